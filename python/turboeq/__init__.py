@@ -1,0 +1,31 @@
+"""Turbo equalization with context trees, for GNU Radio.
+
+Names are imported on first use, so that the command line starts quickly and the signal
+processing runs where GNU Radio is not installed.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_NAMES_BY_MODULE = {
+    "coding": ("ConvolutionalCode", "Interleaver", "SisoDecoder"),
+    "modulation": ("Constellation", "constellation"),
+    "waveforms": ("FrameCheck", "Layout", "Waveform", "waveform"),
+    "equalizers": ("Diagnostics", "Equalizer", "FrameEqualizer"),
+    "link": ("Frame", "Receiver", "Transmitter"),
+}
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

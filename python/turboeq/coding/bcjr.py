@@ -1,0 +1,166 @@
+"""The exact soft-input soft-output decoder (Bahl, Cocke, Jelinek and Raviv, 1974).
+
+It works on probabilities, rescaled at each step, so its recursions need no logarithm.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.arrays import LLR_LIMIT, Array, Llrs
+from ..support.jit import inline, kernel
+from ..support.simd import filled, load, load_each_twice, pair_sums, store, total
+from .convolutional import ConvolutionalCode
+
+MAX_INFORMATION_BITS = 2**20
+
+_LANES = 4  # of float64
+_FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subnormal numbers
+_MAX_ODDS = float(np.exp(LLR_LIMIT))
+
+
+class Decoded(NamedTuple):
+    extrinsic: Llrs
+    """Of each coded bit, as sent: what all the other bits say about it."""
+    information: Llrs
+    """Posterior of each information bit."""
+
+
+class SisoDecoder:
+    """Decodes frames of `information_bits` bits. LLRs saturate at ±40, going in and coming out.
+
+    >>> code = ConvolutionalCode((0o7, 0o5))
+    >>> llrs = 2.0 - 4.0 * code.encode([1, 0, 1])
+    >>> (SisoDecoder(code, 3).decode(llrs).information < 0).tolist()
+    [True, False, True]
+    """
+
+    def __init__(self, code: ConvolutionalCode, information_bits: int) -> None:
+        if not isinstance(code, ConvolutionalCode):
+            checks.refuse("code", code, "a ConvolutionalCode")
+        self.code = code
+        self.information_bits = checks.whole_number(
+            "information_bits", information_bits, 1, MAX_INFORMATION_BITS
+        )
+        self._plain_bits = (information_bits + code.tail_bits) * len(code.generators)
+        self._positions = code.sent_positions(information_bits)
+        self._is_plain = code.repeat == 1 and all(code.puncture)
+
+        # The kernel needs a whole vector of states: tiny codes get registers that nothing reads.
+        unread = 2 ** max(0, 2 - code.memory)
+        self._is_one = np.repeat(code.branch_bits, unread, axis=1).astype(np.float64)
+        self._is_zero = 1 - self._is_one
+        self._end_states = np.ones(unread << code.memory)
+        if code.terminated:
+            self._end_states[unread:] = 0
+
+    @property
+    def coded_bits(self) -> int:
+        return len(self._positions)
+
+    def decode(self, llrs: ArrayLike) -> Decoded:
+        """Decode one frame from the LLRs of its coded bits. NaN counts as no knowledge."""
+        sent = np.asarray(llrs, np.float32)
+        if sent.shape != (self.coded_bits,):
+            checks.refuse("the shape of llrs", sent.shape, f"({self.coded_bits},)")
+        sent = _saturated(sent)
+        if self._is_plain:
+            return self._decode_plain(sent)
+        combined = np.bincount(self._positions, sent, self._plain_bits).astype(np.float32)
+        extrinsic, information = self._decode_plain(_saturated(combined))
+        other_copies = combined[self._positions] - sent
+        return Decoded(_saturated(extrinsic[self._positions] + other_copies), information)
+
+    def _decode_plain(self, llrs: Llrs) -> Decoded:
+        odds_of_one = np.exp(-llrs).reshape(-1, len(self.code.generators))
+        coded, inputs = _bcjr(odds_of_one, self._is_zero, self._is_one, self._end_states)
+        return Decoded(np.log(coded).ravel(), np.log(inputs[: self.information_bits]))
+
+
+@kernel
+def _saturated(llrs: Llrs) -> Llrs:
+    limit = np.float32(LLR_LIMIT)
+    result = np.empty_like(llrs)
+    for index in range(len(llrs)):
+        llr = llrs[index]
+        result[index] = min(max(llr, -limit), limit) if llr == llr else np.float32(0)
+    return result
+
+
+@inline
+def _branch_weights(odds_of_one: Array, step: int, is_zero: Array, is_one: Array, word: int) -> Any:
+    """γ for a vector of register words."""
+    weights = filled(is_one, 1.0)
+    for output in range(odds_of_one.shape[1]):
+        at = output * is_one.shape[1] + word
+        weights *= load(is_zero, at) + load(is_one, at) * odds_of_one[step, output]
+    return weights
+
+
+@inline
+def _odds_of_zero(joint: Array, is_zero: Array, is_one: Array, row: int) -> Any:
+    zero = one = filled(joint, 1e-300)
+    for word in range(0, len(joint), _LANES):
+        weights = load(joint, word)
+        zero += weights * load(is_zero, row * len(joint) + word)
+        one += weights * load(is_one, row * len(joint) + word)
+    return total(zero) / total(one)
+
+
+@kernel
+def _bcjr(
+    odds_of_one: Array, is_zero: Array, is_one: Array, end_states: Array
+) -> tuple[Array, Array]:
+    """The odds of 0: extrinsic for each output, posterior for each input."""
+    steps, outputs = odds_of_one.shape
+    states = len(end_states)
+    wrap = states - 1
+
+    forward = np.empty((steps + 1, states))  # α
+    forward[0] = 0.0
+    forward[0, 0] = 1.0
+    scale = 1.0
+    for step in range(steps):
+        here = step * states
+        mass = filled(forward, 0.0)
+        for state in range(0, states, _LANES):
+            word = 2 * state
+            low = load(forward, here + (word & wrap))
+            low *= _branch_weights(odds_of_one, step, is_zero, is_one, word)
+            high = load(forward, here + ((word + _LANES) & wrap))
+            high *= _branch_weights(odds_of_one, step, is_zero, is_one, word + _LANES)
+            reached = pair_sums(low, high) * scale + _FLOOR
+            store(forward, here + states + state, reached)
+            mass += reached
+        scale = 1.0 / total(mass)
+
+    coded = np.empty((steps, outputs), np.float32)
+    inputs = np.empty(steps, np.float32)
+    backward = np.empty((2, states))  # β, for this step and the next in turn
+    backward[steps & 1] = end_states
+    joint = np.empty(2 * states)
+    scale = 1.0
+    for step in range(steps - 1, -1, -1):
+        here, after = (step & 1) * states, (~step & 1) * states
+        mass = filled(forward, 0.0)
+        for state in range(0, states, _LANES):
+            low = load_each_twice(backward, after + (state >> 1))
+            low *= _branch_weights(odds_of_one, step, is_zero, is_one, state)
+            high = load_each_twice(backward, after + ((state + states) >> 1))
+            high *= _branch_weights(odds_of_one, step, is_zero, is_one, state + states)
+            leaving = (low + high) * scale + _FLOOR
+            store(backward, here + state, leaving)
+            mass += leaving
+            arriving = load(forward, step * states + state)
+            store(joint, state, arriving * low)
+            store(joint, state + states, arriving * high)
+        scale = 1.0 / total(mass)
+
+        for output in range(outputs):
+            odds = _odds_of_zero(joint, is_zero, is_one, output) * odds_of_one[step, output]
+            coded[step, output] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
+        odds = _odds_of_zero(joint, is_zero, is_one, outputs)
+        inputs[step] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
+    return coded, inputs

@@ -1,0 +1,55 @@
+"""The one interface between the turbo loop and every equalizer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..support.arrays import Array, Llrs, Samples, Symbols
+from ..waveforms import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What an equalizer saw on its latest pass.
+
+    Attributes:
+        snr_db: Es/N0, summed over the branches.
+        symbols: The equalized data symbols, descrambled.
+        channel: The estimated taps in mid-frame, (branches, channel_length).
+        level_weights: The mean weight of each level of the tree, root first; empty with no tree.
+    """
+
+    snr_db: float
+    symbols: Symbols
+    channel: Array
+    level_weights: Array = field(default_factory=lambda: np.empty(0, np.float32))
+
+
+class FrameEqualizer(ABC):
+    """An equalizer at work on one frame. It may carry what it learns from one pass to the next."""
+
+    @abstractmethod
+    def equalize(self, priors: Llrs) -> Llrs:
+        """Extrinsic LLRs of the coded bits from their priors, both in the order sent.
+
+        The first pass is given zeros.
+        """
+
+    @abstractmethod
+    def diagnostics(self) -> Diagnostics: ...
+
+
+class Equalizer(ABC):
+    """An equalizer's settings. It holds nothing of any frame, so threads can share it."""
+
+    @abstractmethod
+    def start(self, samples: Samples, layout: Layout, channel_length: int) -> FrameEqualizer:
+        """Begin on a frame.
+
+        `samples` is finite and has `layout.frame_symbols + channel_length - 1` columns. A sample
+        of exactly 0 is one that was lost or never recorded.
+        """
+
+    def check(self, layout: Layout, channel_length: int) -> None:  # noqa: B027
+        """Raise `ValueError` if such frames are beyond this equalizer."""

@@ -1,0 +1,22 @@
+"""Equalizers by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..support import checks
+from .interface import Equalizer
+
+EQUALIZERS: dict[str, Callable[..., Equalizer]] = {}
+
+
+def make_equalizer(equalizer: str | Equalizer, **options: Any) -> Equalizer:
+    """The equalizer with this name and these settings; an `Equalizer` is returned as it is."""
+    if isinstance(equalizer, Equalizer):
+        if options:
+            checks.refuse("options", options, "left out when the equalizer is not given by name")
+        return equalizer
+    preset = EQUALIZERS[checks.choice("equalizer", equalizer, EQUALIZERS)]
+    for option in options:
+        checks.choice(f"an option of {equalizer}", option, inspect.signature(preset).parameters)
+    return preset(**options)

@@ -1,0 +1,148 @@
+"""The turbo loop. It knows nothing of which equalizer or waveform it runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..equalizers import Equalizer, make_equalizer
+from ..support import checks
+from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
+from ..waveforms import Layout, Waveform
+from ..waveforms.waveform import MAX_CHANNEL_LENGTH
+from .samples import as_branches, fitted
+from .stopping import is_settled
+
+MAX_ITERATIONS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A decoded frame.
+
+    Attributes:
+        bits: The payload bits.
+        llrs: Their posterior LLRs.
+        iterations: How many were run.
+        snr_db: The estimated Es/N0, summed over the branches.
+        crc_ok: Whether the frame's check passed; None where the waveform has none.
+        payload: The payload as bytes, least significant bit first.
+        mode: The name of the mode that was received.
+        fields: What the frame's header said, if it has one.
+        history: `bits` as they stood after each iteration, (iterations, payload bits).
+        symbols: The equalized data symbols.
+        channel: The estimated taps in mid-frame, (branches, channel_length).
+        level_weights: The mean weight of each level of the tree, root first.
+    """
+
+    bits: Bits
+    llrs: Llrs
+    iterations: int
+    snr_db: float
+    crc_ok: bool | None
+    payload: bytes
+    mode: str
+    fields: Mapping[str, int] = field(repr=False)
+    history: Bits = field(repr=False)
+    symbols: Symbols = field(repr=False)
+    channel: Array = field(repr=False)
+    level_weights: Array = field(repr=False)
+
+
+class Receiver:
+    """Decodes frames of a waveform through an unknown channel. Threads can share one.
+
+    Args:
+        equalizer: A name, or an `Equalizer` of your own.
+        iterations: A cap on the turbo iterations.
+        channel_length: An upper bound on the delay spread, in symbols. Default: the waveform's.
+        early_stop: Stop once the frame check passes or no error is expected any more.
+        options: Settings of the named equalizer, such as `depth=3`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        equalizer: str | Equalizer = "ctw",
+        iterations: int = 7,
+        channel_length: int | None = None,
+        early_stop: bool = True,
+        **options: Any,
+    ) -> None:
+        if not isinstance(waveform, Waveform):
+            checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
+        self.waveform = waveform
+        self.equalizer = make_equalizer(equalizer, **options)
+        self.iterations = checks.whole_number("iterations", iterations, 1, MAX_ITERATIONS)
+        bound = waveform.channel_length if channel_length is None else channel_length
+        self.channel_length = checks.whole_number("channel_length", bound, 1, MAX_CHANNEL_LENGTH)
+        self.early_stop = checks.flag("early_stop", early_stop)
+        self.equalizer.check(waveform.layout, self.channel_length)
+
+    def identify(self, samples: ArrayLike) -> Layout | None:
+        """The mode of the frame that starts here, or None if its header cannot be read.
+
+        It looks at the first `waveform.head_symbols + channel_length - 1` samples.
+        """
+        length = self.waveform.head_symbols + self.channel_length - 1
+        head = fitted(as_branches(samples), length)
+
+        def decode_header(layout: Layout) -> bytes | None:
+            header = self._turbo_loop(head, layout, self.iterations)
+            return header.payload if header.crc_ok else None
+
+        return self.waveform.identify(head, self.channel_length, decode_header)
+
+    def decode(
+        self, samples: ArrayLike, layout: Layout | None = None, iterations: int | None = None
+    ) -> Frame:
+        """Decode the frame that starts at the first sample.
+
+        Args:
+            samples: One a symbol, at any gain and phase; (branches, time) for several receivers
+                or sampling phases. They may run past the frame's end.
+            layout: The frame's mode, if `identify` has already told it.
+            iterations: Another cap, for this frame only.
+        """
+        branches = as_branches(samples)
+        cap = self.iterations if iterations is None else iterations
+        checks.whole_number("iterations", cap, 1, MAX_ITERATIONS)
+        # With an unreadable header, the frame's own check is left to reject the best guess.
+        layout = layout or self.identify(branches) or self.waveform.layout
+        if branches.shape[1] < layout.frame_symbols:
+            allowed = f"at least {layout.frame_symbols}, the length of a {layout.mode} frame"
+            checks.refuse("the number of samples", branches.shape[1], allowed)
+        return self._turbo_loop(branches, layout, cap)
+
+    def _turbo_loop(self, branches: Samples, layout: Layout, cap: int) -> Frame:
+        samples = fitted(branches, layout.frame_symbols + self.channel_length - 1)
+        equalizer = self.equalizer.start(samples, layout, self.channel_length)
+        priors = np.zeros(layout.coded_bits, np.float32)
+        history = []
+        for _ in range(cap):
+            extrinsic = equalizer.equalize(priors)
+            decoded = layout.decoder.decode(layout.interleaver.deinterleave(extrinsic))
+            bits = (decoded.information < 0).view(np.uint8)
+            history.append(bits[: layout.payload_bits])
+            payload, crc_ok = layout.check.verify(bits)
+            if self.early_stop and is_settled(decoded.information, crc_ok):
+                break
+            priors = layout.interleaver.interleave(decoded.extrinsic)
+
+        seen = equalizer.diagnostics()
+        return Frame(
+            bits=history[-1],
+            llrs=decoded.information[: layout.payload_bits],
+            iterations=len(history),
+            snr_db=seen.snr_db,
+            crc_ok=crc_ok,
+            payload=payload,
+            mode=layout.mode,
+            fields=layout.fields,
+            history=np.array(history),
+            symbols=seen.symbols,
+            channel=seen.channel,
+            level_weights=seen.level_weights,
+        )

@@ -1,0 +1,88 @@
+"""Constellations of unit mean power."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.arrays import Array, Llrs, Symbols
+from .soft import AntipodalPrior, EnumeratedPrior, Prior
+
+MAX_POINTS = 256
+
+
+class Constellation:
+    """Point `k` carries the bits of the number `k`, most significant first.
+
+    >>> constellation("bpsk").map([0, 1]).real.tolist()
+    [1.0, -1.0]
+    """
+
+    def __init__(self, points: ArrayLike) -> None:
+        given = np.asarray(points, np.complex128)
+        count = given.size
+        if given.ndim != 1 or not 2 <= count <= MAX_POINTS or count & (count - 1):
+            checks.refuse("the number of points", count, f"a power of 2 from 2 to {MAX_POINTS}")
+        if not np.isfinite(given).all() or len(np.unique(given)) < count:
+            checks.refuse("points", points, "finite and all different")
+        self.points: Symbols = (given / np.sqrt(np.mean(abs(given) ** 2))).astype(np.complex64)
+        self.bits_per_symbol = count.bit_length() - 1
+        self.is_real = not self.points.imag.any()
+        self._alphabet = self._axis_levels()
+
+    def map(self, bits: ArrayLike) -> Symbols:
+        groups = checks.bit_array("bits", bits)
+        if len(groups) % self.bits_per_symbol:
+            checks.refuse(
+                "the number of bits", len(groups), f"a multiple of {self.bits_per_symbol}"
+            )
+        place_values = 1 << np.arange(self.bits_per_symbol)[::-1]
+        return self.points[groups.reshape(-1, self.bits_per_symbol) @ place_values]
+
+    def prior(self, llrs: Llrs) -> Prior:
+        """What the LLRs of their bits say about a run of symbols."""
+        llrs = np.asarray(llrs, np.float32)
+        alphabet = self._alphabet
+        axes = 1 if len(alphabet) == len(self.points) else 2
+        if alphabet.dtype.kind == "f" and len(alphabet) == 2 and alphabet[0] == -alphabet[1]:
+            return AntipodalPrior(llrs, alphabet[0], axes)
+        return EnumeratedPrior(llrs, alphabet, axes)
+
+    def _axis_levels(self) -> Array:
+        """The smallest alphabet to enumerate: 64-QAM is two independent choices among 8 levels."""
+        if self.is_real:
+            return self.points.real.copy()
+        levels = self.points.imag[: 1 << self.bits_per_symbol // 2].copy()
+        return levels if np.array_equal(_square(levels), self.points) else self.points
+
+
+def _by_gray_label(in_order: Array) -> Array:
+    index = np.arange(len(in_order))
+    return in_order[np.argsort(index ^ index >> 1)]
+
+
+def _square(levels: Array) -> Array:
+    return (levels[:, None] + 1j * levels).ravel()
+
+
+def gray_psk(order: int) -> Constellation:
+    """Point n, at the angle 2πn / order, carries the Gray code of n."""
+    return Constellation(_by_gray_label(np.exp(2j * np.pi * np.arange(order) / order).round(15)))
+
+
+def _gray_qam(side: int) -> Constellation:
+    """The first half of the bits picks the real part and the second half the imaginary part."""
+    return Constellation(_square(_by_gray_label(np.arange(side - 1, -side, -2.0))))
+
+
+MODULATIONS = {
+    "bpsk": gray_psk(2),
+    "qpsk": _gray_qam(2),
+    "8psk": gray_psk(8),
+    "16qam": _gray_qam(4),
+    "64qam": _gray_qam(8),
+}
+
+
+def constellation(modulation: str) -> Constellation:
+    """The constellation with this name."""
+    return MODULATIONS[checks.choice("modulation", modulation, MODULATIONS)]

@@ -1,0 +1,17 @@
+"""Names for the arrays that pass between layers.
+
+They document intent only: NumPy's stubs do not carry element types through arithmetic.
+"""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Bits: TypeAlias = NDArray[Any]  # uint8, one bit an element
+Llrs: TypeAlias = NDArray[Any]  # float32, ln P(bit 0) / P(bit 1)
+Symbols: TypeAlias = NDArray[Any]  # complex64, (time,)
+Samples: TypeAlias = NDArray[Any]  # complex64, (branches, time)
+
+LLR_LIMIT = 40.0
+"""LLRs saturate here: certainty for every purpose, yet two of them still fit exp() in float32."""

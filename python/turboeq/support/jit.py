@@ -1,0 +1,28 @@
+"""The one place that decides how kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning: kernels test for them.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a hot loop on first use, and keep it on disk if any cache folder is writable."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # numba's way of saying that it has nowhere to write
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a step of a kernel into its callers, so that it costs no call."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,0 +1,143 @@
+"""One kind of frame, described as data: everything between payload bits and symbols."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..coding import ConvolutionalCode, Interleaver, SisoDecoder
+from ..modulation import Constellation
+from ..support import checks
+from ..support.arrays import Array, Bits, Symbols
+
+MAX_FRAME_SYMBOLS = 2**20
+
+
+class FrameCheck:
+    """How a frame's bits are checked and turned into bytes. This base class checks nothing."""
+
+    added_bits = 0
+    """How many bits `protect` appends."""
+
+    def protect(self, payload: Bits) -> Bits:
+        """The bits to encode: the payload, then `added_bits` more."""
+        return payload
+
+    def verify(self, bits: Bits) -> tuple[bytes, bool | None]:
+        """The payload in the decoded bits, and whether it passed (None: there is no check)."""
+        return np.packbits(bits, bitorder="little").tobytes(), None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One mode of a waveform.
+
+    Attributes:
+        mode: A name for people, such as "300 bit/s, single slot".
+        known: The frame with its training and probes in place, and 0 wherever data goes.
+        payload_bits: The user's bits in a frame.
+        scrambler: Unit-magnitude factors for the data symbols, repeated as far as needed.
+        lead_in: Symbols at the front that are sent but not relied on, such as a tone for the AGC.
+        fields: What a header said about this frame, passed on with it.
+    """
+
+    mode: str
+    known: Symbols
+    constellation: Constellation
+    code: ConvolutionalCode
+    interleaver: Interleaver
+    payload_bits: int
+    scrambler: Symbols = field(default_factory=lambda: np.ones(1, np.complex64))
+    check: FrameCheck = field(default_factory=FrameCheck)
+    lead_in: int = 0
+    fields: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        known = np.array(self.known, np.complex64).ravel()
+        checks.whole_number("the number of symbols in a frame", len(known), 2, MAX_FRAME_SYMBOLS)
+        object.__setattr__(self, "known", known)
+        checks.whole_number("payload_bits", self.payload_bits, 1)
+        data = self.data_positions
+        if len(data) in (0, len(known)) or not np.isfinite(known).all():
+            checks.refuse("known", self.known, "a row of finite symbols, with 0 where data goes")
+        checks.whole_number("lead_in", self.lead_in, 0, int(data[0]))
+
+        scrambler = np.asarray(self.scrambler, np.complex64)
+        if scrambler.size == 0 or not np.allclose(abs(scrambler), 1):
+            checks.refuse("scrambler", self.scrambler, "a row of factors of magnitude 1")
+        object.__setattr__(self, "scrambler", np.resize(scrambler, len(data)))
+
+        coded_bits = self.code.coded_bits(self.information_bits)
+        for name, count in (
+            ("the interleaver's length", len(self.interleaver)),
+            ("the room for data, in bits,", len(data) * self.constellation.bits_per_symbol),
+        ):
+            if count != coded_bits:
+                checks.refuse(name, count, f"{coded_bits}, the number of coded bits")
+
+    @property
+    def frame_symbols(self) -> int:
+        return len(self.known)
+
+    @property
+    def information_bits(self) -> int:
+        """The bits that are encoded: payload and check."""
+        return self.payload_bits + self.check.added_bits
+
+    @property
+    def coded_bits(self) -> int:
+        return len(self.interleaver)
+
+    @property
+    def bits_per_symbol(self) -> float:
+        """Information bits a data symbol: the ratio of Es to Eb."""
+        return self.code.rate * self.constellation.bits_per_symbol
+
+    @cached_property
+    def data_positions(self) -> Array:
+        return np.flatnonzero(self.known == 0)
+
+    @cached_property
+    def is_real(self) -> bool:
+        """Whether every data symbol is real, so that widely linear estimation applies."""
+        return self.constellation.is_real and not self.scrambler.imag.any()
+
+    @cached_property
+    def decoder(self) -> SisoDecoder:
+        return SisoDecoder(self.code, self.information_bits)
+
+    def encode(self, payload: Bits) -> Bits:
+        """Payload bits to coded bits in the order sent."""
+        return self.interleaver.interleave(self.code.encode(self.check.protect(payload)))
+
+    def assemble(self, data_symbols: Symbols) -> Symbols:
+        """Scramble data symbols, hard or soft, and put them among the known ones."""
+        frame = self.known.copy()
+        frame[self._data_index] = data_symbols * self.scrambler
+        return frame
+
+    def spread(self, data_values: Array) -> Array:
+        """One value a data symbol, laid out over the frame with 0 at the known symbols."""
+        frame = np.zeros(self.frame_symbols, data_values.dtype)
+        frame[self._data_index] = data_values
+        return frame
+
+    def select(self, frame_values: Array) -> Array:
+        """The inverse of `spread`."""
+        return frame_values[self._data_index]
+
+    def extract(self, frame: Symbols) -> Symbols:
+        """The inverse of `assemble`."""
+        return self.select(frame) * self._descrambler
+
+    @cached_property
+    def _descrambler(self) -> Symbols:
+        return self.scrambler.conj()
+
+    @cached_property
+    def _data_index(self) -> Array | slice:
+        """A slice where the data is in one piece, which is several times faster."""
+        first, last = self.data_positions[[0, -1]]
+        in_one_piece = last + 1 - first == len(self.data_positions)
+        return slice(first, last + 1) if in_one_piece else self.data_positions

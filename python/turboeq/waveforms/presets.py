@@ -1,0 +1,23 @@
+"""Waveforms by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..support import checks
+from .paper import paper
+from .waveform import Waveform
+
+WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper}
+
+
+def waveform(name: str, **options: Any) -> Waveform:
+    """The preset with this name.
+
+    >>> waveform("paper", modulation="qpsk").payload_bits
+    5118
+    """
+    preset = WAVEFORMS[checks.choice("waveform", name, WAVEFORMS)]
+    for option in options:
+        checks.choice(f"an option of {name}", option, inspect.signature(preset).parameters)
+    return preset(**options)

@@ -1,0 +1,90 @@
+"""A waveform: the frames it can send, its pulse, and how a receiver tells its modes apart."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Samples, Symbols
+from .layout import Layout
+
+MAX_CHANNEL_LENGTH = 1024
+
+HeaderDecoder = Callable[[Layout], bytes | None]
+"""Decodes the start of a burst as a frame of its own; gives the payload if the check passes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """What a transmitter and a receiver agree on.
+
+    Attributes:
+        layout: The mode that is sent.
+        modes: The modes that a receiver chooses among, by their known symbols; empty if only
+            `layout` exists.
+        channel_length: The default bound on the delay spread, in symbols.
+        rolloff: Of the root-raised-cosine pulse.
+        symbol_rate: In Hz, if the waveform fixes it.
+        carrier: In Hz: where the signal usually lies in a recording.
+    """
+
+    name: str
+    layout: Layout
+    modes: Sequence[Layout] = ()
+    channel_length: int = 16
+    rolloff: float = 0.35
+    symbol_rate: float | None = None
+    carrier: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "modes", tuple(self.modes) or (self.layout,))
+        checks.whole_number("channel_length", self.channel_length, 1, MAX_CHANNEL_LENGTH)
+        checks.number("rolloff", self.rolloff, 0.05, 1)
+        checks.number("carrier", self.carrier)
+        if self.symbol_rate is not None:
+            checks.positive("symbol_rate", self.symbol_rate)
+
+    def __repr__(self) -> str:
+        return f"<waveform {self.name}: {self.layout.mode}>"
+
+    @property
+    def payload_bits(self) -> int:
+        return self.layout.payload_bits
+
+    @property
+    def frame_symbols(self) -> int:
+        return self.layout.frame_symbols
+
+    @cached_property
+    def head_symbols(self) -> int:
+        """How much of a burst `identify` needs."""
+        return min(int(mode.data_positions[0]) for mode in self.modes)
+
+    @cached_property
+    def preamble(self) -> Symbols:
+        """The head of every mode, with 0 in the lead-in and wherever the modes differ."""
+        heads = np.array([mode.known[: self.head_symbols] for mode in self.modes])
+        shared = np.where((heads == heads[0]).all(axis=0), heads[0], 0).astype(np.complex64)
+        shared[: self.layout.lead_in] = 0
+        return shared
+
+    def identify(
+        self, head: Samples, channel_length: int, decode_header: HeaderDecoder
+    ) -> Layout | None:
+        """The mode of the burst that starts with `head`, or None if it cannot be read.
+
+        `head` holds `head_symbols + channel_length - 1` samples. A waveform that announces its
+        mode in a coded header overrides this method and calls `decode_header`.
+        """
+        if len(self.modes) == 1:
+            return self.modes[0]
+        return max(self.modes, key=lambda mode: self._explained_energy(head, mode))
+
+    def _explained_energy(self, head: Samples, mode: Layout) -> float:
+        """The energy that the mode's known symbols account for, over all the delays."""
+        first = mode.lead_in
+        known = mode.known[first : self.head_symbols]
+        responses = [np.correlate(branch[first:], known) for branch in head]
+        return float(np.sum(np.abs(responses) ** 2))
