@@ -14,7 +14,7 @@ _NAMES_BY_MODULE = {
     "modulation": ("Constellation", "constellation"),
     "waveforms": ("FrameCheck", "Layout", "Waveform", "waveform"),
     "equalizers": ("Diagnostics", "Equalizer", "FrameEqualizer"),
-    "link": ("Frame", "Receiver", "Transmitter"),
+    "link": ("Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

@@ -1,6 +1,8 @@
 """Transmitter and Receiver: the one turbo loop."""
 
+from .acquisition import Burst, Synchronizer
 from .receiver import Frame, Receiver
+from .shaping import pulse_shape
 from .transmitter import Transmitter
 
-__all__ = ["Frame", "Receiver", "Transmitter"]
+__all__ = ["Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"]

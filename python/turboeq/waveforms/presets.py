@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
+from .hfdl import hfdl
 from .paper import paper
 from .waveform import Waveform
 
-WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper}
+WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper, "hfdl": hfdl}
 
 
 def waveform(name: str, **options: Any) -> Waveform:

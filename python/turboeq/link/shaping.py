@@ -1,0 +1,37 @@
+"""From a waveform's symbols to the samples that go on the air."""
+
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.arrays import Array
+from ..sync import Passband, shape_pulses
+from ..waveforms import Waveform
+
+
+def passband_of(
+    waveform: Waveform, sample_rate: float, symbol_rate: float | None, carrier: float | None
+) -> Passband:
+    """The waveform's own rate and carrier stand in for those that are None."""
+    if not isinstance(waveform, Waveform):
+        checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('hfdl')")
+    rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
+    if rate is None:
+        checks.refuse("symbol_rate", rate, f"given in Hz: {waveform.name} has none of its own")
+    centre = waveform.carrier if carrier is None else carrier
+    return Passband(sample_rate, rate, centre, waveform.rolloff)
+
+
+def pulse_shape(
+    symbols: ArrayLike,
+    waveform: Waveform,
+    sample_rate: float,
+    symbol_rate: float | None = None,
+    carrier: float | None = None,
+    real: bool = False,
+) -> Array:
+    """Symbols as samples of the same mean power: complex64, or float32 if `real`.
+
+    The rates, in Hz, need not be in a whole ratio. The tails of the first and last pulse are
+    included, so the first symbol peaks max(6, ceil(3 / rolloff)) symbols after the first sample.
+    """
+    return shape_pulses(symbols, passband_of(waveform, sample_rate, symbol_rate, carrier), real)

@@ -1,0 +1,147 @@
+"""A detected burst's exact carrier and timing, and its samples once both are taken out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..support.arrays import Array, Samples, Symbols
+from .detector import Detection
+from .history import History
+from .pulse import pulse_filter
+from .resampling import Mixer
+from .tuner import OVERSAMPLING
+
+_SHORTEST_REFERENCE = 256
+_LONGEST_REFERENCE = 2048
+_PATHS = 6  # the strongest taps, from which the carrier is measured
+_GRID = 16  # frequencies tried for each turn over the known symbols
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Times are in symbols from the start of the stream.
+
+    Attributes:
+        arrival: When the preamble's first symbol arrives by the strongest path.
+        delay: The delay that this path is given, so that the other echoes fit around it.
+        offset: Of the carrier, in symbol rates.
+    """
+
+    arrival: float
+    delay: int
+    offset: float
+
+
+class Aligner:
+    """Measures and cuts out bursts that begin with `preamble`, in which 0 is an unknown symbol.
+
+    Attributes:
+        reference: The front of the preamble, which is enough to find a burst and its echoes.
+        margin: How many symbols around a detected burst may be read.
+    """
+
+    def __init__(self, preamble: Symbols, rolloff: float, channel_length: int) -> None:
+        wanted = min(max(_SHORTEST_REFERENCE, 8 * channel_length), _LONGEST_REFERENCE)
+        self.reference: Symbols = np.trim_zeros(preamble[:wanted], "b")
+        self._preamble = preamble
+        self._channel_length = channel_length
+        self._matched = pulse_filter(rolloff, OVERSAMPLING)
+
+        # The detector's window lies somewhere on the echoes; the others may be on either side.
+        self._lead = channel_length + 2
+        self._delays = 3 * self._lead
+        self.margin = self._delays + self._matched.reach
+        padded = np.pad(self.reference.astype(np.complex128), (0, self._delays - 1))
+        gram = linalg.toeplitz(np.correlate(padded, self.reference))
+        self._deconvolver = linalg.inv(gram + 1e-3 * gram[0, 0] * np.eye(self._delays))
+
+    def align(self, baseband: History, detection: Detection) -> Alignment:
+        first = detection.position - self._lead
+        coarse = Alignment(first, 0, detection.offset)
+        head = _normalized(self.cut(baseband, coarse, 0, len(self._preamble) + self._delays - 1))
+        residual = _residual_offset(
+            head, self._preamble, self._tap_powers(head, self._delays), 1 / len(self.reference)
+        )
+        powers = self._tap_powers(Mixer(-residual)(head), self._delays)
+        profile = powers.reshape(-1, OVERSAMPLING, self._delays).sum(axis=0).T.ravel()
+
+        start = _best_window(profile, OVERSAMPLING * self._channel_length)
+        strongest = start + int(np.argmax(profile[start:][: OVERSAMPLING * self._channel_length]))
+        peak = _interpolated_peak(np.sqrt(profile), strongest)
+        delay = min(round((peak - start) / OVERSAMPLING), self._channel_length - 1)
+        return Alignment(first + peak / OVERSAMPLING, max(delay, 0), detection.offset + residual)
+
+    def refine(self, baseband: History, alignment: Alignment, known: Symbols) -> Alignment:
+        """The carrier again, from a whole burst's known symbols, which start with the preamble."""
+        if not known[len(self._preamble) :].any():
+            return alignment
+        count = len(known) + self._channel_length - 1
+        samples = _normalized(self.cut(baseband, alignment, 0, count))
+        powers = self._tap_powers(samples, self._channel_length)
+        residual = _residual_offset(samples, known, powers, 0.5 / len(self._preamble))
+        return replace(alignment, offset=alignment.offset + residual)
+
+    def cut(self, baseband: History, alignment: Alignment, first: int, count: int) -> Samples:
+        """`count` symbols from `first`, counted from the preamble: (2 * antennas, count).
+
+        Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later.
+        """
+        time = alignment.arrival - alignment.delay + first
+        instants = OVERSAMPLING * time + np.arange(OVERSAMPLING * count, dtype=np.float64)
+        start, end = self._matched.span(instants)
+        centred = Mixer(-alignment.offset / OVERSAMPLING)(baseband.read(start, end))
+        filtered = self._matched(centred, instants)
+        return filtered.reshape(-1, count, OVERSAMPLING).transpose(0, 2, 1).reshape(-1, count)
+
+    def end_of(self, alignment: Alignment, symbols: int) -> int:
+        """How far the baseband must reach to cut this many symbols and their echoes."""
+        time = alignment.arrival - alignment.delay + symbols + self._channel_length
+        return math.ceil(OVERSAMPLING * time) + self._matched.reach
+
+    def _tap_powers(self, samples: Samples, delays: int) -> Array:
+        """Of the least-squares channel estimate: (branches, delays)."""
+        length = len(self.reference) + self._delays - 1
+        front = np.zeros((len(samples), length), np.complex64)
+        front[:, : samples.shape[1]] = samples[:, :length]
+        matches = np.array([np.correlate(branch, self.reference) for branch in front])
+        return abs(np.einsum("dk,bk->bd", self._deconvolver[:delays], matches)) ** 2
+
+
+def _normalized(samples: Samples) -> Samples:
+    """Scaled so that powers fit single precision at any level."""
+    return samples / np.float32(max(abs(samples).max(), 1e-36))
+
+
+def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit: float) -> float:
+    """The frequency within ±`limit` at which the strongest taps gather the most energy."""
+    order = np.argsort(tap_powers, axis=None)[-_PATHS:]
+    branches, delays = np.unravel_index(order, tap_powers.shape)
+    paths = np.array(
+        [samples[b, d : d + len(known)] for b, d in zip(branches, delays, strict=True)]
+    )
+    chunk = max(1, int(0.1 / limit))  # symbols over which the phase hardly turns
+    sums = np.add.reduceat(paths * known.conj(), np.arange(0, len(known), chunk), axis=1)
+    size = fft.next_fast_len(_GRID * sums.shape[1])
+    reach = math.ceil(limit * chunk * size)
+    spectrum = np.sum(abs(fft.fft(sums, size)[:, np.arange(-reach, reach + 1)]) ** 2, axis=0)
+    return (_interpolated_peak(spectrum, int(np.argmax(spectrum))) - reach) / (chunk * size)
+
+
+def _best_window(profile: Array, length: int) -> int:
+    """The start of the window with the most energy; the middle one of those that noise ties."""
+    energy = np.convolve(profile, np.ones(length), "valid")
+    tolerance = 3 * np.median(profile) * math.sqrt(length)
+    tied = np.flatnonzero(energy >= energy.max() - tolerance)
+    return int(tied[len(tied) // 2])
+
+
+def _interpolated_peak(values: Array, index: int) -> float:
+    """The top of the parabola through a local maximum and its neighbours."""
+    if not 0 < index < len(values) - 1:
+        return index
+    before, top, after = values[index - 1 : index + 2]
+    if top <= before or top < after:
+        return index
+    return float(index + (after - before) / (2 * (2 * top - before - after)))

@@ -1,0 +1,53 @@
+"""The root-raised-cosine pulse, for sending and as the matched filter."""
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.arrays import Array
+from .passband import Passband
+from .resampling import Mixer, Resampler
+
+
+def root_raised_cosine(times: Array, rolloff: float) -> Array:
+    """The pulse of unit energy at `times`, in symbols."""
+    # The transform of the flat part and of the two slopes; this form has no 0 / 0.
+    rising = np.sinc(rolloff * times + 0.25) * np.cos(np.pi * (times + 0.25))
+    falling = np.sinc(rolloff * times - 0.25) * np.cos(np.pi * (times - 0.25))
+    return (1 - rolloff) * np.sinc((1 - rolloff) * times) + rolloff * (rising + falling)
+
+
+def pulse_half_span(rolloff: float) -> int:
+    """How many symbols of the pulse are kept on either side of its peak."""
+    return max(6, math.ceil(3 / rolloff))
+
+
+@lru_cache(maxsize=8)
+def pulse_filter(rolloff: float, samples_per_symbol: int) -> Resampler:
+    """At one sample a symbol it shapes symbols; at more it is their matched filter."""
+    pulse = partial(root_raised_cosine, rolloff=rolloff)
+    return Resampler(pulse, pulse_half_span(rolloff), samples_per_symbol)
+
+
+def shape_pulses(symbols: ArrayLike, passband: Passband, real: bool = False) -> Array:
+    """Symbols as samples of the same mean power, with the tails of the first and last pulse.
+
+    The first symbol peaks `pulse_half_span` symbols after the first sample.
+    """
+    row = np.asarray(symbols)
+    if row.ndim != 1 or row.size == 0 or row.dtype.kind not in "iufc":
+        checks.refuse("symbols", symbols, "a row of at least one number")
+    if checks.flag("real", real):
+        passband.check_real()
+
+    tail = pulse_half_span(passband.rolloff)
+    count = math.ceil((len(row) + 2 * tail) * passband.samples_per_symbol)
+    instants = np.arange(count) / passband.samples_per_symbol - tail
+    pulse = pulse_filter(passband.rolloff, 1)
+    start, end = pulse.span(instants)
+    baseband = pulse(np.pad(row.astype(np.complex64), (-start, end - len(row)))[None], instants)
+    signal = Mixer(passband.carrier / passband.sample_rate)(baseband)[0]
+    return np.float32(math.sqrt(2)) * signal.real if real else signal
