@@ -4,22 +4,30 @@ The statistic is the share of the received energy that the preamble explains wit
 delays. In white noise it follows a beta distribution whatever the level, which gives the
 threshold; other noise is whitened first. The correlation is coherent, at each of a grid of
 offsets: a differential one is cheaper, but loses weak bursts whose energy is spread over echoes.
+
+A sweep over whole blocks, with a coarse grid and a low threshold, names suspects. Each is then
+tested on a finer grid, with the noise whitened anew for just its own stretch of the signal.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from ..support.arrays import Array, Samples, Symbols
 from ..support.jit import kernel
 from .history import History
 from .tuner import OVERSAMPLING
+from .whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
 
-_FALSE_ALARMS = 1e-11  # for one position, offset and window
+# The chances that noise passes, at one position, offset and window.
+_SUSPECTS = 1e-6
+_FALSE_ALARMS = 1e-11
+
+_GRID_TURNS = 0.8  # between two offsets of the sweep, over the reference, at most
+_SLACK = 4  # positions on either side of a suspect that are tested too
 _TAPER_SYMBOLS = 24  # at both ends of a block, so that a strong tone stays narrow
-_SMOOTHING_BINS = 16
 _QUIETEST = 1e-3  # of a block's mean power; anything weaker may be the ringing of the rest
 
 
@@ -37,22 +45,26 @@ class Detector:
 
     def __init__(self, reference: Symbols, channel_length: int, max_offset: float) -> None:
         self._length = len(reference)
-        widest = max(2, min(channel_length, self._length // 4))
-        widths = 2 ** np.arange(1, widest.bit_length())
-        thresholds = special.betaincinv(widths, self._length - widths, 1 - _FALSE_ALARMS)
-        self._inverse_thresholds = (1 / thresholds).astype(np.float32)
+        self._reference = reference / np.linalg.norm(reference)
+        widths = 2 ** np.arange(1, max(2, min(channel_length, self._length // 4)).bit_length())
+        self._widest = int(widths[-1])
+        self._sweep_scales, self._test_scales = (
+            (1 / special.betaincinv(widths, self._length - widths, 1 - chance)).astype(np.float32)
+            for chance in (_SUSPECTS, _FALSE_ALARMS)
+        )
 
         self._block = 1 << (max(4 * self._length, 512) - 1).bit_length()
-        self._hop = self._block - self._length - int(widths[-1]) - 2 * _TAPER_SYMBOLS
+        self._hop = self._block - self._length - self._widest - 2 * _TAPER_SYMBOLS
         from_end = np.arange(OVERSAMPLING * self._block) + 0.5
         ramp = np.minimum(from_end, from_end[::-1]) / (OVERSAMPLING * _TAPER_SYMBOLS)
         self._taper = (np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2).astype(np.float32)
 
-        step = self._block // (2 * self._length)
-        steps = math.ceil(max_offset * self._block / step)
+        step = int(_GRID_TURNS * self._block / self._length)
+        steps = round(max_offset * self._block / step)
         shifts = step * np.arange(-steps, steps + 1)
         self._offsets = shifts / self._block
-        matched = fft.fft(reference / np.linalg.norm(reference), self._block).conj()
+        self._finer = np.array([-1, 0, 1]) * step / 3 / self._block
+        matched = fft.fft(self._reference, self._block).conj()
         self._bank = np.array([np.roll(matched, shift) for shift in shifts], np.complex64)
 
         self._searched = -self._length // 2  # a recording may begin inside a preamble
@@ -85,46 +97,53 @@ class Detector:
         return [best]
 
     def _candidates(self, block: Samples) -> list[Detection]:
-        spectra = [_whitened_spectrum(row) for row in block * self._taper if row.any()]
-        if not spectra:
+        spectra = np.array([whitened_spectrum(row) for row in block * self._taper if row.any()])
+        if len(spectra) == 0:
             return []
-        matches = fft.ifft(np.array(spectra)[:, None] * self._bank, overwrite_x=True)
-        power = np.sum(abs(fft.ifft(spectra)) ** 2, axis=0, dtype=np.float64)
-        running = np.concatenate([[0], np.cumsum(power + _QUIETEST * power.mean())])
-        energy = running[self._length :] - running[: -self._length]
-        weights = (1 / energy).astype(np.float32)
-
-        scores = _scores(matches.view(np.float32), weights, self._inverse_thresholds)
+        signal = fft.ifft(spectra)
+        floor = _QUIETEST * np.vdot(signal, signal).real / self._block + 1e-30
+        matches = fft.ifft(spectra[:, None] * self._bank, overwrite_x=True)
+        scores = _scores(matches.view(np.float32), self._weights(signal, floor), self._sweep_scales)
         scores = scores[:, _TAPER_SYMBOLS : _TAPER_SYMBOLS + self._hop]
-        hits = np.flatnonzero(scores.max(axis=0) > 1)
-        return [
-            Detection(self._searched + int(hit), self._offsets[row], scores[row, hit])
-            for hit, row in zip(hits, scores[:, hits].argmax(axis=0), strict=True)
+        best = scores.max(axis=0)
+        hits = np.flatnonzero(best > 1)
+        if len(hits) == 0:
+            return []
+
+        clusters = np.split(hits, np.flatnonzero(np.diff(hits) > self._widest) + 1)
+        suspects = [int(cluster[best[cluster].argmax()]) for cluster in clusters]
+        tested = [
+            self._test(signal, floor, suspect, self._offsets[scores[:, suspect].argmax()])
+            for suspect in suspects
         ]
+        return [detection for detection in tested if detection.score > 1]
 
+    def _test(self, signal: Samples, floor: float, suspect: int, offset: float) -> Detection:
+        start = _TAPER_SYMBOLS + suspect - _SLACK
+        end = start + self._length + self._widest + 2 * _SLACK
+        errors = np.array([prediction_error(row[start - PREDICTOR_ORDER : end]) for row in signal])
+        offsets = offset + self._finer
+        shifted = self._reference * np.exp(2j * np.pi * np.outer(offsets, np.arange(self._length)))
+        matches = np.array(
+            [[np.correlate(e, row) for row in shifted] for e in errors], np.complex64
+        )
+        scores = _scores(matches.view(np.float32), self._weights(errors, floor), self._test_scales)
+        row, _ = np.unravel_index(scores.argmax(), scores.shape)
+        return Detection(self._searched + suspect, float(offsets[row]), float(scores.max()))
 
-def _whitened_spectrum(samples: Array) -> Array:
-    """The central symbol rate of the spectrum, with tones and neighbours pressed down to the rest.
-
-    That band has nearly all of the signal's energy at any timing, at one sample a symbol.
-    """
-    half = len(samples) // OVERSAMPLING // 2
-    parts = samples.view(np.float32)
-    peak = max(abs(parts).max(), np.finfo(np.float32).tiny)
-    spectrum = fft.fft((parts / peak).view(np.complex64))
-    band = np.concatenate([spectrum[:half], spectrum[-half:]])
-    power = band.real**2 + band.imag**2
-    smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="wrap")
-    # White noise seldom passes twice its lower quartile when smoothed, or 4 times that in one bin.
-    ceiling = max(2 * np.partition(smooth, half // 2)[half // 2], 1e-9)
-    return band / np.sqrt(np.maximum(np.maximum(smooth, power / 4), np.float32(ceiling)))
+    def _weights(self, signal: Samples, floor: float) -> Array:
+        """One over the energy that the reference covers, at each of its positions."""
+        power = np.sum(signal.real**2 + signal.imag**2, axis=0, dtype=np.float64)
+        running = np.concatenate([[0], np.cumsum(power + floor)])
+        return (1 / (running[self._length :] - running[: -self._length])).astype(np.float32)
 
 
 @kernel
-def _scores(matches: Array, weights: Array, inverse_thresholds: Array) -> Array:
+def _scores(matches: Array, weights: Array, scales: Array) -> Array:
     """The best score among windows of 2, 4, 8... delays: (offsets, positions).
 
-    `matches` is (antennas, offsets, time), with real and imaginary parts alternating.
+    `matches` is (antennas, offsets, time), with real and imaginary parts alternating; `scales`
+    is one over each window's threshold.
     """
     count = len(weights)
     scores = np.zeros((matches.shape[1], count), np.float32)
@@ -136,7 +155,7 @@ def _scores(matches: Array, weights: Array, inverse_thresholds: Array) -> Array:
             for n in range(count):
                 sums[n] += (parts[2 * n] ** 2 + parts[2 * n + 1] ** 2) * weights[n]
         best = scores[offset]
-        for level, scale in enumerate(inverse_thresholds):
+        for level, scale in enumerate(scales):
             later = sums[1 << level :]
             for n in range(count - (2 << level)):
                 wider[n] = sums[n] + later[n]

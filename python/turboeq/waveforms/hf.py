@@ -2,8 +2,9 @@
 
 from ..coding import ConvolutionalCode, Interleaver
 
+INTERLEAVER_ROWS = 40
+
 _GENERATORS = (0o133, 0o171)
-_ROWS = 40
 _ROW_STEP = 9
 
 
@@ -13,5 +14,5 @@ def hf_code(repeat: int = 1, repeat_group: int = 1) -> ConvolutionalCode:
 
 
 def hf_interleaver(coded_bits: int, skew: int = 17) -> Interleaver:
-    """One block of 40 rows."""
-    return Interleaver.block(_ROWS, coded_bits // _ROWS, _ROW_STEP, skew)
+    """One block, in which each pass down the rows starts one column further on."""
+    return Interleaver.block(INTERLEAVER_ROWS, coded_bits // INTERLEAVER_ROWS, _ROW_STEP, skew)

@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from ..coding import Interleaver
 from ..modulation.constellation import gray_psk
 from ..support import checks
 from ..support.arrays import Symbols
-from .hf import hf_code, hf_interleaver
+from .hf import INTERLEAVER_ROWS, hf_code, hf_interleaver
 from .hfdl_check import HfdlCheck
 from .layout import Layout
 from .waveform import Waveform
@@ -66,7 +67,7 @@ def _layout(bit_rate: int, slots: int) -> Layout:
 
     probe = _signs(_PROBE)
     known = [
-        np.ones(_TONE_SYMBOLS),
+        np.full(_TONE_SYMBOLS, -1),
         _signs(2 * _SEQUENCE_A),
         np.resize(np.roll(_signs(_SEQUENCE_M), -_MODE_SHIFTS[slots][bit_rate]), _MODE_SYMBOLS),
         np.tile(probe, _PREAMBLE_PROBES),
@@ -77,12 +78,19 @@ def _layout(bit_rate: int, slots: int) -> Layout:
         known=np.concatenate(known),
         constellation=points,
         code=code,
-        interleaver=hf_interleaver(coded_bits, skew),
+        interleaver=_interleaver(coded_bits, skew),
         payload_bits=round(coded_bits * code.rate) - code.tail_bits,
         scrambler=_signs(_SCRAMBLER),
         check=HfdlCheck(),
         lead_in=_TONE_SYMBOLS,
     )
+
+
+def _interleaver(coded_bits: int, skew: int) -> Interleaver:
+    """The usual HF block, but the skew runs on from one pass down the rows into the next."""
+    passes = hf_interleaver(coded_bits, skew).permutation.reshape(-1, INTERLEAVER_ROWS)
+    first_columns = np.arange(len(passes)) * (1 - skew * INTERLEAVER_ROWS) % len(passes)
+    return Interleaver(passes[first_columns].ravel())
 
 
 def _signs(bits: str) -> Symbols:
