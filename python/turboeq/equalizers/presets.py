@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
+from .ctw import Ctw
 from .interface import Equalizer
 
-EQUALIZERS: dict[str, Callable[..., Equalizer]] = {}
+EQUALIZERS: dict[str, Callable[..., Equalizer]] = {"ctw": Ctw}
 
 
 def make_equalizer(equalizer: str | Equalizer, **options: Any) -> Equalizer:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols
+from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 
@@ -104,18 +104,14 @@ class EnumeratedPrior(Prior):
             precision = precision.repeat(2)
         estimates = np.asarray(estimates, np.complex64)
         observed = estimates if self._alphabet.dtype.kind == "c" else self._by_axis(estimates)
-        return self._log_priors - _power(observed - self._alphabet) * precision
+        return self._log_priors - power(observed - self._alphabet) * precision
 
     def _moments(self, log_weights: Array) -> SoftSymbols:
         weights = _relative_weights(log_weights)
         weights /= weights.sum(axis=0)
         means = (weights * self._alphabet).sum(axis=0)
-        return self._by_symbol(means, (weights * _power(self._alphabet - means)).sum(axis=0))
+        return self._by_symbol(means, (weights * power(self._alphabet - means)).sum(axis=0))
 
 
 def _relative_weights(log_weights: Array) -> Array:
     return np.exp(np.maximum(log_weights - log_weights.max(axis=0), _LEAST_LOG))
-
-
-def _power(values: Array) -> Array:
-    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values

@@ -15,3 +15,8 @@ Samples: TypeAlias = NDArray[Any]  # complex64, (branches, time)
 
 LLR_LIMIT = 40.0
 """LLRs saturate here: certainty for every purpose, yet two of them still fit exp() in float32."""
+
+
+def power(values: Array) -> Array:
+    """|values|², without the square root that `abs` takes."""
+    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values

@@ -137,6 +137,17 @@ def pair_sums(_: Any, first: Any, second: Any) -> Any:
     return first(first, second), emit
 
 
+@_primitive
+def times_minus_j(_: Any, vector: Any) -> Any:
+    """A vector of interleaved complex numbers, each multiplied by -j."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        swapped = _shuffle(builder, args[0], args[0], (lane ^ 1 for lane in range(vector.lanes)))
+        return builder.fmul(swapped, ir.Constant(swapped.type, [1.0, -1.0] * (vector.lanes // 2)))
+
+    return vector(vector), emit
+
+
 def _define_arithmetic(instruction: str, *operators: Any) -> None:
     @_primitive
     def apply(_: Any, left: Any, right: Any) -> Any:
