@@ -1,5 +1,19 @@
 """Simulated and replayed channels."""
 
-from .static import NAMED_TAPS, add_noise, noise_density
+from .channel import Channel, Reception, add_noise, noise_density
+from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
+from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
 
-__all__ = ["NAMED_TAPS", "add_noise", "noise_density"]
+__all__ = [
+    "NAMED_TAPS",
+    "WATTERSON_PRESETS",
+    "Channel",
+    "RandomChannel",
+    "Reception",
+    "ReplayChannel",
+    "StaticChannel",
+    "UnderwaterChannel",
+    "WattersonChannel",
+    "add_noise",
+    "noise_density",
+]

@@ -1,9 +1,12 @@
-"""Textbook channels and white noise."""
+"""Channels given by their taps: textbook, random or measured."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..support.arrays import Array
-from ..waveforms import Layout
+from ..support import checks
+from ..support.arrays import Array, power
+from ..waveforms.waveform import MAX_CHANNEL_LENGTH
+from .channel import Channel
 
 # Proakis, Digital Communications, chapter 10.
 NAMED_TAPS = {
@@ -14,12 +17,80 @@ NAMED_TAPS = {
 }
 
 
-def noise_density(ebn0_db: float, layout: Layout) -> float:
-    """N0 for symbols of unit power, leaving training and tail out of Eb."""
-    return float(10 ** (-ebn0_db / 10) / layout.bits_per_symbol)
+class StaticChannel(Channel):
+    """The same taps for every frame and branch, used as they are given."""
+
+    def __init__(self, taps: ArrayLike) -> None:
+        self.taps = _checked_taps("taps", taps, dimensions=1)
+
+    @property
+    def length(self) -> int:
+        return len(self.taps)
+
+    def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
+        return self.taps[None]
 
 
-def add_noise(signal: Array, density: float, rng: np.random.Generator) -> Array:
-    """`signal` plus circular white Gaussian noise of variance `density`."""
-    noise = rng.standard_normal((*signal.shape, 2), np.float32).view(np.complex64)[..., 0]
-    return (signal + np.float32(np.sqrt(density / 2)) * noise).astype(np.complex64)
+class RandomChannel(Channel):
+    """Static complex Gaussian paths at random delays, scaled to unit energy. Default: all delays."""
+
+    def __init__(self, length: int = 7, paths: int | None = None) -> None:
+        self._length = checks.whole_number("length", length, 1, MAX_CHANNEL_LENGTH)
+        self.paths = checks.whole_number("paths", length if paths is None else paths, 1, length)
+
+    @property
+    def length(self) -> int:
+        return self._length
+
+    def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
+        taps = np.zeros((1, self.length), complex)
+        delays = rng.choice(self.length, self.paths, replace=False)
+        taps[0, delays] = rng.standard_normal(2 * self.paths).view(complex)
+        return taps / np.linalg.norm(taps)
+
+
+class ReplayChannel(Channel):
+    """Measured responses, one a row.
+
+    Without an `interval`, each frame gets one row at random as a static channel of unit energy.
+    With one, the rows are successive measurements that many symbols apart, of unit mean energy:
+    each frame starts at a random time and passes through them, turning back at either end.
+    """
+
+    def __init__(self, responses: ArrayLike, interval: float | None = None) -> None:
+        rows = _checked_taps("responses", responses, dimensions=2)
+        self.interval = None if interval is None else checks.positive("interval", interval)
+        energies = power(rows).sum(axis=1, keepdims=True)
+        if interval is None and not energies.all():
+            checks.refuse(f"responses[{np.argmin(energies)}]", "all zero", "a response")
+        self.responses = rows / np.sqrt(energies if interval is None else energies.mean())
+
+    @property
+    def length(self) -> int:
+        return int(self.responses.shape[1])
+
+    def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
+        last = len(self.responses) - 1
+        if self.interval is None or last == 0:
+            return self.responses[rng.integers(last + 1)][None]
+        positions = times / self.interval
+        positions = positions + rng.uniform(0, max(last - positions[-1], 0))
+        positions = last - abs(positions % (2 * last) - last)
+        before = np.minimum(positions.astype(int), last - 1)
+        share = (positions - before)[:, None]
+        return np.asarray((1 - share) * self.responses[before] + share * self.responses[before + 1])
+
+
+def _checked_taps(name: str, taps: ArrayLike, dimensions: int) -> Array:
+    try:
+        values = np.array(taps, complex)
+    except (TypeError, ValueError):
+        checks.refuse(name, taps, "an array of numbers")
+    if values.ndim != dimensions or not 1 <= values.shape[-1] <= MAX_CHANNEL_LENGTH:
+        shape = "(taps,)" if dimensions == 1 else "(responses, taps)"
+        checks.refuse(
+            f"the shape of {name}", values.shape, f"{shape} with 1 to {MAX_CHANNEL_LENGTH} taps"
+        )
+    if not np.isfinite(values).all() or not values.any():
+        checks.refuse(name, taps, "finite and not all zero")
+    return values

@@ -111,9 +111,16 @@ class Branch:
 
     def measure_noise(self, residual: Residual, least: float) -> Residual:
         """Update the noise level, and return the residual with the new level in it."""
-        explained = residual.interference + residual.misestimation + residual.clicks
-        self.noise = max(likeliest_noise(power(residual.held_out()), explained, self.noise), least)
-        return residual._replace(disturbance=self.noise + residual.interference + residual.clicks)
+        # The fit absorbed a share of each sample's disturbance, which is given back here.
+        errors = power(residual.values) * (1 + residual.misestimation / residual.disturbance)
+        explained = residual.interference + residual.clicks
+        self.noise = max(likeliest_noise(errors, explained, self.noise), least)
+        disturbance = self.noise + explained
+        change = np.float32(np.sum(1 / residual.disturbance) / np.sum(1 / disturbance))
+        self.tap_variances *= change
+        return residual._replace(
+            disturbance=disturbance, misestimation=residual.misestimation * change
+        )
 
     def turn(self, phases: Array) -> None:
         """Take a phase, one for each segment, out of the samples and the moving taps."""

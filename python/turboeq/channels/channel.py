@@ -1,0 +1,86 @@
+"""What every channel model does: draw taps, convolve, add noise."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..equalizers.estimation.taps import SEGMENT
+from ..support import checks
+from ..support.arrays import Array, Samples
+from ..support.jit import kernel
+from ..waveforms import Layout
+
+
+class Reception(NamedTuple):
+    """One frame through a channel. Only `samples` is for an ordinary receiver."""
+
+    samples: Samples
+    """(branches, symbols + channel length - 1)"""
+    taps: Array
+    """(branches, times, channel length): one time if static, else one for every 16 samples."""
+    noise: Array
+    """The variance of each sample's noise, shaped like `samples`."""
+
+
+class Channel(ABC):
+    """A random channel with one tap a symbol. Each frame and each branch gets its own draw."""
+
+    @property
+    @abstractmethod
+    def length(self) -> int:
+        """The delay spread in symbols."""
+
+    @abstractmethod
+    def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
+        """The taps at these evenly spaced times in symbols: (times, length), or (1, length)."""
+
+    def draw_noise_levels(self, count: int, rng: np.random.Generator) -> Array:
+        """The variance of each sample's noise, relative to N0."""
+        return np.ones(count, np.float32)
+
+    def transmit(
+        self, symbols: ArrayLike, density: float, rng: np.random.Generator, branches: int = 1
+    ) -> Reception:
+        """Send symbols, with noise of variance `density` (N0) on each branch."""
+        sent = np.asarray(symbols, np.complex64)
+        if sent.ndim != 1 or not sent.size:
+            checks.refuse("the shape of symbols", sent.shape, "(time,)")
+        checks.number("density", density, 0)
+        count = len(sent) + self.length - 1
+        times = np.arange(0, count, SEGMENT) + (SEGMENT - 1) / 2
+        draws = range(checks.whole_number("branches", branches, 1))
+        taps = np.array([self.draw_taps(times, rng) for _ in draws], np.complex64)
+        noise = np.array([self.draw_noise_levels(count, rng) for _ in draws]) * np.float32(density)
+        clean = np.array([_convolve_smoothly(sent, moving) for moving in taps])
+        return Reception(add_noise(clean, noise, rng), taps, noise)
+
+
+def noise_density(ebn0_db: float, layout: Layout) -> float:
+    """N0 for symbols of unit power, leaving training and tail out of Eb."""
+    return float(10 ** (-ebn0_db / 10) / layout.bits_per_symbol)
+
+
+def add_noise(signal: Array, density: Array | float, rng: np.random.Generator) -> Array:
+    """`signal` plus circular white Gaussian noise of variance `density`."""
+    noise = rng.standard_normal((*signal.shape, 2), np.float32).view(np.complex64)[..., 0]
+    return np.asarray(signal + np.sqrt(density / 2, dtype=np.float32) * noise, np.complex64)
+
+
+@kernel
+def _convolve_smoothly(symbols: Array, taps: Array) -> Array:
+    """Convolve with taps that move in straight lines between the centres of the segments."""
+    times, length = taps.shape
+    result = np.zeros(len(symbols) + length - 1, np.complex64)
+    for delay in range(length):
+        if not taps[:, delay].any():
+            continue
+        for index in range(len(symbols)):
+            position = (index + delay - (SEGMENT - 1) / 2) / SEGMENT
+            before = max(min(int(position), times - 2), 0)
+            tap = taps[before, delay]
+            if times > 1:
+                tap += (taps[before + 1, delay] - tap) * np.float32(position - before)
+            result[index + delay] += tap * symbols[index]
+    return result
