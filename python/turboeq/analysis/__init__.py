@@ -1,0 +1,5 @@
+"""Measuring receivers."""
+
+from .errors import ErrorCount, SeededFrameChecker
+
+__all__ = ["ErrorCount", "SeededFrameChecker"]
