@@ -15,6 +15,13 @@ _NAMES_BY_MODULE = {
     "waveforms": ("FrameCheck", "Layout", "Waveform", "waveform"),
     "equalizers": ("Diagnostics", "Equalizer", "FrameEqualizer"),
     "link": ("Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"),
+    "analysis": ("ErrorCount",),
+    "recordings": ("open_recording",),
+    "blocks": (
+        *("frame_source", "channel_model_source", "recording_source", "ber_sink"),
+        *("encoder", "interleaver", "modulator", "deinterleaver", "siso_decoder"),
+        *("burst_synchronizer", "turbo_ctw_equalizer"),
+    ),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

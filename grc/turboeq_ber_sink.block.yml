@@ -1,0 +1,64 @@
+id: turboeq_ber_sink
+label: BER Sink
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.waveform('paper')
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+- id: frames
+  label: 'Frames Sent (0: unknown)'
+  dtype: int
+  default: '0'
+- id: print_summary
+  label: Print at End
+  dtype: enum
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+
+inputs:
+- label: bits
+  domain: stream
+  dtype: byte
+
+outputs:
+- id: errors
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(waveform, 'layout') }
+- ${ frames >= 0 }
+- ${ 0 <= seed < 2**32 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: |-
+    turboeq.ber_sink(
+        ${waveform},
+        seed=${seed},
+        frames=${frames},
+        print_summary=${print_summary},
+    )
+
+documentation: >-
+  Counts bit errors, frame errors and lost frames in the test frames of a Frame Source or Channel
+  Model Source with the same seed. It stays aligned when frames are lost.
+
+
+  Frames Sent: lets frames lost at the very end count too.
+
+
+  errors: the totals as a dict after each frame, with 95 % confidence intervals.
+
+
+  Waveform: the ID of a Waveform block.
+
+file_format: 1

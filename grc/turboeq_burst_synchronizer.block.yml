@@ -1,0 +1,97 @@
+id: turboeq_burst_synchronizer
+label: Burst Synchronizer
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.waveform('paper')
+- id: items
+  label: Input Type
+  dtype: enum
+  default: complex
+  options: [complex, real]
+  option_labels: [Complex, Real]
+  option_attributes:
+    dtype: [complex, float]
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: symbol_rate
+  label: Symbol Rate (Hz)
+  dtype: raw
+  default: samp_rate / 4
+  hide: ${ 'part' if symbol_rate is None else 'none' }
+- id: carrier
+  label: Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if carrier is None else 'none' }
+- id: channel_length
+  label: Channel Length (symbols)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if channel_length else 'part' }
+- id: max_offset_hz
+  label: Largest Offset (Hz)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: ${ items.dtype }
+
+outputs:
+- label: bursts
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ hasattr(waveform, 'layout') }
+- ${ sample_rate > 0 }
+- ${ 0 < (symbol_rate or getattr(waveform, 'symbol_rate', None) or 0) <= sample_rate }
+- ${ carrier is None or abs(carrier) <= sample_rate / 2 }
+- ${ 0 <= channel_length <= 1024 }
+- ${ max_offset_hz is None or max_offset_hz >= 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: |-
+    turboeq.burst_synchronizer(
+        ${waveform},
+        sample_rate=${sample_rate},
+        symbol_rate=${symbol_rate},
+        carrier=${carrier},
+        channel_length=(${channel_length}) or None,
+        max_offset_hz=${max_offset_hz},
+        items='${items}',
+    )
+
+documentation: >-
+  Finds bursts at any level, filters them, and removes their carrier offset. Each goes out as a
+  tagged frame at two samples a symbol, ready for the Turbo CTW Equalizer.
+
+
+  Symbol Rate: None takes the waveform's. Use that for HFDL; Paper has no rate of its own.
+
+
+  Carrier: where the signal's centre lies in the input. None takes the waveform's.
+
+
+  Channel Length: a bound on the delay spread; 0 takes the waveform's. Give the equalizer the
+  same.
+
+
+  Largest Offset: how far from Carrier to search. None takes the default.
+
+
+  Waveform: the ID of a Waveform block.
+
+file_format: 1

@@ -1,0 +1,43 @@
+id: turboeq_deinterleaver
+label: Deinterleaver
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.waveform('paper')
+- id: items
+  label: Items
+  dtype: enum
+  default: llrs
+  options: [bits, llrs]
+  option_labels: [Bits, LLRs]
+  option_attributes:
+    dtype: [byte, float]
+
+inputs:
+- label: in
+  domain: stream
+  dtype: ${ items.dtype }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: ${ items.dtype }
+
+asserts:
+- ${ hasattr(waveform, 'layout') }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.deinterleaver(${waveform}, items='${items}')
+
+documentation: >-
+  Puts each frame's coded bits, or their LLRs, back in the encoder's order.
+
+
+  Waveform: the ID of a Waveform block.
+
+file_format: 1

@@ -1,0 +1,43 @@
+id: turboeq_recording_source
+label: Recording Source
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: format
+  label: Format
+  dtype: enum
+  default: auto
+  options: [auto, cf32, cs16, cs8, cu8, s16, f32]
+  option_labels: [From the file, 'I/Q, float 32', 'I/Q, signed 16', 'I/Q, signed 8', 'I/Q, unsigned 8', 'Real, signed 16', 'Real, float 32']
+  hide: ${ 'part' if format == 'auto' else 'none' }
+
+outputs:
+- label: samples
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ len(path) > 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: |-
+    turboeq.recording_source(
+        ${path},
+        format=${ None if format == 'auto' else repr(str(format)) },
+    )
+
+documentation: >-
+  The samples of a WAV file, or of a raw one. Two channels are I and Q; real samples come out with
+  no imaginary part.
+
+
+  It marks the last sample, so that the Burst Synchronizer delivers a burst at the very end of the
+  file. A WAV file's rate is turboeq.open_recording(path).sample_rate.
+
+file_format: 1

@@ -1,0 +1,108 @@
+id: turboeq_turbo_ctw_equalizer
+label: Turbo CTW Equalizer
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.waveform('paper')
+- id: equalizer
+  label: Equalizer
+  dtype: string
+  default: ctw
+  options: [ctw]
+  option_labels: [Context tree]
+- id: iterations
+  label: Iterations (at most)
+  dtype: int
+  default: '7'
+- id: channel_length
+  label: Channel Length (symbols)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if channel_length else 'part' }
+- id: early_stop
+  label: Stop Early
+  category: Advanced
+  dtype: enum
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: options
+  label: Equalizer Options
+  category: Advanced
+  dtype: raw
+  default: '{}'
+  hide: part
+
+inputs:
+- label: samples
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- id: packets
+  domain: message
+  optional: true
+- id: rejected
+  domain: message
+  optional: true
+- id: diagnostics
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(waveform, 'layout') }
+- ${ 1 <= iterations <= 100 }
+- ${ 0 <= channel_length <= 1024 }
+- ${ isinstance(options, dict) }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: |-
+    turboeq.turbo_ctw_equalizer(
+        ${waveform},
+        equalizer=${equalizer},
+        iterations=${iterations},
+        channel_length=(${channel_length}) or None,
+        early_stop=${early_stop},
+        options=${options},
+    )
+  callbacks:
+  - set_iterations(${iterations})
+
+documentation: >-
+  The whole turbo loop: it equalizes and decodes each frame, knowing nothing of the channel, and
+  puts out the payload at one bit a byte.
+
+
+  The input comes from a Burst Synchronizer or a Channel Model Source. With no tags, it is frames
+  back to back at one sample a symbol, from the first sample on.
+
+
+  Iterations: a cap, which can change while running. Stop Early ends a frame once its CRC passes
+  or no error is expected.
+
+
+  Channel Length: a bound on the delay spread; 0 takes the waveform's.
+
+
+  Equalizer Options: a dict of settings, such as {'depth': 3}.
+
+
+  packets, rejected: each payload as a PDU; rejected takes those that fail the CRC.
+
+
+  diagnostics: a dict a frame, with the SNR, LLRs, equalized symbols, channel estimate and the
+  bits after each iteration.
+
+
+  Waveform: the ID of a Waveform block.
+
+file_format: 1

@@ -1,0 +1,75 @@
+id: variable_turboeq_waveform
+label: Waveform
+category: '[Turbo Equalization]'
+flags: [show_id, python]
+
+parameters:
+- id: preset
+  label: Preset
+  dtype: enum
+  default: paper
+  options: [paper, hfdl]
+  option_labels: [Paper, HFDL]
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: bpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM]
+  hide: ${ 'none' if preset == 'paper' else 'all' }
+- id: bit_rate
+  label: Rate Sent (bit/s)
+  dtype: enum
+  default: '300'
+  options: ['300', '600', '1200', '1800']
+  option_labels: ['300', '600', '1200', '1800']
+  hide: ${ 'none' if preset == 'hfdl' else 'all' }
+- id: slots
+  label: Slots Sent
+  dtype: enum
+  default: '1'
+  options: ['1', '2']
+  option_labels: [Single, Double]
+  hide: ${ 'none' if preset == 'hfdl' else 'all' }
+- id: training_symbols
+  label: Training (symbols)
+  category: Advanced
+  dtype: int
+  default: '1024'
+  hide: ${ 'part' if preset == 'paper' else 'all' }
+- id: data_symbols
+  label: Data (symbols)
+  category: Advanced
+  dtype: int
+  default: '5120'
+  hide: ${ 'part' if preset == 'paper' else 'all' }
+
+value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots))
+  }
+
+asserts:
+- ${ 16 <= training_symbols <= 2**19 }
+- ${ 16 <= data_symbols <= 2**18 }
+
+templates:
+  imports: from gnuradio import turboeq
+  var_make: |-
+    % if preset == 'paper':
+    self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols})
+    % else:
+    self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
+    % endif
+
+documentation: >-
+  What a transmitter and a receiver agree on: training, constellation, code, interleaver, pulse
+  and frame check. Give this block's ID as the Waveform of the other blocks.
+
+
+  Paper: training, then one codeword of the terminated (7, 5) code under a random interleaver,
+  with no CRC.
+
+
+  HFDL: the aviation HF data link. Rate and Slots choose the mode that is sent; a receiver reads
+  the mode from each burst.
+
+file_format: 1

@@ -1,0 +1,21 @@
+"""GNU Radio blocks: thin adapters over the core. docs/blocks.md describes their streams."""
+
+from .codec import deinterleaver, encoder, interleaver, modulator, siso_decoder
+from .equalizer import turbo_ctw_equalizer
+from .sinks import ber_sink
+from .sources import channel_model_source, frame_source, recording_source
+from .synchronizer import burst_synchronizer
+
+__all__ = [
+    "ber_sink",
+    "burst_synchronizer",
+    "channel_model_source",
+    "deinterleaver",
+    "encoder",
+    "frame_source",
+    "interleaver",
+    "modulator",
+    "recording_source",
+    "siso_decoder",
+    "turbo_ctw_equalizer",
+]

@@ -1,0 +1,87 @@
+"""The steps between payload bits and symbols, one block each."""
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Array
+from ..waveforms import Waveform
+from ..waveforms.layout import MAX_FRAME_SYMBOLS
+from .base import FrameBlock, sent_layout
+from .framing import Info
+
+_ITEM_TYPES = {"bits": np.uint8, "llrs": np.float32}
+_DECODER_OUTPUTS = {**_ITEM_TYPES, "extrinsic": np.float32}
+
+
+class encoder(FrameBlock):
+    """Payload bits to coded bits, with the waveform's frame check and code."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        super().__init__(waveform, np.uint8, np.uint8, sent_layout(waveform).payload_bits)
+
+    def convert(self, items: Array, info: Info) -> Array:
+        layout = self.layout_of(info)
+        payload = checks.bit_array("the payload", items, layout.payload_bits)
+        return layout.code.encode(layout.check.protect(payload))
+
+
+class _Permuter(FrameBlock):
+    def __init__(self, waveform: Waveform, items: str) -> None:
+        item_type = _ITEM_TYPES[checks.choice("items", items, _ITEM_TYPES)]
+        super().__init__(waveform, item_type, item_type, sent_layout(waveform).coded_bits)
+
+
+class interleaver(_Permuter):
+    """Puts coded "bits", or their "llrs", in the order sent."""
+
+    def __init__(self, waveform: Waveform, items: str = "bits") -> None:
+        super().__init__(waveform, items)
+
+    def convert(self, items: Array, info: Info) -> Array:
+        return self.layout_of(info).interleaver.interleave(items)
+
+
+class deinterleaver(_Permuter):
+    """Puts coded "bits", or their "llrs", back in the encoder's order."""
+
+    def __init__(self, waveform: Waveform, items: str = "llrs") -> None:
+        super().__init__(waveform, items)
+
+    def convert(self, items: Array, info: Info) -> Array:
+        return self.layout_of(info).interleaver.deinterleave(items)
+
+
+class modulator(FrameBlock):
+    """Interleaved bits to a frame of symbols with its training, then `gap` symbols of silence."""
+
+    def __init__(self, waveform: Waveform, gap: int = 0) -> None:
+        super().__init__(waveform, np.uint8, np.complex64, sent_layout(waveform).coded_bits)
+        self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
+
+    def convert(self, items: Array, info: Info) -> Array:
+        layout = self.layout_of(info)
+        coded = checks.bit_array("the coded bits", items, layout.coded_bits)
+        return np.pad(layout.assemble(layout.constellation.map(coded)), (0, self._gap))
+
+
+class siso_decoder(FrameBlock):
+    """Decodes the LLRs of a frame's coded bits.
+
+    Args:
+        output: "bits" of the payload, their posterior "llrs", or the "extrinsic" LLRs of the
+            coded bits.
+    """
+
+    def __init__(self, waveform: Waveform, output: str = "bits") -> None:
+        output_type = _DECODER_OUTPUTS[checks.choice("output", output, _DECODER_OUTPUTS)]
+        super().__init__(waveform, np.float32, output_type, sent_layout(waveform).coded_bits)
+        self._output = output
+
+    def convert(self, items: Array, info: Info) -> Array:
+        layout = self.layout_of(info)
+        decoded = layout.decoder.decode(items)
+        bits = (decoded.information < 0).view(np.uint8)
+        _, info["crc_ok"] = layout.check.verify(bits)
+        if self._output == "extrinsic":
+            return decoded.extrinsic
+        return (bits if self._output == "bits" else decoded.information)[: layout.payload_bits]

@@ -1,0 +1,33 @@
+"""Python values to PMTs, for tags and messages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+# `pmt.to_pmt` refuses NumPy's scalars, and is eight times slower on arrays than these are.
+_VECTOR_OF_KIND = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32vector}
+
+
+def to_pmt(value: Any) -> Any:
+    """None is nil, bytes are a u8vector, and a table is a vector of its rows."""
+    if isinstance(value, Mapping):
+        result = pmt.make_dict()
+        for key, entry in value.items():
+            result = pmt.dict_add(result, pmt.intern(key), to_pmt(entry))
+        return result
+    if isinstance(value, bytes):
+        value = np.frombuffer(value, np.uint8)
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        rows = pmt.make_vector(len(value), pmt.PMT_NIL)
+        for index, row in enumerate(value):
+            pmt.vector_set(rows, index, to_pmt(row))
+        return rows
+    if isinstance(value, np.ndarray) and value.dtype.kind in _VECTOR_OF_KIND:
+        return _VECTOR_OF_KIND[value.dtype.kind](len(value), value.tolist())
+    return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
+
+
+def pdu(metadata: Mapping[str, Any], payload: bytes) -> Any:
+    return pmt.cons(to_pmt(metadata), to_pmt(payload))

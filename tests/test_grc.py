@@ -1,0 +1,115 @@
+"""The block definitions and the examples, through GNU Radio's own compiler."""
+
+import ast
+import inspect
+import re
+
+import pytest
+import yaml
+from flowgraphs import ROOT, grcc, python
+from gnuradio import turboeq
+from gnuradio.turboeq import blocks
+from hfdl_recording import SQUITTERS, write_hfdl
+
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+
+
+def flowgraph_file(path, parts, chains):
+    """`parts` maps a name to a block's id and the parameters that are not left at the default."""
+    state = {"states": {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}}
+    options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run"}
+    flowgraph = {
+        "options": {"parameters": options, **state},
+        "blocks": [
+            {"name": name, "id": kind, "parameters": parameters, **state}
+            for name, (kind, parameters) in parts.items()
+        ],
+        "connections": [
+            [chain[n], "0", chain[n + 1], "0"] for chain in chains for n in range(len(chain) - 1)
+        ],
+        "metadata": {"file_format": 1},
+    }
+    path.write_text(yaml.safe_dump(flowgraph))
+    return path
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("grcc")
+    write_hfdl(folder / "hfdl.wav")
+    parts = {f"a_{name}": (f"turboeq_{name}", {}) for name in blocks.__all__}
+    parts |= {
+        "samp_rate": ("variable", {"value": "32000"}),
+        "a_waveform": ("variable_turboeq_waveform", {}),
+        "a_recording_source": ("turboeq_recording_source", {"path": str(folder / "hfdl.wav")}),
+        "a_channel_model_source": ("turboeq_channel_model_source", {"frames": "2"}),
+        "a_frame_source": ("turboeq_frame_source", {"frames": "2"}),
+        "magnitude": ("blocks_complex_to_mag", {}),
+        "no_bits": ("blocks_null_sink", {"type": "byte"}),
+        "no_symbols": ("blocks_null_sink", {}),
+    }
+    chains = [
+        "a_channel_model_source a_turbo_ctw_equalizer a_ber_sink",
+        "a_frame_source a_encoder a_interleaver a_modulator no_symbols",
+        "a_recording_source a_burst_synchronizer magnitude a_deinterleaver a_siso_decoder no_bits",
+    ]
+    defaults = flowgraph_file(folder / "defaults.grc", parts, [each.split() for each in chains])
+    parts = {
+        "sevens": ("blocks_vector_source_x", {"type": "byte", "vector": "[7]"}),
+        "encoder": ("turboeq_encoder", {}),
+        "no_bits": parts["no_bits"],
+    }
+    failing = flowgraph_file(folder / "failing.grc", parts, [list(parts)])
+    grcc([*EXAMPLES, defaults, failing], folder)
+    return folder
+
+
+def totals(result):
+    assert result.returncode == 0, result.stderr
+    ber, frames, lost = re.search(
+        r"BER (\S+) .* (\d+) frames .* (\d+) lost", result.stdout
+    ).groups()
+    return float(ber), int(frames), int(lost)
+
+
+def test_every_example_is_run_here():
+    assert all(f"test_{example.stem}" in globals() for example in EXAMPLES)
+
+
+def test_simulated_channel(scripts):
+    ber, *frames = totals(python(scripts / "simulated_channel.py"))
+    assert ber <= 1e-3 and frames == [40, 0]
+
+
+def test_radio_impairments(scripts):
+    ber, *frames = totals(python(scripts / "radio_impairments.py"))
+    assert ber <= 1e-3 and frames == [20, 0]
+
+
+def test_hfdl_recording(scripts):
+    result = python(scripts / "hfdl_recording.py", "--recording", scripts / "hfdl.wav")
+    assert result.returncode == 0, result.stderr
+    dump = "".join(re.findall(r"^[0-9a-f]{4}: (.*)", result.stdout, re.M))
+    assert bytes.fromhex(dump) == b"".join(SQUITTERS)
+
+
+def test_blocks_work_with_their_defaults(scripts):
+    ber, *frames = totals(python(scripts / "defaults.py"))
+    assert ber < 0.01 and frames == [2, 0]
+
+
+def test_a_generated_script_fails_with_its_block(scripts):
+    result = python(scripts / "failing.py")
+    assert result.returncode == 1 and "the payload[0] is 7" in result.stderr
+
+
+@pytest.mark.parametrize("name", blocks.__all__)
+def test_a_definition_passes_every_argument(name, scripts):
+    (call,) = [
+        node
+        for node in ast.walk(ast.parse((scripts / "defaults.py").read_text()))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == f"turboeq.{name}"
+    ]
+    signature = inspect.signature(getattr(turboeq, name))
+    bound = signature.bind(*call.args, **{each.arg: each.value for each in call.keywords})
+    assert list(bound.arguments) == list(signature.parameters)
