@@ -1,0 +1,51 @@
+"""Arguments that subcommands share, and how a mistake in them is told from a failure."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+
+
+class UsageError(Exception):
+    """Bad usage or an unreadable input."""
+
+
+@contextmanager
+def checking_arguments() -> Iterator[None]:
+    """In here, a `ValueError` is the user's mistake and not the program's."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(error) from error
+
+
+def hertz(text: str) -> float:
+    """A frequency as people type it.
+
+    >>> hertz("48k"), hertz("2.4e6"), hertz("-15")
+    (48000.0, 2400000.0, -15.0)
+    """
+    scale = _PREFIXES.get(text[-1:])
+    try:
+        value = float(text[:-1]) * scale if scale else float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 1440, 48k or 2.4e6")
+    return value
+
+
+def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("receiver")
+    group.add_argument("--equalizer", default="ctw", metavar="NAME", help="default: %(default)s")
+    group.add_argument(
+        "--iterations", type=int, default=7, metavar="N", help="at most; default: %(default)s"
+    )
+    group.add_argument(
+        "--channel-length",
+        type=int,
+        metavar="SYMBOLS",
+        help="a bound on the delay spread; default: the waveform's",
+    )
