@@ -74,7 +74,7 @@ class Synchronizer:
 
         self._lead_in = waveform.layout.lead_in
         preamble = waveform.preamble[self._lead_in :]
-        self._aligner = Aligner(preamble, waveform.rolloff, self.channel_length)
+        self._aligner = Aligner(preamble, self._passband, self.channel_length)
         known = np.count_nonzero(self._aligner.reference)
         checks.whole_number("the length of the waveform's preamble", known, MIN_PREAMBLE_SYMBOLS)
         self._begin_stream()

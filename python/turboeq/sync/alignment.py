@@ -9,14 +9,17 @@ from scipy import fft, linalg
 from ..support.arrays import Array, Samples, Symbols
 from .detector import Detection
 from .history import History
+from .passband import Passband
 from .pulse import pulse_filter
 from .resampling import Mixer
 from .tuner import OVERSAMPLING
 
 _SHORTEST_REFERENCE = 256
 _LONGEST_REFERENCE = 2048
+_NOISE_SHARE = 0.05  # of the signal's power, assumed in weighing samples
 _PATHS = 6  # the strongest taps, from which the carrier is measured
 _GRID = 16  # frequencies tried for each turn over the known symbols
+_TONE_SIGNIFICANCE = 20  # times what white noise has at any one frequency
 
 
 @dataclass(frozen=True)
@@ -42,20 +45,19 @@ class Aligner:
         margin: How many symbols around a detected burst may be read.
     """
 
-    def __init__(self, preamble: Symbols, rolloff: float, channel_length: int) -> None:
+    def __init__(self, preamble: Symbols, passband: Passband, channel_length: int) -> None:
         wanted = min(max(_SHORTEST_REFERENCE, 8 * channel_length), _LONGEST_REFERENCE)
         self.reference: Symbols = np.trim_zeros(preamble[:wanted], "b")
         self._preamble = preamble
         self._channel_length = channel_length
-        self._matched = pulse_filter(rolloff, OVERSAMPLING)
+        self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
+        self._dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
 
         # The detector's window lies somewhere on the echoes; the others may be on either side.
         self._lead = channel_length + 2
         self._delays = 3 * self._lead
         self.margin = self._delays + self._matched.reach
-        padded = np.pad(self.reference.astype(np.complex128), (0, self._delays - 1))
-        gram = linalg.toeplitz(np.correlate(padded, self.reference))
-        self._deconvolver = linalg.inv(gram + 1e-3 * gram[0, 0] * np.eye(self._delays))
+        self._estimator = _channel_estimator(self.reference, self._delays)
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
         first = detection.position - self._lead
@@ -91,7 +93,10 @@ class Aligner:
         time = alignment.arrival - alignment.delay + first
         instants = OVERSAMPLING * time + np.arange(OVERSAMPLING * count, dtype=np.float64)
         start, end = self._matched.span(instants)
-        centred = Mixer(-alignment.offset / OVERSAMPLING)(baseband.read(start, end))
+        samples = baseband.read(start, end)
+        if abs(self._dc_frequency) < 0.5:
+            _remove_tone(samples, self._dc_frequency, after=OVERSAMPLING * max(0, -first))
+        centred = Mixer(-alignment.offset / OVERSAMPLING)(samples)
         filtered = self._matched(centred, instants)
         return filtered.reshape(-1, count, OVERSAMPLING).transpose(0, 2, 1).reshape(-1, count)
 
@@ -102,16 +107,31 @@ class Aligner:
 
     def _tap_powers(self, samples: Samples, delays: int) -> Array:
         """Of the least-squares channel estimate: (branches, delays)."""
-        length = len(self.reference) + self._delays - 1
-        front = np.zeros((len(samples), length), np.complex64)
-        front[:, : samples.shape[1]] = samples[:, :length]
-        matches = np.array([np.correlate(branch, self.reference) for branch in front])
-        return abs(np.einsum("dk,bk->bd", self._deconvolver[:delays], matches)) ** 2
+        length = min(samples.shape[1], self._estimator.shape[1])
+        taps = np.einsum("dn,bn->bd", self._estimator[:delays, :length], samples[:, :length])
+        return abs(taps) ** 2
+
+
+def _channel_estimator(reference: Symbols, delays: int) -> Array:
+    """Weighted least squares, trusting a sample less the more unknown symbols may echo into it."""
+    regressors = linalg.convolution_matrix(reference.astype(np.complex128), delays)
+    weighted = regressors.conj().T / (_NOISE_SHARE + np.mean(regressors == 0, axis=1))
+    gram = weighted @ regressors
+    return linalg.solve(gram + 1e-4 * gram[0, 0] * np.eye(delays), weighted).astype(np.complex64)
 
 
 def _normalized(samples: Samples) -> Samples:
     """Scaled so that powers fit single precision at any level."""
     return samples / np.float32(max(abs(samples).max(), 1e-36))
+
+
+def _remove_tone(samples: Samples, frequency: float, after: int) -> None:
+    """Subtract a steady tone if it stands out after the lead-in, which may be a tone itself."""
+    for row, tone in zip(samples, Mixer(frequency)(samples != 0), strict=True):
+        measured = row[after:].astype(np.complex128)
+        match = np.vdot(tone[after:], measured)
+        if abs(match) ** 2 > _TONE_SIGNIFICANCE * np.vdot(measured, measured).real:
+            row -= tone * (match / np.count_nonzero(measured))
 
 
 def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit: float) -> float:
@@ -131,8 +151,10 @@ def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit:
 
 def _best_window(profile: Array, length: int) -> int:
     """The start of the window with the most energy; the middle one of those that noise ties."""
-    energy = np.convolve(profile, np.ones(length), "valid")
-    tolerance = 3 * np.median(profile) * math.sqrt(length)
+    floor = np.median(profile) + 1e-30  # echoes fill a third of the profile at most
+    # Taps near the floor count for little, or their number would outweigh one clear echo.
+    energy = np.convolve(profile**2 / (profile + 8 * floor), np.ones(length), "valid")
+    tolerance = floor * math.sqrt(length)
     tied = np.flatnonzero(energy >= energy.max() - tolerance)
     return int(tied[len(tied) // 2])
 

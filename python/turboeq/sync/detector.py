@@ -127,7 +127,9 @@ class Detector:
         matches = np.array(
             [[np.correlate(e, row) for row in shifted] for e in errors], np.complex64
         )
-        scores = _scores(matches.view(np.float32), self._weights(errors, floor), self._test_scales)
+        weights = self._weights(errors, floor)
+        weights[:] = weights.min()  # or the remains of an impulse just outside would count in full
+        scores = _scores(matches.view(np.float32), weights, self._test_scales)
         row, _ = np.unravel_index(scores.argmax(), scores.shape)
         return Detection(self._searched + suspect, float(offsets[row]), float(scores.max()))
 

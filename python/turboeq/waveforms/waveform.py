@@ -85,6 +85,6 @@ class Waveform:
     def _explained_energy(self, head: Samples, mode: Layout) -> float:
         """The energy that the mode's known symbols account for, over all the delays."""
         first = mode.lead_in
-        known = mode.known[first : self.head_symbols]
+        known = mode.known[first : self.head_symbols].astype(np.complex128)  # for any level
         responses = [np.correlate(branch[first:], known) for branch in head]
         return float(np.sum(np.abs(responses) ** 2))
