@@ -1,4 +1,4 @@
-"""Pulse shaping and tuning against their equations."""
+"""The front end's filters against their equations."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from gnuradio import filter as gr_filter
 from gnuradio import turboeq
 from gnuradio.turboeq.sync import Passband, Tuner
 from gnuradio.turboeq.sync.pulse import root_raised_cosine
+from gnuradio.turboeq.sync.whitening import PREDICTOR_ORDER, prediction_error
 
 HFDL = turboeq.waveform("hfdl")
 
@@ -44,3 +45,12 @@ def test_the_tuner_keeps_the_band_and_its_timing_and_nothing_else(rate, tone_hz,
 def test_a_real_signal_needs_room_for_its_band():
     with pytest.raises(ValueError, match="carrier is 0; it must be from 900 to 3100 for real"):
         turboeq.pulse_shape([1, -1], HFDL, 8000, carrier=0, real=True)
+
+
+def test_the_prediction_error_is_the_least_squares_residual():
+    noise = np.random.default_rng(2).standard_normal((300, 2)) @ [1, 1j]
+    samples = np.convolve(noise, [1, 0.8j, -0.3], "valid")
+    runs = np.lib.stride_tricks.sliding_window_view(samples, PREDICTOR_ORDER + 1)
+    predictor, *_ = np.linalg.lstsq(runs[:, :-1], runs[:, -1], rcond=None)
+    expected = runs[:, -1] - runs[:, :-1] @ predictor
+    np.testing.assert_allclose(prediction_error(samples), expected, atol=1e-3)

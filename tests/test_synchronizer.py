@@ -5,7 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio import turboeq
-from gnuradio.turboeq.channels.static import NAMED_TAPS, add_noise
+from gnuradio.turboeq.channels.channel import add_noise
+from gnuradio.turboeq.channels.static import NAMED_TAPS
 from hfdl_units import MODES, random_burst
 from scipy import signal
 
@@ -86,7 +87,7 @@ def test_bursts_back_to_back_from_the_first_sample_to_the_last(rng):
     assert [burst.cfo_hz for burst in bursts] == pytest.approx(offsets, abs=0.1)
 
 
-@pytest.mark.parametrize("missing_symbols", [200, 448, 500])
+@pytest.mark.parametrize("missing_symbols", [200, 448, 500, 600])
 def test_a_recording_that_starts_late_and_ends_early(rng, missing_symbols):
     unit, symbols = random_burst(rng)
     (burst,) = find(noisy(on_air(symbols, 31), 10, rng)[50 + 5 * missing_symbols : -1000])

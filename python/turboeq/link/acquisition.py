@@ -103,7 +103,10 @@ class Synchronizer:
 
     def _begin_stream(self) -> None:
         self._tuner: Tuner | None = None  # the first samples tell the number of antennas
-        self._detector = Detector(self._aligner.reference, self.channel_length, self._max_offset)
+        shortest = min(mode.frame_symbols for mode in self.waveform.modes) - self._lead_in
+        self._detector = Detector(
+            self._aligner.reference, self.channel_length, self._max_offset, shortest
+        )
         self._detections: deque[Detection] = deque()
         self._identified: tuple[Alignment, Layout] | None = None  # of the first detection
 

@@ -41,11 +41,18 @@ class Detection(NamedTuple):
 
 
 class Detector:
-    """Searches a baseband stream for `reference`, block by block on a fixed grid."""
+    """Searches a baseband stream for `reference`, block by block on a fixed grid.
 
-    def __init__(self, reference: Symbols, channel_length: int, max_offset: float) -> None:
+    Args:
+        max_offset: How far the carrier may be off, in symbol rates.
+        burst_symbols: The length of the shortest burst, counted from the reference's start.
+    """
+
+    def __init__(
+        self, reference: Symbols, channel_length: int, max_offset: float, burst_symbols: int
+    ) -> None:
         self._length = len(reference)
-        self._reference = reference / np.linalg.norm(reference)
+        reference = reference / np.linalg.norm(reference)
         widths = 2 ** np.arange(1, max(2, min(channel_length, self._length // 4)).bit_length())
         self._widest = int(widths[-1])
         self._sweep_scales, self._test_scales = (
@@ -54,6 +61,8 @@ class Detector:
         )
 
         self._block = 1 << (max(4 * self._length, 512) - 1).bit_length()
+        if 2 * self._block + self._length <= burst_symbols:
+            self._block *= 2  # faster, and still over before the burst is
         self._hop = self._block - self._length - self._widest - 2 * _TAPER_SYMBOLS
         from_end = np.arange(OVERSAMPLING * self._block) + 0.5
         ramp = np.minimum(from_end, from_end[::-1]) / (OVERSAMPLING * _TAPER_SYMBOLS)
@@ -64,10 +73,13 @@ class Detector:
         shifts = step * np.arange(-steps, steps + 1)
         self._offsets = shifts / self._block
         self._finer = np.array([-1, 0, 1]) * step / 3 / self._block
-        matched = fft.fft(self._reference, self._block).conj()
+        self._finer_references = reference * np.exp(
+            2j * np.pi * np.outer(self._finer, np.arange(self._length))
+        )
+        matched = fft.fft(reference, self._block).conj()
         self._bank = np.array([np.roll(matched, shift) for shift in shifts], np.complex64)
 
-        self._searched = -self._length // 2  # a recording may begin inside a preamble
+        self._searched = -self._length  # a recording may begin inside a preamble
         self._best: Detection | None = None
 
     @property
@@ -101,9 +113,10 @@ class Detector:
         if len(spectra) == 0:
             return []
         signal = fft.ifft(spectra)
-        floor = _QUIETEST * np.vdot(signal, signal).real / self._block + 1e-30
+        floor = _QUIETEST * float(np.vdot(signal, signal).real) / self._block + 1e-30
         matches = fft.ifft(spectra[:, None] * self._bank, overwrite_x=True)
-        scores = _scores(matches.view(np.float32), self._weights(signal, floor), self._sweep_scales)
+        weights = _weights(signal, floor, self._length)
+        scores = _scores(matches.view(np.float32), weights, self._sweep_scales)
         scores = scores[:, _TAPER_SYMBOLS : _TAPER_SYMBOLS + self._hop]
         best = scores.max(axis=0)
         hits = np.flatnonzero(best > 1)
@@ -123,21 +136,27 @@ class Detector:
         end = start + self._length + self._widest + 2 * _SLACK
         errors = np.array([prediction_error(row[start - PREDICTOR_ORDER : end]) for row in signal])
         offsets = offset + self._finer
-        shifted = self._reference * np.exp(2j * np.pi * np.outer(offsets, np.arange(self._length)))
+        shifted = self._finer_references * np.exp(2j * np.pi * offset * np.arange(self._length))
         matches = np.array(
             [[np.correlate(e, row) for row in shifted] for e in errors], np.complex64
         )
-        weights = self._weights(errors, floor)
+        weights = _weights(errors, floor, self._length)
         weights[:] = weights.min()  # or the remains of an impulse just outside would count in full
         scores = _scores(matches.view(np.float32), weights, self._test_scales)
         row, _ = np.unravel_index(scores.argmax(), scores.shape)
         return Detection(self._searched + suspect, float(offsets[row]), float(scores.max()))
 
-    def _weights(self, signal: Samples, floor: float) -> Array:
-        """One over the energy that the reference covers, at each of its positions."""
-        power = np.sum(signal.real**2 + signal.imag**2, axis=0, dtype=np.float64)
-        running = np.concatenate([[0], np.cumsum(power + floor)])
-        return (1 / (running[self._length :] - running[: -self._length])).astype(np.float32)
+
+@kernel
+def _weights(signal: Samples, floor: float, length: int) -> Array:
+    """One over the energy in each run of `length` samples, each of which has at least `floor`."""
+    running = np.zeros(signal.shape[1] + 1)
+    for n in range(signal.shape[1]):
+        power = floor
+        for antenna in range(len(signal)):
+            power += signal[antenna, n].real ** 2 + signal[antenna, n].imag ** 2
+        running[n + 1] = running[n] + power
+    return (1 / (running[length:] - running[:-length])).astype(np.float32)
 
 
 @kernel

@@ -1,10 +1,10 @@
 """Two ways to make tones and neighbours look like the white noise that the detector assumes."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..support.arrays import Array
+from ..support.jit import kernel
 from .tuner import OVERSAMPLING
 
 PREDICTOR_ORDER = 12
@@ -32,8 +32,23 @@ def whitened_spectrum(samples: Array) -> Array:
 
 def prediction_error(samples: Array) -> Array:
     """What the `PREDICTOR_ORDER` samples before each one fail to predict of it, at best."""
-    windows = sliding_window_view(samples.astype(np.complex128), PREDICTOR_ORDER + 1)
-    gram = np.einsum("ni,nj->ij", windows.conj(), windows)
+    precise = samples.astype(np.complex128)
+    gram = _lagged_products(precise)
     gram += (1e-6 * gram.trace() + 1e-30) * np.eye(len(gram))
     predictor = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
-    return np.einsum("ni,i->n", windows, np.append(-predictor, 1))
+    return np.convolve(precise, np.append(1, -predictor[::-1]), "valid")
+
+
+@kernel
+def _lagged_products(samples: Array) -> Array:
+    """The Gram matrix of all the runs of `PREDICTOR_ORDER` + 1 samples."""
+    size, runs = PREDICTOR_ORDER + 1, len(samples) - PREDICTOR_ORDER
+    gram = np.empty((size, size), np.complex128)
+    for lag in range(size):
+        products = samples[: len(samples) - lag].conj() * samples[lag:]
+        total = products[: runs - 1].sum()
+        for row in range(size - lag):
+            total += products[row + runs - 1]
+            gram[row, row + lag], gram[row + lag, row] = total, np.conj(total)
+            total -= products[row]
+    return gram

@@ -99,6 +99,11 @@ class Layout:
         return np.flatnonzero(self.known == 0)
 
     @cached_property
+    def known_until(self) -> int:
+        """The position just past the last known symbol."""
+        return int(np.flatnonzero(self.known)[-1]) + 1
+
+    @cached_property
     def is_real(self) -> bool:
         """Whether every data symbol is real, so that widely linear estimation applies."""
         return self.constellation.is_real and not self.scrambler.imag.any()
