@@ -7,8 +7,15 @@ from typing import Any
 from ..support import checks
 from .ctw import Ctw
 from .interface import Equalizer
+from .mmse import AverageMmse, Mmse
+from .trellis import Map
 
-EQUALIZERS: dict[str, Callable[..., Equalizer]] = {"ctw": Ctw}
+EQUALIZERS: dict[str, Callable[..., Equalizer]] = {
+    "ctw": Ctw,
+    "mmse": Mmse,
+    "mmse-average": AverageMmse,
+    "map": Map,
+}
 
 
 def make_equalizer(equalizer: str | Equalizer, **options: Any) -> Equalizer:
