@@ -183,7 +183,7 @@ def test_a_burst_stranded_by_an_unmarked_end_is_reported(capfd):
     source = vector_source(on_the_air([0], gap=0))
     samples, _ = run(source, turboeq.burst_synchronizer(SHORT, 4000, 1000))
     assert len(samples) == 0
-    assert "the input ended too soon for the burst" in capfd.readouterr().err
+    assert "stopped before the end of the burst" in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,11 @@ import yaml
 from flowgraphs import ROOT, grcc, python
 from gnuradio import turboeq
 from gnuradio.turboeq import blocks
+from gnuradio.turboeq.channels import NAMED_TAPS
+from gnuradio.turboeq.equalizers import EQUALIZERS
+from gnuradio.turboeq.modulation import MODULATIONS
+from gnuradio.turboeq.recordings.raw import RAW_FORMATS
+from gnuradio.turboeq.waveforms import WAVEFORMS
 from hfdl_recording import SQUITTERS, write_hfdl
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
@@ -70,6 +75,24 @@ def totals(result):
         r"BER (\S+) .* (\d+) frames .* (\d+) lost", result.stdout
     ).groups()
     return float(ber), int(frames), int(lost)
+
+
+def test_the_drop_downs_offer_what_exists():
+    def options(block, parameter):
+        definition = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
+        return {*next(p["options"] for p in definition["parameters"] if p["id"] == parameter)}
+
+    assert options("variable_turboeq_waveform", "preset") == {*WAVEFORMS}
+    assert options("variable_turboeq_waveform", "modulation") == {*MODULATIONS}
+    assert options("turboeq_turbo_ctw_equalizer", "equalizer") == {*EQUALIZERS}
+    assert options("turboeq_channel_model_source", "channel") >= {*NAMED_TAPS}
+    assert options("turboeq_recording_source", "format") >= {*RAW_FORMATS}
+
+
+def test_the_manuals_example_runs():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "blocks.md").read_text(), re.S)
+    ber, *frames = totals(python("-c", code))
+    assert ber <= 1e-3 and frames == [40, 0]
 
 
 def test_every_example_is_run_here():

@@ -56,8 +56,8 @@ class burst_synchronizer(Block):
         with suppress(Exception):
             for burst in copy.deepcopy(self._synchronizer).flush():
                 print(
-                    f"{self.alias()}: the input ended too soon for the burst at "
-                    f"{burst.time_s:.3f} s. To decode it, use a Recording Source or add silence.",
+                    f"{self.alias()}: stopped before the end of the burst at {burst.time_s:.3f} s. "
+                    "If a file ends there, read it with a Recording Source or add silence.",
                     file=sys.stderr,
                 )
         return True

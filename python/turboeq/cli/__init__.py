@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from . import demo, rx
-from .usage import UsageError
+from .usage import UsageError, attach_negative_values
 
 _SUBCOMMANDS = {"demo": demo, "rx": rx}
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -18,7 +18,7 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 when done, 2 for bad usage or an unreadable input, 1 for another failure."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(attach_negative_values(sys.argv[1:] if argv is None else argv))
     # Our matrices are small: BLAS threads would only spin, and take cores from other blocks.
     for variable in _THREAD_LIMITS:
         os.environ.setdefault(variable, "1")

@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 _PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -35,6 +36,21 @@ def hertz(text: str) -> float:
     if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 1440, 48k or 2.4e6")
     return value
+
+
+def attach_negative_values(words: Sequence[str]) -> list[str]:
+    """Join each negative value to its flag: argparse takes -9k or -9e3 for a flag of its own.
+
+    >>> attach_negative_values(["--carrier", "-9k", "--json"])
+    ['--carrier=-9k', '--json']
+    """
+    result: list[str] = []
+    for word in words:
+        if result and re.fullmatch(r"--[\w-]+", result[-1]) and re.match(r"-\.?\d", word):
+            result[-1] += f"={word}"
+        else:
+            result.append(word)
+    return result
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
