@@ -56,6 +56,8 @@ class _CtwFrame(FrameEqualizer):
     def __init__(self, settings: Ctw, samples: Samples, layout: Layout, length: int) -> None:
         self._settings, self._layout, self._channel_length = settings, layout, length
         self._tracker = ChannelTracker(samples, layout, length, settings.shrink, settings.track)
+        self._args = samples, layout, length, settings.shrink, settings.track
+        self._may_acquire = settings.track and settings.reestimate and layout.known_until < layout.frame_symbols / 2
         width = regressor_width(layout.is_real)
         self._tree = ContextTree(
             settings.depth, width, layout.is_real, settings.update, settings.step, 0.5
@@ -71,7 +73,14 @@ class _CtwFrame(FrameEqualizer):
         binary = self._layout.constellation.bits_per_symbol <= 2
         warm, damp = (_E("WARM", 0), _E("DAMP", .5)) if binary else (_E("WARM", .5), _E("DAMP", .7))
         if self._latest is None:
-            self._acquire(prior, feedback)
+            if self._may_acquire and self._tracker.is_moving:
+                self._acquire()
+        elif self._may_acquire and self._tracker.misfits(feedback):
+            self._tracker = ChannelTracker(*self._args)
+            self._design()
+            self._acquire()
+            prior = self._layout.constellation.prior(0 * priors)
+            feedback = prior.moments()
         else:
             message = self._message(prior, self._latest)
             if self._settings.reestimate:
@@ -101,19 +110,20 @@ class _CtwFrame(FrameEqualizer):
         taps = channel.taps_at(middle, self._channel_length)[:, 0] * np.float32(self._tracker.gain)
         return Diagnostics(channel.snr_db, self._latest.values, taps, self._level_weights)
 
-    def _acquire(self, prior: Prior, feedback: SoftSymbols) -> None:
-        tracker = self._tracker
-        if not self._settings.reestimate:
-            return
-        for _ in range(_MAX_ACQUISITION_ROUNDS):
-            error = tracker.relative_error
-            if not tracker.is_moving or error < 0.5:
-                return
-            estimates = self._checked(prior, self._root_pass(feedback)[0])
-            tracker.update(self._message(prior, estimates), True)
+    def _acquire(self) -> None:
+        layout = self._layout
+        self._may_acquire = False
+        prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
+        unknown = prior.moments()
+        horizon = layout.known_until
+        while horizon < layout.frame_symbols:
+            horizon += int(max(min(_E("ST", .25) * self._tracker.estimate.coherence, _E("GR", .4) * horizon), 32))
+            feedback = unknown
+            for _ in range(int(_E("AP", 2))):
+                message = self._message(prior, self._checked(prior, self._root_pass(feedback)[0]))
+                feedback = _blend(feedback, message, 0.7)
+            self._tracker.update(message, True, horizon)
             self._design()
-            if tracker.relative_error > 0.95 * error and _ > 2:
-                return
 
     def _design(self) -> None:
         self._root = root = WienerFilter(self._tracker.estimate, self._layout.is_real)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...support.arrays import Array, power
 from .fading import STATIC, FadingModel, Observation, real_product
-from .noise import LEAST_NOISE, clicks, likeliest_noise
+from .noise import LEAST_NOISE, clicks, likeliest_noise, local_excess
 from .taps import SEGMENT, convolve, correlate
 
+_BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0
 _MAX_SOLVER_STEPS = 40
 _SOLVER_TOLERANCE = 0.02  # error left unsolved, relative to the error that the noise causes
 
@@ -31,8 +32,9 @@ class Residual(NamedTuple):
     values: Array
     interference: Array  # from what is unknown about the symbols
     misestimation: Array  # from what is unknown about the taps
-    clicks: Array
-    disturbance: Array  # noise, clicks and interference together
+    clicks: Array  # single samples far above all that
+    bursts: Array  # stretches well above it, for whatever reason
+    disturbance: Array  # the noise and all of these but the misestimation
 
     def held_out(self) -> Array:
         """The residual that each sample would leave if the fit had not seen that sample."""
@@ -48,6 +50,7 @@ class Branch:
         self.delays = np.zeros(1, np.intp)
         self.taps = np.zeros((1, 1), np.complex64)
         self.tap_variances = np.zeros((1, 1), np.float32)
+        self._fitted_to: Evidence | None = None
         self._all_delays = np.arange(channel_length)
 
     def residual(self, symbols: Evidence) -> Residual:
@@ -59,21 +62,31 @@ class Branch:
         interference = convolve(tap_powers, self.delays, symbols.variances, before=1.0).real.copy()
         misestimation = convolve(self.tap_variances, self.delays, symbols.energies).real.copy()
         steady = self.noise + interference
-        excess = clicks(power(values), steady + misestimation, 2 * float(tap_powers.max()))
-        return Residual(values, interference, misestimation, excess, steady + excess)
+        errors = power(values)
+        spikes = clicks(errors, steady + misestimation, 2 * float(tap_powers.max()))
+        expected = steady + misestimation + spikes
+        bursts = (local_excess(errors / expected, _BURST_WINDOW, _BURST_THRESHOLD) - 1) * expected
+        return Residual(values, interference, misestimation, spikes, bursts, steady + spikes + bursts)
 
     def observe(self, symbols: Evidence, residual: Residual) -> Observation:
         """What the samples say about every possible tap, kept or not."""
         present = self.is_present[: len(symbols.means)]
         weights = present / (residual.disturbance + residual.misestimation)
         precisions = correlate(symbols.energies, self._all_delays, weights, by_segment=True).real
-        in_time, by_delay = precisions.mean(axis=1), precisions.sum(axis=0)
-        by_delay /= in_time.sum() + 1e-20
-        weighted_residual = residual.values / residual.disturbance
+        # Weighted by itself: where the symbols run out, it is that of the taps that still see some.
+        in_time = np.square(precisions).sum(axis=1) / (precisions.sum(axis=1) + 1e-20)
+        by_delay = precisions.sum(axis=0) / (in_time.sum() + np.float32(1e-20))
+        # A fit has already shrunk the residual of the samples that it saw.
+        is_fitted = symbols is self._fitted_to
+        weighted_residual = residual.values * (1 / residual.disturbance if is_fitted else weights)
         taps = correlate(symbols.means, self._all_delays, weighted_residual, by_segment=True)
         current = self.taps[: len(taps)] * by_delay[self.delays]
         taps[:, self.delays] += current * in_time[:, None]
-        return Observation(taps, in_time, by_delay, len(self.samples) // SEGMENT)
+        # A residual above the expected would pass for movement at every speed.
+        scatter = symbols.energies @ power(weighted_residual) / (symbols.energies @ weights + 1e-20)
+        trust = np.float32(1 / max(scatter, 1))
+        segments, known = len(self.samples) // SEGMENT, float(symbols.energies @ present)
+        return Observation(taps * trust, in_time * trust, by_delay, segments, known)
 
     def solve(self, symbols: Evidence, residual: Residual, model: FadingModel) -> None:
         """Set the taps to their posterior mean, by preconditioned conjugate gradients."""
@@ -88,9 +101,13 @@ class Branch:
             pull = correlate(symbols.means, model.delays, weights * output, model.speed != STATIC)
             return real_product(basis.T, pull)
 
-        coefficients = model.coefficients.copy()
-        gradient = pull_of(self.samples[:length] - output_of(coefficients))
-        gradient -= coefficients / model.powers
+        # Scaling the first guess to fit means that the result is never worse than no taps at all.
+        samples, output = self.samples[:length], output_of(model.coefficients)
+        weighted = weights * output
+        penalty = np.sum(power(model.coefficients) / model.powers) + 1e-20
+        scale = np.vdot(weighted, samples).real / (np.vdot(weighted, output).real + penalty)
+        coefficients = np.float32(scale) * model.coefficients
+        gradient = pull_of(samples - np.float32(scale) * output) - coefficients / model.powers
         direction = model.variances * gradient
         unsolved = np.vdot(gradient, direction).real
         enough = _SOLVER_TOLERANCE * (1 + np.sum(1 - model.variances / model.powers))
@@ -105,6 +122,7 @@ class Branch:
             before, unsolved = unsolved, np.vdot(gradient, scaled).real
             direction = scaled + unsolved / before * direction
 
+        self._fitted_to = symbols
         self.speed, self.delays = model.speed, model.delays
         self.taps = real_product(model.basis, coefficients)
         self.tap_variances = np.square(model.basis) @ model.variances
@@ -114,9 +132,11 @@ class Branch:
         # The fit absorbed a share of each sample's disturbance, which is given back here.
         errors = power(residual.values) * (1 + residual.misestimation / residual.disturbance)
         explained = residual.interference + residual.clicks
+        before = self.noise
         self.noise = max(likeliest_noise(errors, explained, self.noise), least)
-        disturbance = self.noise + explained
-        change = np.float32(np.sum(1 / residual.disturbance) / np.sum(1 / disturbance))
+        bursts = np.maximum(residual.bursts - max(self.noise - before, 0), 0)
+        disturbance = self.noise + explained + bursts
+        change = np.float32(min(np.sum(1 / residual.disturbance) / np.sum(1 / disturbance), 1))
         self.tap_variances *= change
         return residual._replace(
             disturbance=disturbance, misestimation=residual.misestimation * change

@@ -19,6 +19,8 @@ STATIC = 0
 _SHORTEST_COHERENCE = 3.0  # segments
 _MAX_FUNCTIONS = 400  # bounds the cubic cost of diagonalizing, on very long frames
 _FIXED_PART = 3.0  # the prior power of a tap's mean, relative to its fading
+_MAX_POWER = 10.0  # of all the taps, where the samples have a power of about 1
+_MAX_FREEDOM = 0.4  # parameters fitted for each known symbol; more would fit anything
 _TAP_COST = 1.0  # nats of evidence that a tap must bring: noise alone does so 4 % of the time
 _MOVEMENT_COST = 5.0  # nats by which any movement must beat a static channel
 
@@ -63,6 +65,7 @@ class Observation:
     in_time: Array
     by_delay: Array
     segments: int  # in the whole frame
+    known_symbols: float  # soft ones count in part
 
 
 @dataclass(frozen=True)
@@ -97,10 +100,16 @@ def fit_model(seen: Observation, speed: int, shrink: bool) -> FadingModel:
     if not shrink:
         is_kept[:], powers[:] = True, powers.max()
     delays = np.flatnonzero(is_kept)
+    if shrink:
+        powers *= min(1, _MAX_POWER / powers[delays].sum())
     variances = (1 / (precisions[:, delays] + 1 / powers[delays])).astype(np.float32)
+    if speed != STATIC:
+        freedom = np.sum(1 - variances / powers[delays])
+        is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
+        net_evidence = net_evidence - _MOVEMENT_COST if is_identifiable else -math.inf
     return FadingModel(
         speed=speed,
-        evidence=net_evidence - (0 if speed == STATIC else _MOVEMENT_COST),
+        evidence=net_evidence,
         basis=basis,
         delays=delays,
         powers=powers[delays].astype(np.float32),
@@ -134,15 +143,16 @@ def _likeliest_powers(projections: Array, precisions: Array) -> tuple[Array, Arr
     for tap in range(taps):
         energies = projections[:, tap].real ** 2.0 + projections[:, tap].imag ** 2.0
         precision = precisions[:, tap] + 1e-12
-        least = 1e-3 / precision.max()
-        power = max(least, (energies.sum() - precision.sum()) / (precision**2).sum())
+        least = min(1e-3 / precision.max(), _MAX_POWER)
+        power = (energies.sum() - precision.sum()) / (precision**2).sum()
+        power = max(min(power, _MAX_POWER), least)
         for _ in range(12 if functions > 1 else 0):
             explained = freedom = 0.0
             for index in range(functions):
                 variance = power / (1 + power * precision[index])
                 explained += variance**2 * energies[index]
                 freedom += variance * precision[index]
-            power = max(least, explained / freedom)
+            power = max(min(explained / freedom, _MAX_POWER), least)
         powers[tap] = power
         for index in range(functions):
             gain = 1 + power * precision[index]

@@ -11,7 +11,6 @@ from . import fading
 from .branch import Branch, Evidence, Residual
 from .estimate import BranchEstimate, ChannelEstimate
 from .fading import STATIC, FadingModel, Observation
-from .noise import local_excess
 from .phase import steady_score, track_phase
 from .taps import SEGMENT, convolve, whole_segments
 
@@ -21,7 +20,6 @@ _NEGLIGIBLE_ERROR = 0.02  # of the estimate, relative to the noise: 0.09 dB
 _TURN_COST = 2.0  # nats by which a moving phase must beat a steady one
 _DRIFT_PARTS = 4
 _DRIFT_LIMIT = 16.0  # for the sum of that many unit exponentials: passed once in 10,000
-_NOISE_WINDOW, _NOISE_THRESHOLD = 32, 2.0
 
 
 class ChannelTracker:
@@ -52,7 +50,7 @@ class ChannelTracker:
 
         unknown = np.ones(len(layout.data_positions), np.float32)
         symbols = self._evidence(SoftSymbols(np.zeros(len(unknown), np.complex64), unknown))
-        reach = whole_segments(int(np.flatnonzero(layout.known)[-1]) + channel_length)
+        reach = whole_segments(layout.known_until + channel_length - 1)
         self._fit(Evidence(*(values[:reach] for values in symbols)))
         self.estimate = self._summarize(symbols)
 
@@ -65,7 +63,7 @@ class ChannelTracker:
         """The mean power of the estimate's error over the noise's, in the worst branch."""
         return max(float(np.mean(self._error(branch))) / branch.noise for branch in self._branches)
 
-    def update(self, data: SoftSymbols, absorbs_noise: bool = False) -> bool:
+    def update(self, data: SoftSymbols, absorbs_noise: bool = False, horizon: int | None = None) -> bool:
         """Refit to soft data symbols unless that would gain nothing, and say whether it did.
 
         Symbols drawn from the samples themselves make the noise look weaker than it is; with
@@ -73,11 +71,18 @@ class ChannelTracker:
         """
         symbols = self._evidence(data)
         is_good = not self.is_moving and self.relative_error < _NEGLIGIBLE_ERROR
-        if is_good and not any(_misfits(branch, symbols) for branch in self._branches):
+        if is_good and horizon is None and not self.misfits(data):
             return False
-        self._fit(symbols, absorbs_noise)
+        if horizon is not None:
+            symbols.means[horizon:], symbols.variances[horizon:], symbols.energies[horizon:] = 0, 1, 0
+        reach = whole_segments((horizon or self._length) + self._channel_length - 1)
+        self._fit(Evidence(*(values[:reach] for values in symbols)), absorbs_noise)
         self.estimate = self._summarize(symbols)
         return True
+
+    def misfits(self, data: SoftSymbols) -> bool:
+        symbols = self._evidence(data)
+        return any(_misfits(branch, symbols) for branch in self._branches)
 
     def _evidence(self, data: SoftSymbols) -> Evidence:
         layout = self._layout
@@ -121,6 +126,8 @@ class ChannelTracker:
         if branch.speed == STATIC:
             lags = len(seen.in_time) / np.array([4, 40] if len(seen.in_time) > 100 else [4])
             tries = {fading.speed_for(lag, seen.segments) for lag in lags}
+        else:
+            tries.add(branch.speed - 1)
         return fading.best_model(seen, tries, self._shrink)
 
     def _lock_phase(self, seen: list[Observation], models: list[FadingModel]) -> bool:
@@ -203,12 +210,9 @@ class ChannelTracker:
 
         error = self._error(branch)
         noise = residual.clicks + (error if len(error) == 1 else error.repeat(SEGMENT))
-        noise += branch.noise
+        noise += branch.noise + residual.bursts
         end = self._layout.frame_symbols
         noise[end:] += _power_of_what_follows(branch, residual, end)
-        expected = residual.disturbance + residual.misestimation
-        excess = local_excess(power(held_out) / expected, _NOISE_WINDOW, _NOISE_THRESHOLD)
-        noise += (excess - 1) * expected
         return BranchEstimate(samples, branch.taps, branch.delays, branch.is_present / noise)
 
 
@@ -223,7 +227,7 @@ def _typical_amplitude(samples: Samples) -> float:
 def _misfits(branch: Branch, symbols: Evidence) -> bool:
     """Whether the residual shows that the gain has drifted, or is more than was expected."""
     residual = branch.residual(symbols)
-    weighted = residual.values / residual.disturbance
+    weighted = residual.values / (residual.disturbance - residual.bursts)
     if np.vdot(residual.values, weighted).real > len(weighted) * (1.1 + 4 / len(weighted) ** 0.5):
         return True
     output = branch.samples - residual.values
