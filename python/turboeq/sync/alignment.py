@@ -128,10 +128,14 @@ def _normalized(samples: Samples) -> Samples:
 def _remove_tone(samples: Samples, frequency: float, after: int) -> None:
     """Subtract a steady tone if it stands out after the lead-in, which may be a tone itself."""
     for row, tone in zip(samples, Mixer(frequency)(samples != 0), strict=True):
-        measured = row[after:].astype(np.complex128)
-        match = np.vdot(tone[after:], measured)
-        if abs(match) ** 2 > _TONE_SIGNIFICANCE * np.vdot(measured, measured).real:
-            row -= tone * (match / np.count_nonzero(measured))
+        at_rest = (row[after:] * tone[after:].conj())[row[after:] != 0]
+        if len(at_rest) < _TONE_SIGNIFICANCE:
+            continue
+        # The quietest third, since a far stronger burst may reach into either end.
+        parts = np.array_split(at_rest.astype(np.complex128), 3)
+        part = min(parts, key=lambda part: float(part.var()))
+        if abs(part.sum()) ** 2 > _TONE_SIGNIFICANCE * np.vdot(part, part).real:
+            row -= tone * part.mean()
 
 
 def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit: float) -> float:
