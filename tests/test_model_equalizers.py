@@ -129,7 +129,7 @@ def test_a_symbols_own_prior_is_not_in_its_extrinsic_value(name, modulation):
     reception = StaticChannel([0.8, 0.5 + 0.3j]).transmit(symbols, 1, rng).samples
     priors = consistent_priors(coded, 1.5, rng)
     changed = priors.copy()
-    changed[200] = -priors[200] if name == "mmse-average" else 9  # the mean variance must stay
+    changed[200] *= -1 if name == "mmse-average" else -4  # its mean variance must stay the same
     before, after = (
         one_pass(name, layout, (reception, {"reestimate": False}), each, 2)
         for each in (priors, changed)

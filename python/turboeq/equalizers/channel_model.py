@@ -90,13 +90,7 @@ class ModelEqualizer(Equalizer):
         """Extrinsic LLRs, and the equalized symbols."""
 
 
-def tracker_diagnostics(
-    tracker: ChannelTracker, layout: Layout, channel_length: int, symbols: Symbols
-) -> Diagnostics:
-    return _diagnostics(tracker.estimate, tracker.gain, layout, channel_length, symbols)
-
-
-def _diagnostics(
+def diagnose(
     channel: ChannelEstimate, gain: float, layout: Layout, length: int, symbols: Symbols
 ) -> Diagnostics:
     reach = max(length, *(int(branch.delays.max()) + 1 for branch in channel.branches))
@@ -129,7 +123,7 @@ class _ModelFrame(FrameEqualizer):
 
     def diagnostics(self) -> Diagnostics:
         length = self._channel_length
-        return _diagnostics(self._channel, self._gain, self._layout, length, self._symbols)
+        return diagnose(self._channel, self._gain, self._layout, length, self._symbols)
 
     def _follow(self, tracker: ChannelTracker) -> None:
         self._channel, self._gain = tracker.estimate, tracker.gain

@@ -8,10 +8,14 @@ from ..support import checks
 from .ctw import Ctw
 from .interface import Equalizer
 from .mmse import AverageMmse, Mmse
+from .paper import Lms, PaperCtw, Piecewise
 from .trellis import Map
 
 EQUALIZERS: dict[str, Callable[..., Equalizer]] = {
     "ctw": Ctw,
+    "ctw-paper": PaperCtw,
+    "piecewise": Piecewise,
+    "lms": Lms,
     "mmse": Mmse,
     "mmse-average": AverageMmse,
     "map": Map,

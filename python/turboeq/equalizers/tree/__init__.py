@@ -1,6 +1,6 @@
 """The context tree: a quantizer, an adaptive filter at each node, and their weighted mixture."""
 
-from .context_tree import MAX_DEPTH, ContextTree, TreeOutput
+from .context_tree import DECIDE, MAX_DEPTH, NO_TARGET, ContextTree, TreeOutput
 from .updates import UPDATES
 
-__all__ = ["MAX_DEPTH", "UPDATES", "ContextTree", "TreeOutput"]
+__all__ = ["DECIDE", "MAX_DEPTH", "NO_TARGET", "UPDATES", "ContextTree", "TreeOutput"]

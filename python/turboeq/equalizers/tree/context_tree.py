@@ -14,17 +14,21 @@ from ...support.arrays import Array, Symbols
 from ...support.jit import inline, kernel
 from . import quantizer
 from .updates import (
-    NLMS,
     RLS,
     RLS_START,
     UPDATES,
     filter_output,
     gradient_step,
     least_squares_step,
-    row_energy,
+    step_size,
 )
 
 MAX_DEPTH = 10
+
+DECIDE = math.nan
+"""As a target: the point of the constellation that is nearest to the estimate."""
+NO_TARGET = math.inf
+"""As a target: learn nothing from this row."""
 
 _MAX_ODDS = 1e100
 _MAX_LOG_RATIO = 100.0
@@ -46,22 +50,51 @@ class ContextTree:
         update: One of `UPDATES`.
         step: The step size, or for RLS one less the forgetting factor. 0 freezes the filters.
         sharpness: The paper's c: a node's weight falls as exp(-c × its squared error).
+        regions: Use the finest partition alone, with this many leaves: over half of 2 ** depth.
+
+    Attributes:
+        learned: Each node's filter. The root is node 1, and n has the children 2n and 2n + 1.
+        losses: Each node's squared error since the last `regrow`.
+        paces: The factor on the step at each level, root first; at first all 1.
     """
 
     def __init__(
-        self, depth: int, width: int, is_real: bool, update: str, step: float, sharpness: float
+        self,
+        depth: int,
+        width: int,
+        is_real: bool,
+        update: str,
+        step: float,
+        sharpness: float,
+        regions: int | None = None,
     ) -> None:
         self.depth = depth
         self.is_real = is_real
         self.step = step
         self.sharpness = sharpness
+        self._regions = regions
+        self._top_level = 0 if regions is None else depth
         self._rule = UPDATES.index(update)
         nodes = 2 << depth
         self.centroids: Array | None = None
         self.learned = np.zeros((nodes, width), np.float32)
         self.odds = np.ones(nodes)
+        self.losses = np.zeros(nodes)
+        self.paces = np.ones(depth + 1)
         size = width if self._rule == RLS else 0
         self._inverses = np.tile(RLS_START * np.eye(size), (nodes, 1, 1))
+
+    def inherit(self, other: "ContextTree") -> None:
+        """Start every node from the root of another tree."""
+        self.learned[:], self._inverses[:] = other.learned[1], other._inverses[1]
+
+    def log_scores(self) -> Array:
+        """ln A of each node: how well the partitions below it have done."""
+        scores = -self.sharpness * self.losses
+        for node in range(len(scores) // 2 - 1, 0, -1):
+            split = scores[2 * node] + scores[2 * node + 1]
+            scores[node] = np.logaddexp(scores[node], split) - math.log(2)
+        return scores
 
     def regrow(self, contexts: Array) -> Array:
         """Fit the regions to new contexts, and return each context's leaf.
@@ -69,12 +102,13 @@ class ContextTree:
         Each node takes over what the nearest old node had learned; the weights start afresh.
         """
         centroids = quantizer.grow(contexts, self.depth)
+        if self._regions is not None:
+            quantizer.merge_leaves(contexts, centroids, self._regions)
         if self.centroids is not None and self.step:
-            distances = np.square(centroids[:, None] - self.centroids[1:]).sum(axis=2)
-            nearest = 1 + distances.argmin(axis=1)
+            nearest = quantizer.nearest_nodes(centroids, self.centroids, 1 << self._top_level)
             self.learned, self._inverses = self.learned[nearest], self._inverses[nearest]
         self.centroids = centroids
-        self.odds[:] = 1
+        self.odds[:], self.losses[:] = 1, 0
         return quantizer.leaves_of(contexts, centroids)
 
     def run(
@@ -90,19 +124,26 @@ class ContextTree:
 
         Args:
             regressors: float32, (rows, width).
-            targets: What each estimate should have been; NaN for the nearest of `points` to it.
+            targets: What each estimate should have been, or `DECIDE` or `NO_TARGET`.
             starts: Filters that the learned ones are added to, (segments, nodes, width).
             segments: Which of `starts` each row uses.
         """
         if starts is None or segments is None:
             starts, segments = np.zeros_like(self.learned)[None], np.zeros(len(leaves), np.int32)
         output = TreeOutput(
-            np.empty(len(leaves), np.complex64), np.empty((len(leaves), self.depth + 1), np.float32)
+            np.empty(len(leaves), np.complex64), np.zeros((len(leaves), self.depth + 1), np.float32)
         )
         _run(
             (regressors, leaves, targets, points),
-            (starts, segments, self.learned, self._inverses, self.odds),
-            (self.is_real, self._rule, float(self.step), float(self.sharpness)),
+            (starts, segments, self.learned, self._inverses, self.odds, self.losses),
+            (
+                self.is_real,
+                self._rule,
+                float(self.step),
+                float(self.sharpness),
+                self._top_level,
+                self.paces,
+            ),
             output.estimates,
             output.weights,
         )
@@ -137,20 +178,20 @@ def _reweigh(odds: Array, leaf: int, losses: Array, sharpness: float) -> None:
 @kernel
 def _run(
     inputs: tuple[Array, Array, Symbols, Symbols],
-    nodes: tuple[Array, Array, Array, Array, Array],
-    settings: tuple[bool, int, float, float],
+    nodes: tuple[Array, Array, Array, Array, Array, Array],
+    settings: tuple[bool, int, float, float, int, Array],
     estimates: Symbols,
     weights: Array,
 ) -> None:
     regressors, leaves, targets, points = inputs
-    starts, segments, learned, inverses, odds = nodes
-    is_real, rule, step, sharpness = settings
+    starts, segments, learned, inverses, odds, totals = nodes
+    is_real, rule, step, sharpness, top_level, paces = settings
     depth = weights.shape[1] - 1
     outputs = np.empty(depth + 1, np.complex128)
     losses = np.empty(depth + 1)
     for row in range(len(leaves)):
         mixture, unassigned = 0j, 1.0
-        for level in range(depth + 1):
+        for level in range(top_level, depth + 1):
             node = leaves[row] >> (depth - level)
             start = segments[row] * len(learned) + node
             output = filter_output(regressors, row, starts, start, learned, node)
@@ -164,18 +205,24 @@ def _run(
         estimates[row] = mixture
 
         target = complex(targets[row])
+        if math.isinf(target.real):
+            continue
         if math.isnan(target.real):
             target = _nearest(points, mixture)
-        size = step / (row_energy(regressors, row) + 1e-12) if rule == NLMS else step
-        for level in range(depth + 1):
+        size = step_size(regressors, row, rule, step) if step else 0.0
+        for level in range(top_level, depth + 1):
             node = leaves[row] >> (depth - level)
             error = (complex(target.real) if is_real else target) - outputs[level]
             losses[level] = error.real**2 + error.imag**2
+            totals[node] += losses[level]
             if step and rule == RLS:
+                forgetting = 1 - step * paces[level]
                 least_squares_step(
-                    regressors[row], learned[node], inverses[node], error, 1 - step, is_real
+                    regressors[row], learned[node], inverses[node], error, forgetting, is_real
                 )
             elif step:
-                scaled = complex(size * error.real, size * error.imag)
+                scale = size * paces[level]
+                scaled = complex(scale * error.real, scale * error.imag)
                 gradient_step(regressors, row, learned, node, scaled)
-        _reweigh(odds, leaves[row], losses, sharpness)
+        if top_level < depth:
+            _reweigh(odds, leaves[row], losses, sharpness)

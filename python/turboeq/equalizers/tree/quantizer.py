@@ -21,6 +21,28 @@ def grow(contexts: Array, depth: int) -> Array:
     return _split_repeatedly(np.ascontiguousarray(contexts[::stride]), depth)
 
 
+def merge_leaves(contexts: Array, centroids: Array, regions: int) -> None:
+    """Leave only `regions` leaves in use, by undoing the last splits that gained the least."""
+    first = len(centroids) // 2
+    if regions == first:
+        return
+    members = np.bincount(leaves_of(contexts, centroids), minlength=2 * first)[first:]
+    parents = centroids[first // 2 : first].repeat(2, axis=0)
+    gains = members * np.square(centroids[first:] - parents).sum(axis=1)
+    for pair in np.argsort(gains[0::2] + gains[1::2])[: first - regions]:
+        # Between equal children a context always goes left.
+        centroids[first + 2 * pair : first + 2 * pair + 2] = parents[2 * pair]
+
+
+@kernel
+def nearest_nodes(centroids: Array, candidates: Array, first: int) -> Array:
+    """For each centroid, the nearest of the candidates from `first` on; of equals, the earliest."""
+    nearest = np.empty(len(centroids), np.intp)
+    for node in range(len(centroids)):
+        nearest[node] = first + np.square(candidates[first:] - centroids[node]).sum(axis=1).argmin()
+    return nearest
+
+
 @kernel
 def leaves_of(contexts: Array, centroids: Array) -> Array:
     """The leaf whose region holds each context."""

@@ -34,13 +34,15 @@ def filter_output(
 
 
 @inline
-def row_energy(regressors: Array, row: int) -> float:
+def step_size(regressors: Array, row: int, rule: int, step: float) -> float:
+    """The step of LMS or NLMS. That of LMS never overshoots, or one click could blow it up."""
     width = regressors.shape[1]
     energy = filled(regressors, 0.0)
     for at in range(0, width, LANES):
         inputs = load(regressors, row * width + at)
         energy += inputs * inputs
-    return float(total(energy))
+    scale = float(total(energy)) + 1e-12
+    return step / scale if rule == NLMS else min(step, 1 / scale)
 
 
 @inline

@@ -1,0 +1,208 @@
+"""The paper's algorithm on one frame: weighted training, decisions, and carry-over."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...modulation import SoftSymbols
+from ...support.arrays import Array, Llrs, Samples, Symbols, power
+from ...waveforms import Layout
+from ..channel_model import diagnose, trimmed
+from ..estimation import ChannelEstimate, ChannelTracker
+from ..interface import Diagnostics, FrameEqualizer
+from ..tree import DECIDE, NO_TARGET, ContextTree, TreeOutput
+from .calibration import Outputs, calibrate
+from .settings import Settings
+from .trace import Recorder
+from .windows import Feedback, Windows
+
+_FLOATS_AT_ONCE = 2**16  # of regressors, so that they stay in the cache
+_LEAST_SIGNAL = 0.1  # as a share of the samples' power, so that noise cannot make LMS diverge
+
+
+class _Rows(NamedTuple):
+    """The tree's work in order of time: a data symbol once, a known one once for each leaf."""
+
+    positions: Array
+    turns: Array  # descramble a data symbol, or make a known one real
+    targets: Array  # at the known symbols
+    trained: Array  # the leaf that a known symbol trains, or 0 at a data symbol
+    data: Array  # which rows are data
+    settled: Array  # the later half of the other rows
+
+
+@lru_cache(maxsize=16)
+def _schedule(layout: Layout, depth: int) -> _Rows:
+    leaves = 1 << depth
+    is_known = layout.known != 0
+    repeats = np.where(is_known, leaves, 1)
+    repeats[: layout.lead_in] = 0
+    positions = np.arange(layout.frame_symbols).repeat(repeats)
+    known, data = np.flatnonzero(is_known[positions]), np.flatnonzero(~is_known[positions])
+    trained = np.zeros(len(positions), np.int32)
+    trained[known] = leaves + np.arange(len(known)) % leaves
+    factors = layout.assemble(np.ones(len(data), np.complex64))[positions]
+    sizes = abs(factors)
+    settled = known[len(known) // 2 :]
+    return _Rows(
+        positions, factors.conj() / sizes, sizes.astype(np.complex64), trained, data, settled
+    )
+
+
+class AdaptiveFrame(FrameEqualizer):
+    """The channel's estimate only scales the samples and places the windows; no filter sees it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        plant: Callable[[int, bool], ContextTree],
+        samples: Samples,
+        layout: Layout,
+        channel_length: int,
+    ) -> None:
+        self._settings, self._layout = settings, layout
+        tracker = ChannelTracker(samples, layout, channel_length, track=False)
+        channel, nothing = tracker.estimate, np.zeros(0, np.complex64)
+        self._seen = diagnose(channel, tracker.gain, layout, channel_length, nothing)
+        signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
+        self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
+        self._windows = _place_windows(samples / np.float32(self._gain), channel, settings)
+
+        is_real = settings.widely_linear and layout.is_real
+        self._tree = plant(self._windows.width, is_real)
+        self._extrinsic: Llrs | None = None
+        self._sources = np.zeros((3, layout.frame_symbols), np.complex64)
+        self._sources[1] = layout.known
+        if settings.trains_on_noise:
+            self._sources[2] = _training_noise(layout)
+
+    def equalize(self, priors: Llrs) -> Llrs:
+        if self._extrinsic is None:
+            self._extrinsic = self._first_pass()
+            if not priors.any():
+                return self._extrinsic
+        layout, tree = self._layout, self._tree
+        soft = layout.constellation.prior(priors).moments()
+        leaves = tree.regrow(
+            self._windows.contexts(layout.spread(soft.variances), layout.data_positions)
+        )
+        targets: Symbols | float = self._own_target
+        if self._settings.targets == "soft":
+            targets = layout.constellation.prior(priors + self._extrinsic).moments().means
+        self._sources[0] = layout.spread(soft.means * layout.scrambler)
+        self._extrinsic = self._run(tree, priors, soft, (leaves, targets), self._feedback_weights())
+        return self._extrinsic
+
+    def diagnostics(self) -> Diagnostics:
+        return self._seen
+
+    @property
+    def _own_target(self) -> float:
+        return NO_TARGET if self._settings.targets == "none" else DECIDE
+
+    def _first_pass(self) -> Llrs:
+        """With no priors there are no regions and nothing to feed back: one plain filter."""
+        layout, windows, settings = self._layout, self._windows, self._settings
+        root = ContextTree(
+            0, windows.width, self._tree.is_real, settings.update, settings.step_size, 0.0
+        )
+        priors = np.zeros(layout.coded_bits, np.float32)
+        soft = layout.constellation.prior(priors).moments()
+        leaves = np.ones(len(soft.means), np.int32)
+        extrinsic = self._run(root, priors, soft, (leaves, self._own_target), np.zeros((2, 3, 1)))
+        self._tree.inherit(root)
+        return extrinsic
+
+    def _feedback_weights(self) -> Array:
+        """The shares of soft data, known symbols and noise, for data rows and then by leaf.
+
+        While a leaf trains, known symbols are made as unsure as the data in its region.
+        """
+        assert self._tree.centroids is not None
+        doubts = self._tree.centroids.clip(0, 1)
+        doubts[0] = 0
+        trust, whole = 1 - doubts, np.ones_like(doubts)
+        if self._settings.trains_on_noise:
+            return np.stack([whole, trust, np.sqrt(trust * doubts)], axis=1)
+        return np.stack([whole, np.sqrt(trust), 0 * whole], axis=1)
+
+    def _run(
+        self,
+        tree: ContextTree,
+        priors: Llrs,
+        soft: SoftSymbols,
+        data: tuple[Array, Symbols | float],
+        feedback_weights: Array,
+    ) -> Llrs:
+        layout, on_trace = self._layout, self._settings.on_trace
+        rows = _schedule(layout, tree.depth)
+        leaves, targets = rows.trained.copy(), rows.targets.copy()
+        leaves[rows.data], targets[rows.data] = data
+        feedback = self._windows.feedback(self._sources, feedback_weights)
+        recorder = Recorder(tree) if on_trace else None
+        estimates, weights = self._filter(
+            tree, rows._replace(targets=targets), leaves, feedback, recorder
+        )
+
+        outputs = Outputs(estimates[rows.data], data[0])
+        if on_trace and recorder:
+            variances = layout.spread(soft.variances)
+            on_trace(recorder.trace(self._windows, self._gain, variances, outputs.estimates))
+        prior = layout.constellation.prior(priors)
+        training = estimates[rows.settled], targets[rows.settled]
+        symbols, variances = calibrate(outputs, prior, *training, layout.constellation.is_real)
+        levels = np.einsum("ij->j", weights.take(rows.data, axis=0)) / len(rows.data)
+        self._seen = replace(self._seen, symbols=symbols, level_weights=levels)
+        return prior.extrinsic(symbols, variances)
+
+    def _filter(
+        self,
+        tree: ContextTree,
+        rows: _Rows,
+        leaves: Array,
+        feedback: Feedback,
+        recorder: Recorder | None,
+    ) -> TreeOutput:
+        """Run the tree a part at a time; a trace only makes the parts shorter."""
+        layout, windows = self._layout, self._windows
+        starts = np.arange(0, len(leaves), max(_FLOATS_AT_ONCE // windows.width, 1))
+        if recorder:
+            times = np.arange(layout.lead_in, layout.frame_symbols, self._settings.trace_interval)
+            starts = np.searchsorted(rows.positions, times)
+        parts = []
+        for start, end in pairwise([*starts.tolist(), len(leaves)]):
+            part = slice(start, end)
+            regressors = windows.regressors(
+                rows.positions[part], rows.turns[part], feedback, rows.trained[part]
+            )
+            points = layout.constellation.points
+            parts.append(tree.run(regressors, leaves[part], rows.targets[part], points))
+            if recorder:
+                recorder.snapshot(rows.positions[end - 1], leaves[end - 1], parts[-1].weights[-1])
+        return TreeOutput(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _place_windows(samples: Samples, channel: ChannelEstimate, settings: Settings) -> Windows:
+    """As in the paper if the lookahead reaches the last echo; otherwise centred on the echoes."""
+    branches = [trimmed(branch) for branch in channel.branches]
+    delays = np.concatenate([branch.delays for branch in branches])
+    delay = 0
+    if delays.max() > settings.lookahead:
+        powers = np.concatenate([power(branch.taps[0]) for branch in branches]) + 1e-20
+        centre = round(float(np.average(delays, weights=powers)))
+        delay = min(max(centre - (settings.lookahead - settings.lookback) // 2, 0), delays.max())
+    echoes = int(delays.min()), int(delays.max())
+    return Windows(samples, settings.lookahead, settings.lookback, int(delay), echoes)
+
+
+def _training_noise(layout: Layout) -> Symbols:
+    """Gaussian noise of unit power on the known symbols, the same for every frame."""
+    noise = np.random.default_rng(0).standard_normal((layout.frame_symbols, 2))
+    if layout.is_real and not layout.known.imag.any():
+        return noise[:, 0] * (layout.known != 0)
+    return noise.view(complex)[:, 0] * (layout.known != 0) / math.sqrt(2)

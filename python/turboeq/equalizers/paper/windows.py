@@ -1,0 +1,121 @@
+"""The rows that the paper's filters see: y(t), x̄(t) and the context q(t), oldest first.
+
+A regressor is the samples of all branches, then the soft symbols. The symbol being estimated is
+left out of both x̄(t) and q(t), which is what makes the estimate extrinsic.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Array, Samples
+from ...support.jit import inline, kernel
+from ...support.simd import LANES, filled, load, padded, store, times_minus_j
+
+
+class Feedback(NamedTuple):
+    sources: Array
+    weights: Array
+
+
+class Windows:
+    """Each symbol's samples, from `lookback` before its `delay` to `lookahead` after it.
+
+    Args:
+        echoes: The first and last delays of the channel, which set the symbols in those samples.
+    """
+
+    def __init__(
+        self, samples: Samples, lookahead: int, lookback: int, delay: int, echoes: tuple[int, int]
+    ) -> None:
+        self.branches, self.sample_taps = len(samples), lookback + 1 + lookahead
+        self.earlier = max(lookback - delay + echoes[1], 0)
+        self.symbol_taps = self.earlier + 1 + max(lookahead + delay - echoes[0], 0)
+        self._feedback_start = padded(2 * self.branches * self.sample_taps)
+        self.width = self._feedback_start + padded(2 * self.symbol_taps)
+
+        # Time-major, so that all the branches of a window lie side by side.
+        shifted = np.zeros(
+            (samples.shape[1] + self.sample_taps + LANES, len(samples)), np.complex64
+        )
+        shifted[lookback : lookback + samples.shape[1] - delay] = samples[:, delay:].T
+        self._samples = shifted.view(np.float32)
+        self._sample_mask = np.zeros(self._feedback_start, np.float32)
+        self._sample_mask[: 2 * self.branches * self.sample_taps] = 1
+        self.neighbours = np.zeros(padded(self.symbol_taps), np.float32)
+        self.neighbours[: self.symbol_taps] = 1
+        self.neighbours[self.earlier] = 0
+
+    def contexts(self, variances: Array, positions: Array) -> Array:
+        """q(t) at these positions, from the variances of the whole frame."""
+        return _masked_windows(self._extended(variances), positions, self.neighbours)
+
+    def feedback(self, sources: Array, weights: Array) -> Feedback:
+        """Prepare feedback that is a weighted sum of three sequences of symbols.
+
+        Args:
+            sources: (3, frame symbols)
+            weights: (choices, 3, neighbours)
+        """
+        doubled = (weights * self.neighbours).repeat(2, axis=-1)
+        kept = doubled[..., : self.width - self._feedback_start]
+        return Feedback(self._extended(sources), np.ascontiguousarray(kept, np.float32))
+
+    def regressors(
+        self, positions: Array, turns: Array, feedback: Feedback, choices: Array
+    ) -> Array:
+        """A row for each position, under its choice of weights and multiplied by its turn."""
+        received = self._samples, self._sample_mask
+        return _regressors((positions, turns, choices), received, *feedback)
+
+    def split(self, filters: Array) -> tuple[Array, Array]:
+        """The paper's w (..., branches, taps) and f (..., taps), for estimates w · y - f · x̄."""
+        taps = filters.view(np.complex64).conj()
+        shape = (*taps.shape[:-1], self.sample_taps, self.branches)
+        feedforward = taps[..., : self.sample_taps * self.branches].reshape(shape)
+        feedback = taps[..., self._feedback_start // 2 :][..., : self.symbol_taps]
+        return feedforward.swapaxes(-1, -2), -feedback
+
+    def _extended(self, frames: Array) -> Array:
+        """With zeros around, so that window t starts at symbol t, and as floats."""
+        length = frames.shape[-1]
+        result = np.zeros((*frames.shape[:-1], length + len(self.neighbours)), frames.dtype)
+        result[..., self.earlier : self.earlier + length] = frames
+        return result.view(np.float32)
+
+
+@kernel
+def _masked_windows(values: Array, positions: Array, mask: Array) -> Array:
+    width = len(mask)
+    rows = np.empty((len(positions), width), np.float32)
+    for row in range(len(positions)):
+        for at in range(0, width, LANES):
+            store(rows, row * width + at, load(values, positions[row] + at) * load(mask, at))
+    return rows
+
+
+@inline
+def _turned(values: Any, turn: complex) -> Any:
+    return values * turn.real - times_minus_j(values) * turn.imag
+
+
+@kernel
+def _regressors(
+    where: tuple[Array, Array, Array], received: tuple[Array, Array], sources: Array, weights: Array
+) -> Array:
+    (positions, turns, choices), (samples, mask) = where, received
+    width = weights.shape[2]
+    rows = np.empty((len(positions), len(mask) + width), np.float32)
+    for row in range(len(positions)):
+        position, turn, choice = positions[row], turns[row], choices[row]
+        to = row * rows.shape[1]
+        for at in range(0, len(mask), LANES):
+            window = load(samples, position * samples.shape[1] + at) * load(mask, at)
+            store(rows, to + at, _turned(window, turn))
+        for at in range(0, width, LANES):
+            window = filled(rows, 0.0)
+            for source in range(3):
+                symbols = load(sources, source * sources.shape[1] + 2 * position + at)
+                window += symbols * load(weights, (3 * choice + source) * width + at)
+            store(rows, to + len(mask) + at, _turned(window, turn))
+    return rows
