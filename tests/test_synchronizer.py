@@ -40,6 +40,13 @@ def payloads(bursts):
     return [frame.payload if frame.crc_ok else None for frame in frames]
 
 
+def error_vector(burst, symbols):
+    """The RMS error of the first branch, taken as one path, over the signal."""
+    delay = abs(np.correlate(burst.samples[0], symbols)).argmax()
+    ratio = burst.samples[0, delay:][: len(symbols)] / symbols
+    return ratio.std() / abs(ratio.mean())
+
+
 @pytest.mark.parametrize(("bit_rate", "slots"), MODES)
 def test_every_mode_through_echoes_noise_and_an_offset(rng, bit_rate, slots):
     unit, symbols = random_burst(rng, bit_rate, slots)
@@ -62,9 +69,7 @@ def test_a_clean_burst_comes_out_as_its_symbols(rng, rate, carrier, real):
     _, symbols = random_burst(rng, 1800)
     samples = turboeq.pulse_shape(symbols, HFDL, rate, carrier=carrier + 77, real=real)
     (burst,) = find(samples[1:], rate=rate, carrier=carrier)
-    delay = abs(np.correlate(burst.samples[0], symbols)).argmax()
-    ratio = burst.samples[0, delay:][: len(symbols)] / symbols
-    assert ratio.std() < 0.03 * abs(ratio.mean())
+    assert error_vector(burst, symbols) < 0.03
 
 
 @pytest.mark.parametrize("paths", [{0: 1, 36: 0.3}, {0: 0.3, 36: 1}, {0: 0.6, 17: 1, 35: 0.7j}])
@@ -201,9 +206,9 @@ def test_a_burst_is_found_under_stronger_interference(rng, name):
 
 
 def test_dc_is_taken_out_of_a_burst(rng):
-    samples = noisy(on_air(random_burst(rng)[1], 42), 20, rng)
-    (expected,), (burst,) = find(samples, carrier=30), find(samples + 10j, carrier=30)
-    assert np.std((burst.samples - expected.samples)[:, 30:-30]) < 0.05
+    _, symbols = random_burst(rng)
+    (burst,) = find(np.pad(on_air(symbols, 42), 500) + 10j, carrier=30)
+    assert error_vector(burst, symbols) < 0.1
 
 
 def test_the_paper_waveform_through_proakis_c(rng):
@@ -241,3 +246,12 @@ def test_bad_samples_are_refused():
     synchronizer.push(np.zeros(10, complex))
     with pytest.raises(ValueError, match="antennas is 2; it must be 1, as before"):
         synchronizer.push(np.zeros((2, 10), complex))
+
+
+def test_a_channel_as_long_as_its_bound_is_kept_whole(rng):
+    waveform = turboeq.waveform("paper", data_symbols=16)
+    sent = turboeq.Transmitter(waveform).modulate(np.zeros(waveform.payload_bits))
+    frame = turboeq.pulse_shape(np.convolve(sent, NAMED_TAPS["proakis-c"]), waveform, 5, 1)
+    samples = noisy(np.tile(np.pad(frame, (0, 7)), 40), 4, rng)
+    bursts = find(samples, waveform=waveform, rate=5, symbol_rate=1, channel_length=5)
+    assert [abs(np.correlate(burst.samples[0], sent)).argmax() for burst in bursts] == [2] * 40

@@ -69,11 +69,9 @@ class Aligner:
         powers = self._tap_powers(Mixer(-residual)(head), self._delays)
         profile = powers.reshape(-1, OVERSAMPLING, self._delays).sum(axis=0).T.ravel()
 
-        start = _best_window(profile, OVERSAMPLING * self._channel_length)
-        strongest = start + int(np.argmax(profile[start:][: OVERSAMPLING * self._channel_length]))
-        peak = _interpolated_peak(np.sqrt(profile), strongest)
-        delay = min(round((peak - start) / OVERSAMPLING), self._channel_length - 1)
-        return Alignment(first + peak / OVERSAMPLING, max(delay, 0), detection.offset + residual)
+        peak = _interpolated_peak(np.sqrt(profile))
+        delay = _best_delay(profile, peak, self._channel_length)
+        return Alignment(first + peak / OVERSAMPLING, delay, detection.offset + residual)
 
     def refine(self, baseband: History, alignment: Alignment, known: Symbols) -> Alignment:
         """The carrier again, from a whole burst's known symbols, which start with the preamble."""
@@ -150,24 +148,27 @@ def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit:
     size = fft.next_fast_len(_GRID * sums.shape[1])
     reach = math.ceil(limit * chunk * size)
     spectrum = np.sum(abs(fft.fft(sums, size)[:, np.arange(-reach, reach + 1)]) ** 2, axis=0)
-    return (_interpolated_peak(spectrum, int(np.argmax(spectrum))) - reach) / (chunk * size)
+    return (_interpolated_peak(spectrum) - reach) / (chunk * size)
 
 
-def _best_window(profile: Array, length: int) -> int:
-    """The start of the window with the most energy; the middle one of those that noise ties."""
+def _best_delay(profile: Array, peak: float, channel_length: int) -> int:
+    """The peak's delay in the window with the most energy, or amid those that noise ties."""
+    length = OVERSAMPLING * channel_length
     floor = np.median(profile) + 1e-30  # echoes fill a third of the profile at most
     # Taps near the floor count for little, or their number would outweigh one clear echo.
-    energy = np.convolve(profile**2 / (profile + 8 * floor), np.ones(length), "valid")
-    tolerance = floor * math.sqrt(length)
-    tied = np.flatnonzero(energy >= energy.max() - tolerance)
-    return int(tied[len(tied) // 2])
+    running = np.append(0, np.cumsum(profile**2 / (profile + 8 * floor)))
+    # Each window is judged as if centred on its whole symbols, which favours neither end.
+    starts = peak - 0.5 - OVERSAMPLING * np.arange(channel_length)
+    before, through = np.interp([starts, starts + length], np.arange(len(running)), running)
+    energy = through - before
+    merit = np.maximum(energy - energy.max() + floor * math.sqrt(length), 0)
+    return round(np.average(np.arange(channel_length), weights=merit + 1e-40))
 
 
-def _interpolated_peak(values: Array, index: int) -> float:
-    """The top of the parabola through a local maximum and its neighbours."""
+def _interpolated_peak(values: Array) -> float:
+    """The top of the parabola through the maximum and its neighbours."""
+    index = int(np.argmax(values))
     if not 0 < index < len(values) - 1:
         return index
-    before, top, after = values[index - 1 : index + 2]
-    if top <= before or top < after:
-        return index
-    return float(index + (after - before) / (2 * (2 * top - before - after)))
+    before, top, after = values[index - 1 : index + 2].tolist()
+    return index + float(after - before) / float(2 * ((top - before) + (top - after)))
