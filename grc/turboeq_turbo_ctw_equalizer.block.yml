@@ -12,8 +12,15 @@ parameters:
   label: Equalizer
   dtype: string
   default: ctw
-  options: [ctw]
-  option_labels: [Context tree]
+  options: [ctw, ctw-paper, piecewise, lms, mmse, mmse-average, map]
+  option_labels:
+  - Context tree
+  - Context tree, as in the paper
+  - Fixed partition
+  - LMS
+  - Linear MMSE
+  - Linear MMSE, time-averaged
+  - MAP (trellis)
 - id: iterations
   label: Iterations (at most)
   dtype: int
