@@ -5,96 +5,154 @@ the context. By the matrix inversion lemma it is then a short filter c on the ro
 (I + Δ B) c = e₀, with Δ those differences. So a node costs the same on any length of channel.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols, power
 from ..support.jit import kernel
+from ..support.scalars import squared
 from ..support.simd import LANES, load, total
+from .estimation.taps import SEGMENT, convolve_powers
 from .tree import ContextTree
+from .wiener import Estimates, Filtered, WienerFilter
 
-NEIGHBOURS = LANES
-"""Positions in a context: the symbol itself, then those that interfere with it most."""
-
-
-class Neighbourhood(NamedTuple):
-    """The root's view of each data symbol and its neighbours. Signals span the frame."""
-
-    offsets: Array  # of the neighbours; the first is 0
-    responses: Array  # B among them, (stretches, neighbours, neighbours)
-    root_variances: Array  # what the root's filter assumed, (stretches,)
-    positions: Array  # of the data symbols
-    stretches: Array  # the stretch that each lies in
-    output: Array  # u
-    means: Array
-    variances: Array
+_NEIGHBOURS = LANES  # the symbol itself, then those that interfere with it most
+_SHARPNESS = 0.5  # over the error variance: half of what Gaussian errors would justify
 
 
-def strongest_offsets(responses: Array, reach: int) -> Array:
-    """0, then the offsets within `reach` at which the root leaves the most interference."""
-    lags = np.arange(1, max(reach, NEIGHBOURS) + 1)
-    strength = (power(responses[:, lags]) / power(responses[:, :1]).clip(1e-20)).sum(axis=0)
-    strongest = lags[np.argsort(-strength, kind="stable")[: NEIGHBOURS // 2]]
-    return np.concatenate([[0], np.column_stack([-strongest, strongest]).ravel()])[:NEIGHBOURS]
+def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree:
+    """Its nodes have feed-forward taps on the root's output, then feedback taps."""
+    width = 2 * _NEIGHBOURS * (1 if is_real else 2)
+    return ContextTree(depth, width, is_real, update, step, sharpness=0.0)
 
 
-def regressor_width(is_real: bool) -> int:
-    """Feed-forward taps on the root's output, then feedback taps on the soft symbols."""
-    return 2 * NEIGHBOURS * (1 if is_real else 2)
+def root_estimates(root: WienerFilter, feedback: SoftSymbols, filtered: Filtered) -> Estimates:
+    """A tree of depth 0: the root's estimates, with error variances that follow the context."""
+    layout, length = root.layout, root.channel.length
+    responses = root.responses(filtered)
+    offsets = _strongest_offsets(responses, root.channel.span)
+    leaks = _root_leaks(responses, offsets, 1 if len(responses) == 1 else root.stretch // SEGMENT)
+    deviations = feedback.variances.copy()
+    _subtract_by_stretch(deviations, filtered.assumed, root.bounds)
+    leaked = convolve_powers(leaks, -offsets[1:], layout.spread(deviations, length), 0.0)
+    return root.estimates(feedback, filtered, layout.select(leaked))
 
 
-def run_tree(
-    tree: ContextTree, near: Neighbourhood, targets: Symbols
-) -> tuple[Symbols, Array, Array]:
-    """Unbiased estimates of the data symbols, their error variances, and the level weights."""
-    own_column = np.ascontiguousarray(near.responses[:, :, 0])
-    importance = np.sqrt(power(own_column / own_column[:, :1].real.clip(1e-12)).mean(axis=0))
-    importance = importance.clip(1e-3).astype(np.float32)
-    importance[0] = 0  # a symbol's own variance must not steer its estimate
+def tree_estimates(
+    tree: ContextTree,
+    root: WienerFilter,
+    feedback: SoftSymbols,
+    filtered: Filtered,
+    prior: Symbols,
+) -> tuple[Estimates, Array]:
+    """The mixture's estimates and the mean weight of each level.
+
+    The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
+    to the noise in the estimates and so favour no node.
+    """
+    layout = root.layout
+    responses = root.responses(filtered)
+    offsets = _strongest_offsets(responses, root.channel.span)
+    own_column = np.ascontiguousarray(responses[:, offsets])
+    importance = np.sqrt(_root_leaks(responses, offsets, 1).mean(axis=0)).clip(1e-3)
+    importance = np.append(np.float32(0), importance)  # a symbol's own variance must not steer it
+    stretches = np.arange(len(responses), dtype=np.int32).repeat(np.diff(root.bounds))
+    means = np.ascontiguousarray(filtered.means.real) if layout.is_real else filtered.means
+    variances = layout.spread(feedback.variances, len(means))
     regressors, contexts = _gather(
-        (near.output, near.means, near.variances),
-        (near.positions, near.stretches, near.offsets),
-        own_column.astype(near.output.dtype),
+        (filtered.output, means, variances),
+        (layout.data_positions, stretches, offsets),
+        own_column,
         importance,
     )
+
     leaves = tree.regrow(contexts)
     assert tree.centroids is not None
-    scale = np.divide(1, importance, out=np.zeros_like(importance), where=importance > 0)
-    filters, leaks, floors = _wiener_nodes(near, tree.centroids * scale)
-
-    starts = np.zeros((*filters.shape[:2], 2 * NEIGHBOURS), near.output.dtype)
-    starts[..., :NEIGHBOURS] = filters
-    estimates, weights = tree.run(
+    unscale = np.append(np.float32(0), 1 / importance[1:])
+    levels = filtered.assumed / (feedback.variances.mean() + np.float32(1e-12))
+    starts, leaks, floors = _wiener_nodes(
+        responses, offsets, filtered.assumed, levels, tree.centroids * unscale
+    )
+    # A filter of unit gain is the least-squares fit to the symbol scaled up by this much.
+    root_variances = (1 / filtered.gains - filtered.assumed).clip(1e-6)
+    certainty = max(float(np.vdot(prior, prior).real) / len(prior), 0.1)
+    targets = prior * layout.scrambler * ((1 + root_variances.clip(max=4)) / certainty)[stretches]
+    tree.sharpness = float(__import__("os").environ.get("SH", 0.5)) * float(
+        np.mean(1 / root_variances)
+    )
+    values, weights = tree.run(
         regressors.view(np.float32),
         leaves,
         targets,
         targets[:0],
         starts.view(np.float32),
-        near.stretches,
+        stretches,
     )
-    leaks = (leaks * scale).astype(np.float32)
-    variances = _mixed_variances(contexts, leaves, near.stretches, weights, leaks, floors)
-    return estimates, variances, weights.mean(axis=0)
+
+    variances = _mixed_variances(contexts, leaves, stretches, weights, leaks * unscale, floors)
+    estimates = root.localize(feedback, layout.descramble(values) - feedback.means, variances)
+    return estimates, np.ones(len(weights), np.float32) @ weights / len(weights)
 
 
-def _wiener_nodes(near: Neighbourhood, centroids: Array) -> tuple[Array, Array, Array]:
+@kernel
+def _strongest_offsets(responses: Array, span: int) -> Array:
+    """0, then the offsets within the channel's span at which the root leaves most interference."""
+    strengths = np.zeros(max(span, _NEIGHBOURS) + 1)
+    for response in responses:
+        for lag in range(1, len(strengths)):
+            strengths[lag] += squared(response[lag]) / (squared(response[0]) + 1e-30)
+    strengths[0] = -1
+    offsets = np.zeros(_NEIGHBOURS, np.intp)
+    for index in range(1, _NEIGHBOURS):
+        if index % 2:
+            offsets[index] = -strengths.argmax()
+        else:
+            offsets[index] = -offsets[index - 1]
+            strengths[offsets[index]] = -1
+    return offsets
+
+
+@kernel
+def _root_leaks(responses: Array, offsets: Array, rows_each: int) -> Array:
+    """The share of each neighbour's variance that gets through the root: (rows, neighbours)."""
+    leaks = np.empty((len(responses) * rows_each, _NEIGHBOURS - 1), np.float32)
+    for row in range(len(leaks)):
+        response = responses[row // rows_each]
+        for index in range(1, _NEIGHBOURS):
+            leaks[row, index - 1] = squared(response[offsets[index]]) / (
+                squared(response[0]) + 1e-30
+            )
+    return leaks
+
+
+@kernel
+def _subtract_by_stretch(values: Array, by_stretch: Array, bounds: Array) -> None:
+    for stretch in range(len(by_stretch)):
+        for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
+            values[index] -= by_stretch[stretch]
+
+
+def _wiener_nodes(
+    responses: Array, offsets: Array, assumed: Array, levels: Array, centroids: Array
+) -> tuple[Array, Array, Array]:
     """For each stretch and node: the filter of unit gain, the share of each neighbour's variance
-    that leaks through it, and the rest of its error variance."""
-    root = near.root_variances[:, None, None]
-    # The regions are found over the whole frame; a stretch has its own level of variance.
-    levels = root / max(float(np.mean(near.root_variances[near.stretches])), 1e-12)
-    variances = np.where(near.offsets == 0, root, centroids * levels).astype(np.float64)
-    responses = near.responses[:, None]
-    systems = np.eye(NEIGHBOURS) + (variances - root)[..., None] * responses
+    that leaks through it, and the rest of its error variance.
+
+    The regions are found over the whole frame, so each stretch scales them by its own level.
+    """
+    root = assumed[:, None, None].astype(np.float64)
+    variances = np.where(offsets == 0, root, centroids * levels[:, None, None])
+    among = responses[:, None, offsets[:, None] - offsets]
     own = np.zeros((*variances.shape, 1))
     own[..., 0, 0] = 1
-    filters = np.linalg.solve(systems, own)
-    through = (responses @ filters)[..., 0]
-    gains = through[..., :1].real.clip(1e-12)
+    filters = np.linalg.solve(np.eye(_NEIGHBOURS) + (variances - root)[..., None] * among, own)
+    through = (among @ filters)[..., 0]
+    gains = through[..., :1].real.clip(1e-9)
     leaks = power(through / gains)
     floors = 1 / gains[..., 0] - (leaks * variances).sum(axis=2)
-    return filters[..., 0] / gains, leaks, floors.astype(np.float32)
+    starts = np.zeros((*floors.shape, 2 * _NEIGHBOURS), responses.dtype)
+    starts[..., :_NEIGHBOURS] = filters[..., 0] / gains
+    return starts, leaks.astype(np.float32), floors.astype(np.float32)
 
 
 @kernel
@@ -107,18 +165,18 @@ def _gather(
     """Regressors and contexts, both free of the symbol's own mean and variance."""
     output, means, variances = signals
     positions, stretches, offsets = where
-    regressors = np.empty((len(positions), 2 * NEIGHBOURS), output.dtype)
-    contexts = np.empty((len(positions), NEIGHBOURS), np.float32)
+    regressors = np.empty((len(positions), 2 * _NEIGHBOURS), output.dtype)
+    contexts = np.empty((len(positions), _NEIGHBOURS), np.float32)
     last = len(output) - 1
     for row in range(len(positions)):
         position, stretch = positions[row], np.uintp(stretches[row])
         own_mean = means[position]
-        for index in range(NEIGHBOURS):
+        for index in range(_NEIGHBOURS):
             at = np.uintp(min(max(position + offsets[index], 0), last))
             regressors[row, index] = output[at] + own_column[stretch, index] * own_mean
-            regressors[row, NEIGHBOURS + index] = means[at]
+            regressors[row, _NEIGHBOURS + index] = means[at]
             contexts[row, index] = variances[at] * importance[index]
-        regressors[row, NEIGHBOURS] = 0
+        regressors[row, _NEIGHBOURS] = 0
     return regressors, contexts
 
 
@@ -130,10 +188,10 @@ def _mixed_variances(
     rows, levels = weights.shape
     variances = np.zeros(rows, np.float32)
     for row in range(rows):
-        context = load(contexts, row * NEIGHBOURS)
+        context = load(contexts, row * _NEIGHBOURS)
         for level in range(levels):
             node = leaves[row] >> (levels - 1 - level)
-            leak = load(leaks, (stretches[row] * floors.shape[1] + node) * NEIGHBOURS)
+            leak = load(leaks, (stretches[row] * floors.shape[1] + node) * _NEIGHBOURS)
             variance = floors[stretches[row], node] + total(leak * context)
             variances[row] += weights[row, level] * variance
     return variances

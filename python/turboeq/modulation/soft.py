@@ -1,8 +1,7 @@
 """Soft mapping and demapping under priors.
 
 An estimate is the symbol plus circular Gaussian noise of the given variance, one for all or one
-each; only the real part counts for a real constellation. The work is done on whole arrays, since
-NumPy's exp, log and tanh are vector code and numba's are not.
+each; only the real part counts for a real constellation.
 """
 
 from abc import ABC, abstractmethod
@@ -11,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
+from ..support.jit import inline, kernel
+from ..support.scalars import ONE, TWO, exp, scaled
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 
@@ -21,10 +22,7 @@ class SoftSymbols(NamedTuple):
 
 
 class Prior(ABC):
-    """Beliefs about a run of symbols, each made of one or two independent `axes`."""
-
-    def __init__(self, axes: int) -> None:
-        self._axes = axes
+    """Beliefs about a run of symbols."""
 
     @abstractmethod
     def moments(self) -> SoftSymbols:
@@ -38,49 +36,34 @@ class Prior(ABC):
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
         """Each bit's LLR, given the estimate and the priors of the symbol's other bits."""
 
-    def _by_axis(self, values: Array) -> Array:
-        """Real parts, or real and imaginary parts in turn."""
-        if self._axes == 1:
-            return values.real
-        return np.ascontiguousarray(values, np.complex64).view(np.float32)
-
-    def _by_symbol(self, means: Array, variances: Array) -> SoftSymbols:
-        if self._axes == 1:
-            return SoftSymbols(means.astype(np.complex64), variances)
-        return SoftSymbols(means.view(np.complex64), variances[0::2] + variances[1::2])
-
 
 class AntipodalPrior(Prior):
-    """One bit an axis, ±`amplitude`: BPSK and QPSK, where everything has a closed form."""
+    """One bit on each of one or two `axes`: BPSK and QPSK, where everything has a closed form."""
 
     def __init__(self, llrs: Llrs, amplitude: float, axes: int) -> None:
-        super().__init__(axes)
-        self._half_llrs = llrs * np.float32(0.5)
-        self._amplitude = np.float32(amplitude)
+        self._llrs, self._amplitude, self._axes = llrs, np.float32(amplitude), axes
 
     def moments(self) -> SoftSymbols:
-        return self._moments(self._half_llrs)
+        return SoftSymbols(*_antipodal_moments(self._llrs, self._amplitude, self._axes))
 
     def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        return self._moments(self._half_llrs + self._evidence(estimates, variance, 2))
+        llrs = self.extrinsic(estimates, variance)
+        llrs += self._llrs
+        return SoftSymbols(*_antipodal_moments(llrs, self._amplitude, self._axes))
 
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        return np.clip(self._evidence(estimates, variance, 4), -LLR_LIMIT, LLR_LIMIT)
-
-    def _evidence(self, estimates: Symbols, variance: Array | float, factor: int) -> Array:
-        scale = np.float32(factor * self._amplitude) / np.asarray(variance, np.float32)
-        return self._by_axis(estimates * scale).astype(np.float32, copy=False)
-
-    def _moments(self, half_llrs: Array) -> SoftSymbols:
-        means = self._amplitude * np.tanh(half_llrs)
-        return self._by_symbol(means, self._amplitude**2 - means * means)
+        values = np.ascontiguousarray(estimates, np.complex64)
+        variances = np.ascontiguousarray(variance, np.float32)
+        if variances.shape != values.shape:
+            variances = np.broadcast_to(variances, values.shape).copy()
+        return _antipodal_llrs(values, variances, self._amplitude, self._axes)
 
 
 class EnumeratedPrior(Prior):
-    """Any alphabet, by summing over its points. Tables are (points, time)."""
+    """Any alphabet, on each of one or two `axes`, by sums over tables of (points, time)."""
 
     def __init__(self, llrs: Llrs, alphabet: Array, axes: int) -> None:
-        super().__init__(axes)
+        self._axes = axes
         width = len(alphabet).bit_length() - 1
         self._alphabet = alphabet[:, None]
         self._labels = np.arange(len(alphabet))[:, None] >> np.arange(width)[::-1] & 1 == 1
@@ -111,6 +94,56 @@ class EnumeratedPrior(Prior):
         weights /= weights.sum(axis=0)
         means = (weights * self._alphabet).sum(axis=0)
         return self._by_symbol(means, (weights * power(self._alphabet - means)).sum(axis=0))
+
+    def _by_axis(self, values: Array) -> Array:
+        """Real parts, or real and imaginary parts in turn."""
+        if self._axes == 1:
+            return values.real
+        return np.ascontiguousarray(values, np.complex64).view(np.float32)
+
+    def _by_symbol(self, means: Array, variances: Array) -> SoftSymbols:
+        if self._axes == 1:
+            return SoftSymbols(means.astype(np.complex64), variances)
+        return SoftSymbols(means.view(np.complex64), variances[0::2] + variances[1::2])
+
+
+@inline
+def _saturated(llr: float) -> float:
+    return min(max(llr, np.float32(-LLR_LIMIT)), np.float32(LLR_LIMIT))
+
+
+@kernel
+def _antipodal_llrs(estimates: Symbols, variances: Array, amplitude: float, axes: int) -> Llrs:
+    llrs = np.empty(axes * len(estimates), np.float32)
+    distance = np.float32(4) * amplitude
+    if axes == 1:
+        for index in range(len(estimates)):
+            llrs[index] = _saturated(distance * estimates[index].real / variances[index])
+    else:
+        for index in range(len(estimates)):
+            evidence = scaled(estimates[index], distance / variances[index])
+            llrs[2 * index] = _saturated(evidence.real)
+            llrs[2 * index + 1] = _saturated(evidence.imag)
+    return llrs
+
+
+@kernel
+def _antipodal_moments(llrs: Llrs, amplitude: float, axes: int) -> tuple[Symbols, Array]:
+    levels, spreads = np.empty_like(llrs), np.empty_like(llrs)
+    for index in range(len(llrs)):
+        odds = exp(_saturated(llrs[index]))
+        share = amplitude / (odds + ONE)
+        levels[index] = (odds - ONE) * share
+        spreads[index] = (TWO * share * odds) * (TWO * share)
+    if axes == 1:
+        means = np.empty(len(llrs), np.complex64)
+        for index in range(len(llrs)):
+            means[index] = levels[index]
+        return means, spreads
+    variances = np.empty(len(llrs) // 2, np.float32)
+    for index in range(len(variances)):
+        variances[index] = spreads[2 * index] + spreads[2 * index + 1]
+    return levels.view(np.complex64), variances
 
 
 def _relative_weights(log_weights: Array) -> Array:

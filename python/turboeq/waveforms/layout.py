@@ -99,6 +99,11 @@ class Layout:
         return np.flatnonzero(self.known == 0)
 
     @cached_property
+    def unknown(self) -> Array:
+        """1 wherever data goes and 0 elsewhere: each symbol's variance before any is decoded."""
+        return (self.known == 0).astype(np.float32)
+
+    @cached_property
     def known_until(self) -> int:
         """The position just past the last known symbol."""
         return int(np.flatnonzero(self.known)[-1]) + 1
@@ -116,15 +121,19 @@ class Layout:
         """Payload bits to coded bits in the order sent."""
         return self.interleaver.interleave(self.code.encode(self.check.protect(payload)))
 
-    def assemble(self, data_symbols: Symbols) -> Symbols:
-        """Scramble data symbols, hard or soft, and put them among the known ones."""
-        frame = self.known.copy()
-        frame[self._data_index] = data_symbols * self.scrambler
+    def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
+        """Scramble data symbols, hard or soft, and put them among the known ones.
+
+        The frame is padded with zeros if `length` is more than its own.
+        """
+        frame = np.zeros(max(length, len(self.known)), np.complex64)
+        frame[: len(self.known)] = self.known
+        frame[self._data_index] = data_symbols * self.scrambler if self._scrambles else data_symbols
         return frame
 
-    def spread(self, data_values: Array) -> Array:
-        """One value a data symbol, laid out over the frame with 0 at the known symbols."""
-        frame = np.zeros(self.frame_symbols, data_values.dtype)
+    def spread(self, data_values: Array, length: int = 0) -> Array:
+        """One value a data symbol, laid out likewise with 0 at the known symbols."""
+        frame = np.zeros(max(length, len(self.known)), data_values.dtype)
         frame[self._data_index] = data_values
         return frame
 
@@ -132,9 +141,16 @@ class Layout:
         """The inverse of `spread`."""
         return frame_values[self._data_index]
 
-    def extract(self, frame: Symbols) -> Symbols:
+    def extract(self, frame: Array) -> Symbols:
         """The inverse of `assemble`."""
-        return self.select(frame) * self._descrambler
+        return self.descramble(self.select(frame).astype(np.complex64))
+
+    def descramble(self, data_symbols: Symbols) -> Symbols:
+        return data_symbols * self._descrambler if self._scrambles else data_symbols
+
+    @cached_property
+    def _scrambles(self) -> bool:
+        return bool((self.scrambler != 1).any())
 
     @cached_property
     def _descrambler(self) -> Symbols:

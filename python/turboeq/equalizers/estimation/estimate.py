@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Array, power
-from .taps import SEGMENT, convolve
+from ...support.jit import kernel
+from ...support.scalars import scaled
+from .taps import SEGMENT, convolve, convolve_powers
 
 
 class BranchEstimate(NamedTuple):
@@ -17,7 +19,7 @@ class BranchEstimate(NamedTuple):
 
     samples: Array  # whole segments
     taps: Array  # (segments, delays), or one row if static
-    delays: Array
+    delays: Array  # rising
     precisions: Array  # of each sample's noise; 0 for a lost sample
 
 
@@ -41,22 +43,19 @@ class ChannelEstimate:
     @cached_property
     def span(self) -> int:
         """From the first tap to the last, in symbols."""
-        return max(int(np.ptp(branch.delays)) + 1 for branch in self.branches)
+        return max(int(branch.delays[-1] - branch.delays[0]) + 1 for branch in self.branches)
 
     def matched_residual(self, means: Array) -> Array:
         """Hᴴ W (y - H x̄): cancel the soft symbols, then gather each symbol's energy."""
-        parts = []
-        for branch, matched in zip(self.branches, self._matched_taps, strict=True):
-            residual = branch.samples - convolve(branch.taps, branch.delays, means)
-            residual *= branch.precisions
-            parts.append(convolve(matched, -branch.delays, residual))
+        pairs = zip(self.branches, self._matched_taps, strict=True)
+        parts = [_matched_residual(branch, matched, means) for branch, matched in pairs]
         return sum(parts[1:], parts[0])
 
     @cached_property
     def symbol_snrs(self) -> Array:
         """The diagonal of Hᴴ W H: each symbol's SNR if all the others were known."""
         parts = [
-            convolve(power(matched), -branch.delays, branch.precisions).real
+            convolve_powers(power(matched), -branch.delays, branch.precisions, 0.0)
             for branch, matched in zip(self.branches, self._matched_taps, strict=True)
         ]
         return sum(parts[1:], parts[0])
@@ -71,8 +70,22 @@ class ChannelEstimate:
     @cached_property
     def _matched_taps(self) -> list[Array]:
         """Conjugated, and each as it stands when its echo of the segment's symbols arrives."""
-        matched = []
-        for _, taps, delays, _ in self.branches:
-            arrival = np.arange(len(taps))[:, None] + (delays + SEGMENT // 2) // SEGMENT
-            matched.append(np.take_along_axis(taps, arrival.clip(max=len(taps) - 1), 0).conj())
-        return matched
+        return [_as_echoes_arrive(branch.taps, branch.delays) for branch in self.branches]
+
+
+@kernel
+def _as_echoes_arrive(taps: Array, delays: Array) -> Array:
+    matched = np.empty_like(taps)
+    for row in range(len(taps)):
+        for index, delay in enumerate(delays):
+            arrival = min(row + (delay + SEGMENT // 2) // SEGMENT, len(taps) - 1)
+            matched[row, index] = taps[arrival, index].conjugate()
+    return matched
+
+
+@kernel
+def _matched_residual(branch: BranchEstimate, matched_taps: Array, means: Array) -> Array:
+    residual = convolve(branch.taps, branch.delays, means)
+    for index in range(len(residual)):
+        residual[index] = scaled(branch.samples[index] - residual[index], branch.precisions[index])
+    return convolve(matched_taps, -branch.delays, residual)

@@ -6,13 +6,15 @@ channel is speed 0, the case of a single basis function.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
+from ...support.scalars import scaled, squared
+from .observation import Observation, hints_at_movement
 
 STATIC = 0
 
@@ -22,6 +24,7 @@ _FIXED_PART = 3.0  # the prior power of a tap's mean, relative to its fading
 _MAX_POWER = 10.0  # of all the taps, where the samples have a power of about 1
 _MAX_FREEDOM = 0.4  # parameters fitted for each known symbol; more would fit anything
 _TAP_COST = 1.0  # nats of evidence that a tap must bring: noise alone does so 4 % of the time
+_WITNESS_COST = 3.0  # and more to count toward a speed, or hundreds of empty delays would decide
 _MOVEMENT_COST = 5.0  # nats by which any movement must beat a static channel
 
 
@@ -42,8 +45,6 @@ def _functions(speed: int, segments: int) -> Array:
 
     They are sines on a wider interval, scaled by the spectrum (Solin and Särkkä, 2020).
     """
-    if speed == STATIC:
-        return np.ones((1, 1), np.float32)
     lag = coherence(speed, segments)
     interval = segments + 5 * lag
     frequencies = np.pi / interval * np.arange(1, 5 * interval / (np.pi * lag))
@@ -53,108 +54,110 @@ def _functions(speed: int, segments: int) -> Array:
     return np.hstack([fixed, sines * np.sqrt(2 * spectrum / interval)]).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class Observation:
-    """Each tap in each segment as the samples show it, as if the other taps were right.
-
-    A tap's precision is taken to be `in_time[segment] * by_delay[delay]`, which lets all the
-    taps share one basis.
-    """
-
-    weighted_taps: Array  # the observed taps times their precisions, (segments seen, delays)
-    in_time: Array
-    by_delay: Array
-    segments: int  # in the whole frame
-    known_symbols: float  # soft ones count in part
-
-
-@dataclass(frozen=True)
-class FadingModel:
+class FadingModel(NamedTuple):
     """A prior for the taps, in the basis that makes their posterior independent."""
 
     speed: int
     evidence: float  # log likelihood, in nats above that of no channel
-    basis: Array  # (segments, functions); one row if static
+    basis: Array  # (segments, functions); 1 by 1 if static
     delays: Array  # of the taps that were kept
     powers: Array  # the prior variance of each one's coefficients
     variances: Array  # the posterior variance of each coefficient, (functions, delays)
     coefficients: Array  # a first estimate of them
 
 
-def fit_model(seen: Observation, speed: int, shrink: bool) -> FadingModel:
-    """The most likely tap powers at this speed; without `shrink`, every tap is left free."""
-    basis = _functions(speed, seen.segments)
-    if speed == STATIC:
-        precisions = seen.in_time.sum(keepdims=True)
-        projections = seen.weighted_taps.sum(axis=0, keepdims=True)
-    else:
-        rows = basis[: len(seen.in_time)].astype(np.float64)
-        precisions, rotation = np.linalg.eigh(rows.T @ (seen.in_time[:, None] * rows))
-        basis = basis @ rotation.astype(np.float32)
-        projections = real_product(basis[: len(rows)].T, seen.weighted_taps)
-    precisions = np.maximum(precisions, 0)[:, None] * seen.by_delay.astype(np.float64)
-
-    powers, evidence = _likeliest_powers(projections, precisions)
-    is_kept = evidence >= min(_TAP_COST, evidence.max())
-    net_evidence = float(np.sum(evidence[is_kept] - _TAP_COST))
-    if not shrink:
-        is_kept[:], powers[:] = True, powers.max()
-    delays = np.flatnonzero(is_kept)
-    if shrink:
-        powers *= min(1, _MAX_POWER / powers[delays].sum())
-    variances = (1 / (precisions[:, delays] + 1 / powers[delays])).astype(np.float32)
+def best_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
+    """Climb from `speed` to the one with the most evidence, for a frame of so many segments."""
+    models = {STATIC: static_model(seen, shrink)}
     if speed != STATIC:
-        freedom = np.sum(1 - variances / powers[delays])
-        is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
-        net_evidence = net_evidence - _MOVEMENT_COST if is_identifiable else -math.inf
-    return FadingModel(
-        speed=speed,
-        evidence=net_evidence,
-        basis=basis,
-        delays=delays,
-        powers=powers[delays].astype(np.float32),
-        variances=variances,
-        coefficients=np.ascontiguousarray(variances * projections[:, delays]),
-    )
-
-
-def best_model(seen: Observation, first_tries: set[int], shrink: bool) -> FadingModel:
-    """Climb from the best of these speeds to the one with the most evidence."""
-    models = {speed: fit_model(seen, speed, shrink) for speed in sorted({STATIC, *first_tries})}
-    fastest = speed_for(0, seen.segments)
+        untried = {speed, speed - 1} - {STATIC}
+    elif hints_at_movement(seen):
+        untried = {speed_for(len(seen.in_time) / parts, segments) for parts in (4, 32)}
+    else:
+        return models[STATIC]
+    fastest = speed_for(0, segments)
     while True:
+        models |= {speed: _moving_model(seen, speed, segments, shrink) for speed in sorted(untried)}
         best = max(models.values(), key=lambda model: model.evidence)
         untried = {best.speed - 1, min(best.speed + 1, fastest)} - models.keys()
         if best.speed == STATIC or not untried:
             return best
-        models.update({speed: fit_model(seen, speed, shrink) for speed in untried})
-
-
-def real_product(matrix: Array, values: Array) -> Array:
-    """A real matrix times a complex one, at half the cost of a complex product."""
-    return (matrix @ values.view(np.float32)).view(np.complex64)
 
 
 @kernel
-def _likeliest_powers(projections: Array, precisions: Array) -> tuple[Array, Array]:
-    """Each tap's power by MacKay's fixed point, and the evidence for it against zero."""
-    functions, taps = projections.shape
-    powers, evidence = np.empty(taps), np.zeros(taps)
-    for tap in range(taps):
-        energies = projections[:, tap].real ** 2.0 + projections[:, tap].imag ** 2.0
-        precision = precisions[:, tap] + 1e-12
-        least = min(1e-3 / precision.max(), _MAX_POWER)
-        power = (energies.sum() - precision.sum()) / (precision**2).sum()
-        power = max(min(power, _MAX_POWER), least)
-        for _ in range(12 if functions > 1 else 0):
-            explained = freedom = 0.0
-            for index in range(functions):
-                variance = power / (1 + power * precision[index])
-                explained += variance**2 * energies[index]
-                freedom += variance * precision[index]
-            power = max(min(explained / freedom, _MAX_POWER), least)
-        powers[tap] = power
-        for index in range(functions):
-            gain = 1 + power * precision[index]
-            evidence[tap] += power * energies[index] / gain - math.log(gain)
-    return powers, evidence
+def static_model(seen: Observation, shrink: bool) -> FadingModel:
+    segments, delays = seen.weighted_taps.shape
+    projections = np.zeros((1, delays), np.complex64)
+    for segment in range(segments):
+        for delay in range(delays):
+            projections[0, delay] += seen.weighted_taps[segment, delay]
+    precisions = np.full(1, float(seen.in_time.sum()))
+    return _model(
+        seen, np.intp(STATIC), np.ones((1, 1), np.float32), projections, precisions, shrink
+    )
+
+
+def _moving_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
+    functions = _functions(speed, segments)
+    rows = functions[: len(seen.in_time)].astype(np.float64)
+    precisions, rotation = np.linalg.eigh(rows.T @ (seen.in_time[:, None] * rows))
+    basis = functions @ rotation.astype(np.float32)
+    projections = (basis[: len(rows)].T @ seen.weighted_taps.view(np.float32)).view(np.complex64)
+    return _model(seen, speed, basis, projections, np.maximum(precisions, 0), shrink)
+
+
+@kernel
+def _model(
+    seen: Observation, speed: int, basis: Array, projections: Array, precisions: Array, shrink: bool
+) -> FadingModel:
+    """Give each tap its most likely power; without `shrink`, leave them all free."""
+    powers, gains = np.empty(len(seen.by_delay), np.float32), np.empty(len(seen.by_delay))
+    for delay in range(len(powers)):
+        powers[delay], gains[delay] = _likeliest_power(
+            projections[:, delay], precisions, seen.by_delay[delay]
+        )
+    is_kept = gains >= min(_TAP_COST, gains.max())
+    evidence = np.maximum(gains - _WITNESS_COST, 0).sum()
+    if shrink:
+        powers *= np.float32(min(1, _MAX_POWER / powers[is_kept].sum()))
+    else:
+        is_kept[:], powers[:] = True, powers.max()
+
+    delays = np.flatnonzero(is_kept)
+    variances = np.empty((len(precisions), len(delays)), np.float32)
+    coefficients = np.empty(variances.shape, np.complex64)
+    freedom = 0.0
+    for function in range(len(precisions)):
+        for index, delay in enumerate(delays):
+            precision = precisions[function] * seen.by_delay[delay]
+            variance = variances[function, index] = 1 / (precision + 1 / powers[delay])
+            coefficients[function, index] = scaled(projections[function, delay], variance)
+            freedom += precision * variance
+    if speed != STATIC:
+        is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
+        evidence = evidence - _MOVEMENT_COST if is_identifiable else -math.inf
+    return FadingModel(speed, evidence, basis, delays, powers[delays], variances, coefficients)
+
+
+@kernel
+def _likeliest_power(projections: Array, precisions: Array, scale: float) -> tuple[float, float]:
+    """One tap's power by MacKay's fixed point, and the evidence for it against zero."""
+    excess = weight = 1e-30
+    for index in range(len(precisions)):
+        excess += squared(projections[index]) - scale * precisions[index]
+        weight += (scale * precisions[index]) ** 2
+    least = min(1e-3 / math.sqrt(weight), _MAX_POWER)
+    power = max(min(excess / weight, _MAX_POWER), least)
+    for _ in range(12 if len(precisions) > 1 else 0):
+        explained = freedom = 1e-30
+        for index in range(len(precisions)):
+            variance = power / (1 + power * scale * precisions[index])
+            explained += variance**2 * squared(projections[index])
+            freedom += variance * scale * precisions[index]
+        power = max(min(explained / freedom, _MAX_POWER), least)
+
+    evidence = 0.0
+    for index in range(len(precisions)):
+        gain = 1 + power * scale * precisions[index]
+        evidence += power * squared(projections[index]) / gain - math.log(gain)
+    return power, evidence

@@ -22,9 +22,9 @@ class PhaseTrack(NamedTuple):
     variances: Array
 
 
-def steady_score(correlations: Array) -> float:
-    """The score of a phase that is constant, and known beforehand."""
-    return float(2 * abs(correlations.sum()))
+def steady_score(correlations: Array, precisions: Array) -> float:
+    """The score of a constant phase."""
+    return float(2 * abs(correlations.sum()) - 0.5 * np.log1p(2 * precisions.sum()))
 
 
 def track_phase(correlations: Array, precisions: Array, segments: int) -> PhaseTrack:

@@ -1,6 +1,7 @@
 """Sparse filters whose taps change from one segment of time to the next.
 
-Signals are complex64. Taps are (segments, delays); one row of taps serves for all time.
+Signals are whole segments long, and complex64; their powers are float32. Taps are
+(segments, delays), or one row that serves for all time. Signals are 0 past their end.
 """
 
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import inline, kernel
+from ...support.scalars import scaled
 from ...support.simd import LANES, filled, load, store, times_minus_j, total
 
 SEGMENT = 16
@@ -20,36 +22,22 @@ def whole_segments(length: int) -> int:
     return -(-length // SEGMENT) * SEGMENT
 
 
-def convolve(taps: Array, delays: Array, signal: Array, before: float = 0.0) -> Array:
-    """Σ taps[segment of t, a] × signal[t - delays[a]], for a signal of whole segments.
-
-    The signal is taken to be `before` ahead of its start, and 0 past its end.
-    """
-    return _convolve(_complex(taps), delays, _complex(signal), before)
-
-
-def correlate(signal: Array, delays: Array, other: Array, by_segment: bool) -> Array:
-    """Σ conj(signal[t - delays[a]]) × other[t], over each segment or all: (segments, delays)."""
-    return _correlate(_complex(signal), delays, _complex(other), SEGMENT if by_segment else 0)
-
-
-def _complex(values: Array) -> Array:
-    return np.ascontiguousarray(values, np.complex64)
+@kernel
+def _with_margins(floats: Array, margin: int, before: float) -> Array:
+    extended = np.empty(len(floats) + 2 * margin, np.float32)
+    extended[:margin] = before
+    extended[margin + len(floats) :] = 0
+    for at in range(0, len(floats), LANES):
+        store(extended, margin + at, load(floats, at))
+    return extended
 
 
 @inline
-def _with_margins(signal: Array, delays: Array, before: float) -> tuple[Array, int]:
-    """The signal as floats, extended as far as the delays reach, and where it starts."""
+def _reach(delays: Array) -> int:
     reach = 0
     for delay in delays:
         reach = max(reach, abs(delay))
-    extended = np.empty(len(signal) + 2 * reach, np.complex64)
-    extended[:reach] = before
-    extended[reach + len(signal) :] = 0
-    floats, source = extended.view(np.float32), signal.view(np.float32)
-    for at in range(0, len(source), LANES):
-        store(floats, 2 * reach + at, load(source, at))
-    return floats, 2 * reach
+    return reach
 
 
 @inline
@@ -58,8 +46,10 @@ def _multiply_add(sums: Any, values: Any, tap: complex) -> Any:
 
 
 @kernel
-def _convolve(taps: Array, delays: Array, signal: Array, before: float) -> Array:
-    source, origin = _with_margins(signal, delays, before)
+def convolve(taps: Array, delays: Array, signal: Array) -> Array:
+    """Σ taps[segment of t, a] × signal[t - delays[a]]."""
+    origin = 2 * _reach(delays)
+    source = _with_margins(signal.view(np.float32), origin, 0.0)
     result = np.empty(len(signal), np.complex64)
     floats = result.view(np.float32)
     for segment in range(len(signal) // SEGMENT):
@@ -80,9 +70,28 @@ def _convolve(taps: Array, delays: Array, signal: Array, before: float) -> Array
 
 
 @kernel
-def _correlate(signal: Array, delays: Array, other: Array, span: int) -> Array:
-    source, origin = _with_margins(signal, delays, 0.0)
-    span = span or len(other)
+def convolve_powers(taps: Array, delays: Array, powers: Array, before: float) -> Array:
+    """As `convolve`, for real values, which are taken to be `before` ahead of their start."""
+    origin = _reach(delays)
+    source = _with_margins(powers, origin, before)
+    result = np.empty_like(powers)
+    for segment in range(len(powers) // SEGMENT):
+        row, start = min(segment, len(taps) - 1), SEGMENT * segment
+        first = second = filled(source, 0.0)
+        for index in range(len(delays)):
+            tap, at = taps[row, index], origin + start - delays[index]
+            first += load(source, at) * tap
+            second += load(source, at + LANES) * tap
+        store(result, start, first)
+        store(result, start + LANES, second)
+    return result
+
+
+@kernel
+def correlate(signal: Array, delays: Array, other: Array, span: int) -> Array:
+    """Σ conj(signal[t - delays[a]]) × other[t] over each `span` of time: (spans, delays)."""
+    origin = 2 * _reach(delays)
+    source = _with_margins(signal.view(np.float32), origin, 0.0)
     floats = other.view(np.float32)
     result = np.empty((len(other) // span, len(delays)), np.complex64)
     for row in range(len(result)):
@@ -95,4 +104,27 @@ def _correlate(signal: Array, delays: Array, other: Array, span: int) -> Array:
                 real += early * this + late * following
                 imaginary += early * times_minus_j(this) + late * times_minus_j(following)
             result[row, index] = complex(total(real), total(imaginary))
+    return result
+
+
+@kernel
+def correlate_powers(powers: Array, delays: Array, other: Array) -> Array:
+    """As `correlate`, for real values, over each segment."""
+    origin = _reach(delays)
+    source = _with_margins(powers, origin, 0.0)
+    result = np.empty((len(other) // SEGMENT, len(delays)), np.float32)
+    for row in range(len(result)):
+        first, second = load(other, row * SEGMENT), load(other, row * SEGMENT + LANES)
+        for index in range(len(delays)):
+            at = origin + row * SEGMENT - delays[index]
+            result[row, index] = total(load(source, at) * first + load(source, at + LANES) * second)
+    return result
+
+
+@kernel
+def weighted(signal: Array, weights: Array) -> Array:
+    """A complex signal times real weights."""
+    result = np.empty_like(signal)
+    for index in range(len(signal)):
+        result[index] = scaled(signal[index], weights[index])
     return result

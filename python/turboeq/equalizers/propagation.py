@@ -1,0 +1,56 @@
+"""Expectation propagation: what the constellation itself says about each symbol, fed back."""
+
+import numpy as np
+
+from ..modulation import SoftSymbols
+from ..support.arrays import Array
+from ..support.jit import kernel
+from ..support.scalars import ONE, scaled, squared
+from .estimation.noise import local_excess
+from .wiener import Estimates, local_means
+
+_MAX_SLOPE = np.float32(0.9)
+_WINDOW = 16
+# For the mean of a window of squared errors; Gaussian ones pass it once in 10,000.
+_REAL_THRESHOLD, _COMPLEX_THRESHOLD = 2.9, 2.2
+
+
+@kernel
+def propagate(
+    feedback: SoftSymbols,
+    estimates: Estimates,
+    posterior: SoftSymbols,
+    bounds: Array,
+    is_real: bool,
+    share: float,
+) -> SoftSymbols:
+    """Move the feedback a `share` of the way to the posterior with the estimate divided out.
+
+    For an estimate z of variance v, the posterior mean m and the posterior variance p averaged
+    over a stretch, that has the mean (m v - z p) / (v - p) and the variance p v / (v - p).
+    """
+    means, variances = np.empty_like(feedback.means), np.empty_like(feedback.variances)
+    new, old = np.float32(share), np.float32(1 - share)
+    spreads = local_means(posterior.variances, bounds)
+    for stretch in range(len(spreads)):
+        spread = spreads[stretch]
+        scale = spread * np.float32(2 if is_real else 1)
+        for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
+            slope = min(scale / estimates.variances[index], _MAX_SLOPE)
+            weight = new / (ONE - slope)
+            message = posterior.means[index] - scaled(estimates.values[index], slope)
+            means[index] = scaled(feedback.means[index], old) + scaled(message, weight)
+            variances[index] = feedback.variances[index] * old + spread * weight
+    return SoftSymbols(means, variances)
+
+
+@kernel
+def doubted(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Estimates:
+    """Raise the variance wherever the estimates lie too far from every likely symbol."""
+    ratios = np.empty_like(estimates.variances)
+    parts = np.float32(2 if is_real else 1)
+    for index in range(len(ratios)):
+        miss = squared(estimates.values[index] - posterior.means[index])
+        ratios[index] = parts * (miss + posterior.variances[index]) / estimates.variances[index]
+    excess = local_excess(ratios, _WINDOW, _REAL_THRESHOLD if is_real else _COMPLEX_THRESHOLD)
+    return Estimates(estimates.values, estimates.variances * excess)

@@ -1,0 +1,34 @@
+"""Single-precision steps for kernels, written so that LLVM can vectorize the loop around them."""
+
+import numpy as np
+
+from .jit import inline
+
+ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
+
+_LN2_HIGH, _LN2_LOW = np.float32(0.693359375), np.float32(-2.12194440e-4)
+_LOG2_E = np.float32(1.4426950409)
+_EXP_RANGE = np.float32(85)
+_EXP_SERIES = tuple(np.float32(1 / n) for n in (720, 120, 24, 6, 2, 1, 1))
+
+
+@inline
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def scaled(value: complex, factor: float) -> complex:
+    """A complex number times a real one, in two products instead of four."""
+    return complex(value.real * factor, value.imag * factor)
+
+
+@inline
+def exp(value: float) -> float:
+    """e ** value to about six digits, for arguments clipped to ±85. The C library's is a call."""
+    value = min(max(value, -_EXP_RANGE), _EXP_RANGE)
+    twos = np.floor(value * _LOG2_E + HALF)
+    rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
+    a, b, c, d, e, f, g = _EXP_SERIES
+    series = (((((a * rest + b) * rest + c) * rest + d) * rest + e) * rest + f) * rest + g
+    return series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)  # type: ignore[no-any-return]
