@@ -5,7 +5,7 @@ import pytest
 from gnuradio.turboeq.equalizers.tree import ContextTree
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 BPSK = np.array([1, -1], np.complex64)
 
@@ -113,3 +113,21 @@ def test_regret_bound_when_each_symbol_is_chosen_against_the_mixture(seed, depth
         targets[time] = -1 if mix(copy, *now, [0]).estimates[0].real > 0 else 1
         estimates[time] = mix(tree, *now, targets[time : time + 1]).estimates[0]
     assert_regret_is_bounded(depth, sharpness, outputs, leaves, targets, estimates)
+
+
+def test_the_papers_constant_is_no_guarantee():
+    """Theorem 2 allows a regret of 1 against the root, which here is never wrong."""
+    outputs = np.tile([0.0, 1, -1, -1], (100, 1))
+    tree = ContextTree(1, 8, True, "lms", 0, 0.5)
+    estimates = mix(tree, outputs, np.full(100, 2, np.int32), np.ones(100)).estimates
+    assert np.square(estimates.real - 1).sum() > 1.05
+
+
+def test_scores_are_the_weighted_sums_over_partitions():
+    rng = np.random.default_rng(0)
+    outputs, leaves = rng.standard_normal((50, 16)), random_leaves(rng, 3, 50)
+    tree = ContextTree(3, 8, True, "lms", 0, 0.5)
+    mix(tree, outputs, leaves, np.ones(50))
+    losses = np.square(partition_outputs(3, outputs, leaves) - 1).sum(axis=1)
+    priors = np.array([prior for _, prior in partitions(3)])
+    assert tree.log_scores()[1] == pytest.approx(logsumexp(priors - 0.5 * losses))

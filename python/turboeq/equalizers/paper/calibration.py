@@ -27,19 +27,28 @@ def calibrate(
 ) -> tuple[Symbols, Array]:
     """Unbiased estimates of the data, and their variances as `Prior` takes them."""
     sure = SoftSymbols(known, np.zeros(len(known), np.float32))
-    pooled = np.zeros(len(known), np.int32)
-    model = _fit(training, pooled, *sure, 1, is_real).repeat(data.leaves.max() + 1, axis=0)
+    pooled = Outputs(training, np.zeros(len(known), np.int32))
+    model = _fit(pooled, sure, 1, is_real).repeat(data.leaves.max() + 1, axis=0)
     for _ in range(_ROUNDS):
         posterior = prior.posterior(*_unbiased(*data, model))
-        model = _fit(*data, *posterior, len(model), is_real)
+        model = _fit(data, posterior, len(model), is_real)
     return _unbiased(*data, model)
 
 
+def _fit(outputs: Outputs, symbols: SoftSymbols, regions: int, is_real: bool) -> Array:
+    """For each region, the inverse of the gain and the variance that is left after it."""
+    sums = _moments(*outputs, *symbols, regions, is_real)
+    sums += sums.sum(axis=0) * (_POOLED_SYMBOLS / len(outputs.leaves))
+    count, energy, correlation, output = sums.T
+    gain = np.maximum(correlation / energy, _LEAST_GAIN)
+    noise = np.maximum((output - gain * (2 * correlation - gain * energy)) / count, _LEAST_VARIANCE)
+    return np.array([1 / gain, noise / gain**2 * (2 if is_real else 1)], np.float32).T.copy()
+
+
 @kernel
-def _fit(
+def _moments(
     estimates: Symbols, leaves: Array, means: Symbols, variances: Array, regions: int, is_real: bool
 ) -> Array:
-    """For each region, the inverse of the gain and the variance that is left after it."""
     sums = np.zeros((regions, 4))
     for row in range(len(leaves)):
         leaf, estimate, mean = np.uintp(leaves[row]), estimates[row], means[row]
@@ -47,14 +56,7 @@ def _fit(
         sums[leaf, 1] += mean.real**2 + mean.imag**2 + variances[row]
         sums[leaf, 2] += estimate.real * mean.real + estimate.imag * mean.imag
         sums[leaf, 3] += estimate.real**2 + (0 if is_real else estimate.imag**2)
-    sums += sums.sum(axis=0) * (_POOLED_SYMBOLS / len(leaves))
-    model = np.empty((regions, 2), np.float32)
-    for leaf in range(regions):
-        count, energy, correlation, output = sums[leaf]
-        gain = max(correlation / energy, _LEAST_GAIN)
-        noise = max((output - 2 * gain * correlation + gain**2 * energy) / count, _LEAST_VARIANCE)
-        model[leaf, 0], model[leaf, 1] = 1 / gain, noise / gain**2 * (2 if is_real else 1)
-    return model
+    return sums
 
 
 @kernel

@@ -17,6 +17,7 @@ from .updates import (
     RLS,
     RLS_START,
     UPDATES,
+    aligned,
     filter_output,
     gradient_step,
     least_squares_step,
@@ -77,7 +78,7 @@ class ContextTree:
         self._rule = UPDATES.index(update)
         nodes = 2 << depth
         self.centroids: Array | None = None
-        self.learned = np.zeros((nodes, width), np.float32)
+        self.learned = aligned((nodes, width))
         self.odds = np.ones(nodes)
         self.losses = np.zeros(nodes)
         self.paces = np.ones(depth + 1)
@@ -106,7 +107,7 @@ class ContextTree:
             quantizer.merge_leaves(contexts, centroids, self._regions)
         if self.centroids is not None and self.step:
             nearest = quantizer.nearest_nodes(centroids, self.centroids, 1 << self._top_level)
-            self.learned, self._inverses = self.learned[nearest], self._inverses[nearest]
+            self.learned[:], self._inverses = self.learned[nearest], self._inverses[nearest]
         self.centroids = centroids
         self.odds[:], self.losses[:] = 1, 0
         return quantizer.leaves_of(contexts, centroids)
@@ -129,7 +130,7 @@ class ContextTree:
             segments: Which of `starts` each row uses.
         """
         if starts is None or segments is None:
-            starts, segments = np.zeros_like(self.learned)[None], np.zeros(len(leaves), np.int32)
+            starts, segments = self.learned[None][:0], leaves
         output = TreeOutput(
             np.empty(len(leaves), np.complex64), np.zeros((len(leaves), self.depth + 1), np.float32)
         )
@@ -156,8 +157,8 @@ def _nearest(points: Symbols, estimate: complex) -> complex:
     for index in range(len(points)):
         miss = points[index] - estimate
         distance = miss.real**2 + miss.imag**2
-        if distance < least:
-            best, least = index, distance
+        best += (index - best) * (distance < least)  # a branch here could not be predicted
+        least = min(least, distance)
     return complex(points[best])
 
 
@@ -190,9 +191,9 @@ def _run(
     outputs = np.empty(depth + 1, np.complex128)
     losses = np.empty(depth + 1)
     for row in range(len(leaves)):
-        mixture, unassigned = 0j, 1.0
+        leaf, mixture, unassigned = leaves[row], 0j, 1.0
         for level in range(top_level, depth + 1):
-            node = leaves[row] >> (depth - level)
+            node = leaf >> (depth - level)
             start = segments[row] * len(learned) + node
             output = filter_output(regressors, row, starts, start, learned, node)
             outputs[level] = output.real if is_real else output
@@ -211,7 +212,7 @@ def _run(
             target = _nearest(points, mixture)
         size = step_size(regressors, row, rule, step) if step else 0.0
         for level in range(top_level, depth + 1):
-            node = leaves[row] >> (depth - level)
+            node = leaf >> (depth - level)
             error = (complex(target.real) if is_real else target) - outputs[level]
             losses[level] = error.real**2 + error.imag**2
             totals[node] += losses[level]
@@ -225,4 +226,4 @@ def _run(
                 scaled = complex(scale * error.real, scale * error.imag)
                 gradient_step(regressors, row, learned, node, scaled)
         if top_level < depth:
-            _reweigh(odds, leaves[row], losses, sharpness)
+            _reweigh(odds, leaf, losses, sharpness)

@@ -37,9 +37,15 @@ def merge_leaves(contexts: Array, centroids: Array, regions: int) -> None:
 @kernel
 def nearest_nodes(centroids: Array, candidates: Array, first: int) -> Array:
     """For each centroid, the nearest of the candidates from `first` on; of equals, the earliest."""
-    nearest = np.empty(len(centroids), np.intp)
+    nearest = np.full(len(centroids), first)
     for node in range(len(centroids)):
-        nearest[node] = first + np.square(candidates[first:] - centroids[node]).sum(axis=1).argmin()
+        least = np.inf
+        for candidate in range(first, len(candidates)):
+            distance = 0.0
+            for at in range(centroids.shape[1]):
+                distance += (candidates[candidate, at] - centroids[node, at]) ** 2
+            if distance < least:
+                nearest[node], least = candidate, distance
     return nearest
 
 
@@ -61,34 +67,49 @@ def _nearer_child(contexts: Array, row: int, centroids: Array, node: int) -> int
     margin = filled(contexts, 0.0)
     for at in range(0, width, LANES):
         context = load(contexts, row * width + at)
-        left = context - load(centroids, 2 * node * width + at)
-        right = context - load(centroids, (2 * node + 1) * width + at)
-        margin += left * left - right * right
+        left = load(centroids, 2 * node * width + at)
+        right = load(centroids, (2 * node + 1) * width + at)
+        # The difference of the squared distances, in a form that is exactly 0 for equal children.
+        margin += (right - left) * (context + context - left - right)
     return 2 * node + int(total(margin) > 0)
+
+
+@inline
+def _add(source: Array, row: int, sums: Array, node: int) -> None:
+    width = source.shape[1]
+    for at in range(0, width, LANES):
+        to = node * width + at
+        store(sums, to, load(sums, to) + load(source, row * width + at))
+
+
+@inline
+def _scale(source: Array, row: int, factor: float, target: Array, node: int) -> None:
+    for at in range(source.shape[1]):
+        target[node, at] = source[row, at] * factor
 
 
 @kernel
 def _split_repeatedly(contexts: Array, depth: int) -> Array:
     count, width = contexts.shape
     centroids = np.zeros((2 << depth, width), np.float32)
-    centroids[1] = contexts.sum(axis=0) / count
+    for row in range(count):
+        _add(contexts, row, centroids, 1)
+    _scale(centroids, 1, 1 / count, centroids, 1)
     parents = np.ones(count, np.int32)
     children = parents.copy()
     for level in range(depth):
         first, end = 2 << level, 4 << level
         for child in range(first, end):
-            centroids[child] = centroids[child >> 1] * (1.01 if child & 1 else 0.99)
+            _scale(centroids, child >> 1, 1.01 if child & 1 else 0.99, centroids, child)
         for _ in range(_LLOYD_STEPS):
             sums = np.zeros_like(centroids)
             members = np.zeros(len(centroids), np.float32)
             for row in range(count):
                 child = children[row] = _nearer_child(contexts, row, centroids, parents[row])
                 members[child] += 1
-                for at in range(0, width, LANES):
-                    to = child * width + at
-                    store(sums, to, load(sums, to) + load(contexts, row * width + at))
+                _add(contexts, row, sums, child)
             for child in range(first, end):
                 if members[child]:
-                    centroids[child] = sums[child] / members[child]
-        parents[:] = children
+                    _scale(sums, child, 1 / members[child], centroids, child)
+        parents, children = children, parents
     return centroids
