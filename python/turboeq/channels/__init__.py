@@ -2,6 +2,8 @@
 
 from .channel import Channel, Reception, add_noise, noise_density
 from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
+from .files import read_taps
+from .parse import parse_channel
 from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
 
 __all__ = [
@@ -16,4 +18,6 @@ __all__ = [
     "WattersonChannel",
     "add_noise",
     "noise_density",
+    "parse_channel",
+    "read_taps",
 ]

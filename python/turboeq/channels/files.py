@@ -1,0 +1,103 @@
+"""Taps and measured responses from text, .npy, .npz and .mat files. No pickle is ever loaded."""
+
+import codecs
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Array
+from .typed_taps import parse_taps, taps_of_table
+
+_MAX_TEXT_BYTES = 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_taps(path: str | PathLike[str], key: str | None = None) -> Array:
+    """One response. `key` chooses among the arrays of a .npz or .mat file."""
+    with _reading(path) as content:
+        array = _array_in(content, key)
+        if array is None:
+            return parse_taps(_decode(content))
+        if not array.size or array.squeeze().ndim > 2:
+            checks.refuse("the array's shape", array.shape, "(taps,) or (taps, 2)")
+        return taps_of_table(np.atleast_2d(array.squeeze()), [])
+
+
+def read_responses(path: str | PathLike[str], key: str | None = None) -> Array:
+    """Measured responses, one a row."""
+    with _reading(path) as content:
+        array = _array_in(content, key)
+        if array is None:
+            raise ValueError("responses must be in a .npy, .npz or .mat file")
+        if array.ndim not in (1, 2) or not array.size:
+            checks.refuse("the array's shape", array.shape, "(responses, taps)")
+        return np.atleast_2d(array)
+
+
+@contextmanager
+def _reading(path: str | PathLike[str]) -> Iterator[bytes]:
+    try:
+        yield Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _array_in(content: bytes, key: str | None) -> Array | None:
+    """None for text. The content tells the format, since endings are often wrong."""
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError("MATLAB's version 7.3 files are not read; save it with -v7")
+    if not content.startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5")):
+        if key is not None:
+            checks.refuse("key", key, "left out for a text file")
+        return None
+    try:
+        arrays = _load(content)
+    except Exception as error:  # the loaders raise many kinds for a damaged file
+        raise ValueError(f"it is damaged, or holds objects and not numbers ({error})") from error
+    numeric = [
+        name
+        for name, array in arrays.items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
+    ]
+    if not numeric:
+        raise ValueError("it holds no array of numbers; save a spreadsheet as CSV")
+    if key is None and len(numeric) > 1:
+        raise ValueError(f"it holds {', '.join(numeric)}; choose one with key=NAME")
+    return np.asarray(arrays[numeric[0] if key is None else checks.choice("key", key, numeric)])
+
+
+def _load(content: bytes) -> Mapping[str, Any]:
+    if content.startswith(b"MATLAB"):
+        from scipy.io import loadmat
+
+        return {k: v for k, v in loadmat(io.BytesIO(content)).items() if not k.startswith("__")}
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    return {"array": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+
+
+def _decode(content: bytes) -> str:
+    if len(content) > _MAX_TEXT_BYTES:
+        raise ValueError(f"it has {len(content)} bytes, too many for a list of taps")
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")  # digits are the same in every code page
+    if "\0" in text:
+        raise ValueError("it is neither text nor a .npy, .npz or .mat file")
+    return text

@@ -1,0 +1,123 @@
+"""The one way to name a channel, on the command line and in the Channel Model Source."""
+
+import inspect
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.specs import parse_spec
+from .channel import Channel
+from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
+from .files import read_responses, read_taps
+from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
+from .typed_taps import parse_taps
+
+_MODELS = ("random", "watterson", "underwater", "replay", "taps")
+
+
+def parse_channel(
+    text: str | os.PathLike[str] | ArrayLike | Channel, symbol_rate: float | None = None
+) -> Channel:
+    """The channel that `text` names. A `Channel` is returned as it is, and an array is taps.
+
+    The forms are:
+        awgn, proakis-a, proakis-b, proakis-c
+        random[:length=7,paths=3,seed=1]          a seed fixes one draw for all frames
+        watterson[:poor][,delay_ms=2,spread_hz=1]
+        underwater[:spread=200,paths=8,...]       the attributes of `UnderwaterChannel`
+        replay:FILE[,key=NAME,decimate=2,start=0,length=48,interval=100]
+        0.5, 1, 0.3-0.1j                          typed taps
+        FILE or taps:FILE[,key=NAME]              taps in a text, .npy, .npz or .mat file
+
+    Args:
+        symbol_rate: In Hz, for `watterson`, unless the text gives its own. Default: 2400.
+
+    >>> parse_channel("watterson:poor", 1800).length, parse_channel("1, 0.5j").length
+    (11, 2)
+    """
+    if isinstance(text, Channel):
+        return text
+    if isinstance(text, os.PathLike):
+        return _taps(os.fspath(text))
+    if not isinstance(text, str):
+        return StaticChannel(text)
+    name = text.partition(":")[0].strip().lower()
+    if name in NAMED_TAPS or name in _MODELS:
+        return _named(text, symbol_rate)
+    if os.path.exists(os.path.expanduser(text)):  # noqa: PTH110, PTH111 (Path fails on long text)
+        return _taps(text)
+    if not re.match(r"\s*(\w+\s*=\s*)?[-+−.(\[\s]*[ij]?[0-9]", text) or re.search(
+        r"\.[a-z]{3}$", text
+    ):
+        names = ", ".join([*NAMED_TAPS, *_MODELS[:3], "replay:FILE"])
+        checks.refuse("channel", text, f"one of {names}, taps such as 1,0.5j, or an existing file")
+    try:
+        return StaticChannel(parse_taps(text))
+    except ValueError as error:
+        raise ValueError(f"channel {text[:80]!r}: {error}") from error
+
+
+def _named(text: str, symbol_rate: float | None) -> Channel:
+    name, subject, options = parse_spec(text)
+    if name == "watterson":
+        preset = checks.choice("the Watterson preset", subject or "poor", WATTERSON_PRESETS)
+        settings = dict(zip(("delay_ms", "spread_hz"), WATTERSON_PRESETS[preset], strict=True))
+        if symbol_rate is not None:
+            settings["symbol_rate"] = symbol_rate
+        return _build(name, WattersonChannel, settings | options)
+    if name in ("replay", "taps"):
+        if subject is None:
+            checks.refuse("channel", text, f"{name}:FILE")
+        if options.get("key") is not None:
+            options["key"] = str(options["key"])
+        return _build(name, _replay if name == "replay" else _taps, options, subject)
+    if name in NAMED_TAPS:
+        if subject or options:
+            checks.refuse("channel", text, f"{name} alone, which has no options")
+        return StaticChannel(NAMED_TAPS[name])
+    if subject is not None:
+        checks.refuse("channel", text, f"{name} or {name}:OPTION=VALUE,OPTION=VALUE")
+    return _build(name, _random if name == "random" else UnderwaterChannel, options)
+
+
+def _build(
+    name: str, make: Callable[..., Channel], options: dict[str, Any], *subject: str
+) -> Channel:
+    allowed = list(inspect.signature(make).parameters)[len(subject) :]
+    for option in options:
+        checks.choice(f"an option of {name}", option, allowed)
+    return make(*subject, **options)
+
+
+def _random(length: int = 7, paths: int | None = None, seed: int | None = None) -> Channel:
+    channel = RandomChannel(length, paths)
+    if seed is None:
+        return channel
+    rng = np.random.default_rng(checks.whole_number("seed", seed, 0))
+    return StaticChannel(channel.draw_taps(np.zeros(1), rng)[0])
+
+
+def _taps(path: str, key: str | None = None) -> Channel:
+    return StaticChannel(read_taps(path, key))
+
+
+def _replay(
+    path: str,
+    key: str | None = None,
+    decimate: int = 1,
+    start: int = 0,
+    length: int | None = None,
+    interval: float | None = None,
+) -> Channel:
+    """Every `decimate`-th column from `start` on, and at most `length` of them."""
+    responses = read_responses(path, key)
+    checks.whole_number("start", start, 0, responses.shape[1] - 1)
+    kept = responses[:, start :: checks.whole_number("decimate", decimate, 1)]
+    if length is not None:
+        kept = kept[:, : checks.whole_number("length", length, 1)]
+    return ReplayChannel(kept, interval)

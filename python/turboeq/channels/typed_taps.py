@@ -1,0 +1,175 @@
+"""Taps as people type them, or as a spreadsheet, NumPy or MATLAB prints them.
+
+Nothing is evaluated. Where the text could mean two channels, the error says how to mark which.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Array
+
+_SIZE = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
+_IMAGINARY = rf"(?:{_SIZE}\*?[ij]|[ij]\*?{_SIZE})"
+_NUMBER = re.compile(
+    rf"(?P<real>[+-]?{_SIZE}(?=[+-]|$))?(?P<imag>[+-]?{_IMAGINARY}|(?<=[0-9.])[+-][ij])?"
+)
+_SPACED_SUM = re.compile(rf"(?<=[0-9.]) *([+-]) +(?={_IMAGINARY})")
+_PADDED_SUM = re.compile(rf"(?<=[0-9.]) +([+-])(?={_IMAGINARY})")
+_LIST = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[([^\[\]]*)\]\)?\s*;?|\(([^()]*)\)")
+_COMMENT = re.compile(r"(?:#|//|^\s*%|^sep=).*")
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?(?:e[+-]?[0-9]+)?[ij]?")
+_LOOKALIKES = str.maketrans("−–\xa0\u202f", "--  ", "\ufeff\u200b\x1a")
+_NOT_TITLES = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)|[^a-z]*|.?[.,0-9].*[0-9].*")
+
+_ROLES = {
+    "real": r"real|re\b|in.?phase|^i$",
+    "imag": r"imag|im\b|quad|^q$",
+    "polar": r"phase|angle|\barg|db\b|power",
+    "index": r"index|delay|lag|time|^(?:n|k|no\.?|tap|)$",
+}
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+def parse_taps(text: str) -> Array:
+    """A row or a column of numbers, or two columns that hold real and imaginary parts.
+
+    >>> parse_taps("[1, 0.5 - 0.25i]").tolist()
+    [(1+0j), (0.5-0.25j)]
+    >>> parse_taps("Re;Im\\n1;0\\n0,5;-0,25").tolist()
+    [(1+0j), (0.5-0.25j)]
+    """
+    header, lines = _split(text)
+    separator = _separator(header, lines)
+    rows = [_cells(line, separator) for line in lines]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"line {line.number} has {len(row)} values and line {lines[0].number} has "
+                f"{len(rows[0])}; give one row, or one tap a line"
+            )
+    table = np.array(
+        [[_number(cell, line) for cell in row] for line, row in zip(lines, rows, strict=True)]
+    )
+    names = [name.strip(" '\"") for name in re.split("[;,\t]", header.rstrip(";,\t "))]
+    if len(names) != table.shape[1]:
+        names = header.split()
+    return taps_of_table(table, names if len(names) == table.shape[1] else [])
+
+
+def taps_of_table(table: Array, names: list[str]) -> Array:
+    """The taps in rows and columns, which may have names."""
+    roles = [_role(name) for name in names]
+    if "polar" in roles:
+        name = names[roles.index("polar")]
+        raise ValueError(f"the column {name!r} is not an amplitude; give real and imaginary parts")
+    if len(table) == 1 and sorted(roles) != ["imag", "real"]:
+        return table[0].astype(complex)
+    counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+    if table.shape[1] > 1 and roles[:1] == ["index"]:
+        if not counts:
+            raise ValueError(f"the column {names[0]!r} must count up by one; give every tap")
+        table, roles, counts = table[:, 1:], roles[1:], False
+    if table.shape[1] == 1:
+        return table[:, 0].astype(complex)
+    if table.shape[1] > 2 or table.imag.any():
+        raise ValueError(
+            f"there are {len(table)} rows of {table.shape[1]} values; give one row, one column, "
+            "or two columns of real and imaginary parts (replay:FILE takes a response a row)"
+        )
+    if sorted(roles) != ["imag", "real"] and (roles or counts):
+        raise ValueError(
+            "the two columns could be real and imaginary parts or something else, such as an "
+            "index and a value; name them 'real,imag' or 'index,value' in a header line"
+        )
+    real, imag = table.real.T[::-1] if roles[:1] == ["imag"] else table.real.T
+    return np.asarray(real + 1j * imag)
+
+
+def _role(name: str) -> str:
+    words = name.replace("_", " ")
+    return next((role for role, marks in _ROLES.items() if re.search(marks, words)), "value")
+
+
+def _split(text: str) -> tuple[str, list[_Line]]:
+    """The last title above the numbers, and the lines of numbers."""
+    lines, header = [], ""
+    for number, whole in enumerate(text.translate(_LOOKALIKES).lower().splitlines(), 1):
+        line = _COMMENT.sub("", whole).strip(" ")
+        if not line.strip(",;\t \"'"):
+            continue
+        cells = [cell.strip(" \"'") for cell in re.split("[;,\t]", line) if cell.strip(" \"'")]
+        is_data = re.search(r"\[\s*(?:[-+.(0-9]|$)", line) or any(map(_is_value, cells))
+        if lines or is_data:
+            lines.append(_Line(number, line))
+        else:
+            header = line
+    if listed := _LIST.fullmatch(" ".join(line.text for line in lines).strip()):
+        items = (listed[1] or listed[2] or "").strip()
+        # In brackets, commas are never decimal.
+        items = items.replace(",", ";") if ";" not in items and "," in items else items
+        lines = [_Line(lines[0].number, items)] if items.strip("; ") else []
+    if not lines:
+        raise ValueError("there are no numbers")
+    return header, lines
+
+
+def _is_value(cell: str) -> bool:
+    """Also true of a mistyped number, which must be refused and not skipped as a title."""
+    return bool(_NOT_TITLES.fullmatch(cell) or re.match(r"[-+.(]*[0-9]|[-+]?[ij]\*?[0-9]", cell))
+
+
+def _separator(header: str, lines: list[_Line]) -> str:
+    """With any but a comma, commas are decimal."""
+    body = "\n".join(line.text.strip("\t") for line in lines)
+    marked = next((mark for mark in ";\t" if mark in body), None)
+    if marked and not re.search(r",\s", body):
+        if "," in body and "." in body:
+            raise ValueError("there are both commas and points; use one decimal mark throughout")
+        return marked
+    if "," not in body:
+        return " "
+    if re.search(r'"[^",]*[0-9],[0-9][^",]*"', body):
+        return ","  # a spreadsheet has quoted its decimal commas
+    words = [word.rstrip(",") for word in body.split()]
+    could_be_decimal = all(map(_DECIMAL_COMMA.fullmatch, words)) and "," in "".join(words)
+    if could_be_decimal and len(words) > 1 and "," not in header:
+        if len(header.split()) == 1 and len(words) == len(lines):
+            return ";"  # the header names one column
+        raise ValueError(
+            f"the comma in {next(word for word in words if ',' in word)!r} could be decimal or "
+            "part two values; use decimal points, end each line with ';' for decimal commas, or "
+            "add the header 'real,imag'"
+        )
+    return ","
+
+
+def _cells(line: _Line, separator: str) -> list[str]:
+    text = _SPACED_SUM.sub(r"\1", line.text)
+    if separator != " ":
+        unquoted = rf'{separator}(?=[^"]*(?:"[^"]*"[^"]*)*$)' if '"' in text else separator
+        cells = re.split(unquoted, text.strip("\t").rstrip(separator + " "))
+        return [_PADDED_SUM.sub(r"\1", cell.strip(" \t\"'")).replace(",", ".") for cell in cells]
+    cells = _PADDED_SUM.sub(r"\1", text).split()
+    # NumPy pads inside its complex numbers, but then every one of them is complex.
+    if len(cells) != len(text.split()) and (len(cells) == 1 or not all("j" in c for c in cells)):
+        raise ValueError(
+            f"line {line.number}: a space before an imaginary part could part two taps; "
+            "put commas between the taps, or leave the space out"
+        )
+    return [cell.strip("\"'") for cell in cells]
+
+
+def _number(cell: str, line: _Line) -> complex:
+    bare = cell.removeprefix("(").removesuffix(")").strip().replace("+-", "-")
+    match = _NUMBER.fullmatch(bare)
+    if not bare or not match:
+        shown = repr(cell[:40]) if cell else "an empty value"
+        raise ValueError(f"line {line.number}: {shown} is not a number such as 0.5 or 0.3-0.1j")
+    imag = re.sub(r"[ij*]", "", match["imag"] or "0")
+    return complex(float(match["real"] or 0), float(imag + "1" if imag in "+-" else imag))
