@@ -208,6 +208,17 @@ def test_complex_channels_with_branches_probes_and_a_scrambler(name, modulation,
     assert bit_errors(waveform, name, ebn0_db, 1, RandomChannel(4), 2, **options) == 0
 
 
+def test_clicks_and_lost_samples():
+    waveform = turboeq.waveform("paper")
+    rng = np.random.default_rng(3)
+    bits, _, symbols = random_frame(waveform.layout, rng)
+    samples = StaticChannel(TAPS).transmit(symbols, 0.1, rng).samples
+    samples[0, [500, 3000]], samples[0, 4000:4004] = 1e4, np.nan
+    np.testing.assert_array_equal(
+        turboeq.Receiver(waveform, "ctw-paper").decode(samples).bits, bits
+    )
+
+
 def test_an_echo_beyond_the_lookahead():
     channel = StaticChannel(np.r_[np.zeros(20), TAPS, np.zeros(7)])
     assert bit_errors(turboeq.waveform("paper"), "ctw-paper", 10, 1, channel) == 0

@@ -35,28 +35,27 @@ def calibrate(
     return _unbiased(*data, model)
 
 
+@kernel
 def _fit(outputs: Outputs, symbols: SoftSymbols, regions: int, is_real: bool) -> Array:
     """For each region, the inverse of the gain and the variance that is left after it."""
-    sums = _moments(*outputs, *symbols, regions, is_real)
-    sums += sums.sum(axis=0) * (_POOLED_SYMBOLS / len(outputs.leaves))
-    count, energy, correlation, output = sums.T
-    gain = np.maximum(correlation / energy, _LEAST_GAIN)
-    noise = np.maximum((output - gain * (2 * correlation - gain * energy)) / count, _LEAST_VARIANCE)
-    return np.array([1 / gain, noise / gain**2 * (2 if is_real else 1)], np.float32).T.copy()
-
-
-@kernel
-def _moments(
-    estimates: Symbols, leaves: Array, means: Symbols, variances: Array, regions: int, is_real: bool
-) -> Array:
-    sums = np.zeros((regions, 4))
+    (estimates, leaves), (means, variances) = outputs, symbols
+    sums, pooled = np.zeros((regions, 4)), np.zeros(4)
     for row in range(len(leaves)):
         leaf, estimate, mean = np.uintp(leaves[row]), estimates[row], means[row]
         sums[leaf, 0] += 1
         sums[leaf, 1] += mean.real**2 + mean.imag**2 + variances[row]
         sums[leaf, 2] += estimate.real * mean.real + estimate.imag * mean.imag
         sums[leaf, 3] += estimate.real**2 + (0 if is_real else estimate.imag**2)
-    return sums
+    for region, moment in np.ndindex(regions, 4):
+        pooled[moment] += sums[region, moment] * _POOLED_SYMBOLS / len(leaves)
+
+    model = np.empty((regions, 2), np.float32)
+    for region in range(regions):
+        count, energy, correlation, output = sums[region] + pooled
+        gain = max(correlation / energy, _LEAST_GAIN)
+        noise = max((output - gain * (2 * correlation - gain * energy)) / count, _LEAST_VARIANCE)
+        model[region, 0], model[region, 1] = 1 / gain, noise / gain**2 * (2 if is_real else 1)
+    return model
 
 
 @kernel

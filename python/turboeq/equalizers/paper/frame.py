@@ -22,6 +22,7 @@ from .trace import Recorder
 from .windows import Feedback, Windows
 
 _FLOATS_AT_ONCE = 2**16  # of regressors, so that they stay in the cache
+_CLICK = 16.0  # times the typical amplitude; one such sample would swamp its region's variance
 _LEAST_SIGNAL = 0.1  # as a share of the samples' power, so that noise cannot make LMS diverge
 
 
@@ -71,11 +72,13 @@ class AdaptiveFrame(FrameEqualizer):
         self._seen = diagnose(channel, tracker.gain, layout, channel_length, nothing)
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
         self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
-        self._windows = _place_windows(samples / np.float32(self._gain), channel, settings)
+        scaled = np.where(abs(samples) < _CLICK * tracker.gain, samples, 0) / np.float32(self._gain)
+        self._windows = _place_windows(scaled, channel, settings)
 
         is_real = settings.widely_linear and layout.is_real
         self._tree = plant(self._windows.width, is_real)
         self._extrinsic: Llrs | None = None
+        self._latest: tuple[Symbols, Array, Array]  # equalized symbols, β, and its data rows
         self._sources = np.zeros((3, layout.frame_symbols), np.complex64)
         self._sources[1] = layout.known
         if settings.trains_on_noise:
@@ -99,7 +102,9 @@ class AdaptiveFrame(FrameEqualizer):
         return self._extrinsic
 
     def diagnostics(self) -> Diagnostics:
-        return self._seen
+        symbols, weights, data = self._latest
+        levels = np.einsum("ij->j", weights.take(data, axis=0)) / len(data)
+        return replace(self._seen, symbols=symbols, level_weights=levels)
 
     @property
     def _own_target(self) -> float:
@@ -156,8 +161,7 @@ class AdaptiveFrame(FrameEqualizer):
         prior = layout.constellation.prior(priors)
         training = estimates[rows.settled], targets[rows.settled]
         symbols, variances = calibrate(outputs, prior, *training, layout.constellation.is_real)
-        levels = np.einsum("ij->j", weights.take(rows.data, axis=0)) / len(rows.data)
-        self._seen = replace(self._seen, symbols=symbols, level_weights=levels)
+        self._latest = symbols, weights, rows.data
         return prior.extrinsic(symbols, variances)
 
     def _filter(
