@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..equalizers import Equalizer, make_equalizer
+from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..waveforms import Layout, Waveform
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
 from .samples import as_branches, fitted
-from .stopping import is_settled
+from .stopping import decide
 
 MAX_ITERATIONS = 100
 
@@ -90,7 +90,7 @@ class Receiver:
         head = fitted(as_branches(samples), length)
 
         def decode_header(layout: Layout) -> bytes | None:
-            header = self._turbo_loop(head, layout, self.iterations)
+            header = self._turbo_loop(layout, _start(self, head, layout), self.iterations)
             return header.payload if header.crc_ok else None
 
         return self.waveform.identify(head, self.channel_length, decode_header)
@@ -106,39 +106,29 @@ class Receiver:
             layout: The frame's mode, if `identify` has already told it.
             iterations: Another cap, for this frame only.
         """
-        branches = as_branches(samples)
         cap = self.iterations if iterations is None else iterations
         checks.whole_number("iterations", cap, 1, MAX_ITERATIONS)
-        # With an unreadable header, the frame's own check is left to reject the best guess.
-        layout = layout or self.identify(branches) or self.waveform.layout
-        if branches.shape[1] < layout.frame_symbols:
-            allowed = f"at least {layout.frame_symbols}, the length of a {layout.mode} frame"
-            checks.refuse("the number of samples", branches.shape[1], allowed)
-        return self._turbo_loop(branches, layout, cap)
+        return self._turbo_loop(*begin_frame(self, samples, layout), cap)
 
-    def _turbo_loop(self, branches: Samples, layout: Layout, cap: int) -> Frame:
-        samples = fitted(branches, layout.frame_symbols + self.channel_length - 1)
-        equalizer = self.equalizer.start(samples, layout, self.channel_length)
+    def _turbo_loop(self, layout: Layout, equalizer: FrameEqualizer, cap: int) -> Frame:
         priors = np.zeros(layout.coded_bits, np.float32)
         history = []
         for _ in range(cap):
             extrinsic = equalizer.equalize(priors)
-            decoded = layout.decoder.decode(layout.interleaver.deinterleave(extrinsic))
-            bits = (decoded.information < 0).view(np.uint8)
-            history.append(bits[: layout.payload_bits])
-            payload, crc_ok = layout.check.verify(bits)
-            if self.early_stop and is_settled(decoded.information, crc_ok):
+            decision = decide(layout, layout.interleaver.deinterleave(extrinsic))
+            history.append(decision.bits)
+            if self.early_stop and decision.is_settled:
                 break
-            priors = layout.interleaver.interleave(decoded.extrinsic)
+            priors = layout.interleaver.interleave(decision.extrinsic)
 
         seen = equalizer.diagnostics()
         return Frame(
-            bits=history[-1],
-            llrs=decoded.information[: layout.payload_bits],
+            bits=decision.bits,
+            llrs=decision.llrs,
             iterations=len(history),
             snr_db=seen.snr_db,
-            crc_ok=crc_ok,
-            payload=payload,
+            crc_ok=decision.crc_ok,
+            payload=decision.payload,
             mode=layout.mode,
             fields=layout.fields,
             history=np.array(history),
@@ -146,3 +136,21 @@ class Receiver:
             channel=seen.channel,
             level_weights=seen.level_weights,
         )
+
+
+def begin_frame(
+    receiver: Receiver, samples: ArrayLike, layout: Layout | None
+) -> tuple[Layout, FrameEqualizer]:
+    """A frame's mode, and the receiver's equalizer ready for its first pass."""
+    branches = as_branches(samples)
+    # With an unreadable header, the frame's own check is left to reject the best guess.
+    layout = layout or receiver.identify(branches) or receiver.waveform.layout
+    if branches.shape[1] < layout.frame_symbols:
+        allowed = f"at least {layout.frame_symbols}, the length of a {layout.mode} frame"
+        checks.refuse("the number of samples", branches.shape[1], allowed)
+    return layout, _start(receiver, branches, layout)
+
+
+def _start(receiver: Receiver, branches: Samples, layout: Layout) -> FrameEqualizer:
+    samples = fitted(branches, layout.frame_symbols + receiver.channel_length - 1)
+    return receiver.equalizer.start(samples, layout, receiver.channel_length)

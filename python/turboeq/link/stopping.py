@@ -1,10 +1,39 @@
-"""When another turbo iteration is not worth its time."""
+"""The decoder's half of a turbo iteration, and when another is not worth its time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Llrs
+from ..support.arrays import Bits, Llrs
+from ..waveforms import Layout
 
 _NEGLIGIBLE_ERRORS = 0.01  # expected wrong bits in the frame
+
+
+class Decision(NamedTuple):
+    """What the decoder makes of a frame. `bits` and `llrs` are those of the payload."""
+
+    bits: Bits
+    llrs: Llrs
+    extrinsic: Llrs
+    payload: bytes
+    crc_ok: bool | None
+    is_settled: bool
+
+
+def decide(layout: Layout, coded: Llrs) -> Decision:
+    """Decode and check a frame, from the LLRs of its coded bits in the encoder's order."""
+    decoded = layout.decoder.decode(coded)
+    bits = (decoded.information < 0).view(np.uint8)
+    payload, crc_ok = layout.check.verify(bits)
+    return Decision(
+        bits=bits[: layout.payload_bits],
+        llrs=decoded.information[: layout.payload_bits],
+        extrinsic=decoded.extrinsic,
+        payload=payload,
+        crc_ok=crc_ok,
+        is_settled=is_settled(decoded.information, crc_ok),
+    )
 
 
 def is_settled(information: Llrs, crc_ok: bool | None) -> bool:

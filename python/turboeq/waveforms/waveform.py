@@ -70,6 +70,11 @@ class Waveform:
         shared[: self.layout.lead_in] = 0
         return shared
 
+    def layout_named(self, mode: str) -> Layout:
+        """The layout whose `mode` is this. A waveform that makes layouts on demand overrides it."""
+        layouts = {layout.mode: layout for layout in (*self.modes, self.layout)}
+        return layouts[checks.choice("mode", mode, layouts)]
+
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
     ) -> Layout | None:
