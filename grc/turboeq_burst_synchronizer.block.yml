@@ -36,6 +36,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if channel_length else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 - id: max_offset_hz
   label: Largest Offset (Hz)
   category: Advanced
@@ -47,6 +52,7 @@ inputs:
 - label: in
   domain: stream
   dtype: ${ items.dtype }
+  multiplicity: ${ antennas }
 
 outputs:
 - label: bursts
@@ -59,6 +65,7 @@ asserts:
 - ${ 0 < (symbol_rate or getattr(waveform, 'symbol_rate', None) or 0) <= sample_rate }
 - ${ carrier is None or abs(carrier) <= sample_rate / 2 }
 - ${ 0 <= channel_length <= 1024 }
+- ${ 1 <= antennas <= 32 }
 - ${ max_offset_hz is None or max_offset_hz >= 0 }
 
 templates:
@@ -72,6 +79,7 @@ templates:
         channel_length=(${channel_length}) or None,
         max_offset_hz=${max_offset_hz},
         items='${items}',
+        antennas=${antennas},
     )
 
 documentation: >-
@@ -87,6 +95,9 @@ documentation: >-
 
   Channel Length: a bound on the delay spread; 0 takes the waveform's. Give the equalizer the
   same.
+
+
+  Antennas: one input each, sampled by the same clock. All of them go into each frame.
 
 
   Largest Offset: how far from Carrier to search. None takes the default.

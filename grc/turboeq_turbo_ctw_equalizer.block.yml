@@ -30,6 +30,23 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if channel_length else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if threads > 1 else 'part' }
+- id: live
+  label: Source
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [File or simulation, Live]
+  hide: ${ 'none' if str(live) == 'True' else 'part' }
 - id: early_stop
   label: Stop Early
   category: Advanced
@@ -49,6 +66,7 @@ inputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: bits
@@ -63,11 +81,16 @@ outputs:
 - id: diagnostics
   domain: message
   optional: true
+- id: dropped
+  domain: message
+  optional: true
 
 asserts:
 - ${ hasattr(waveform, 'layout') }
 - ${ 1 <= iterations <= 100 }
 - ${ 0 <= channel_length <= 1024 }
+- ${ 1 <= antennas <= 64 }
+- ${ 1 <= threads <= 64 }
 - ${ isinstance(options, dict) }
 
 templates:
@@ -80,6 +103,9 @@ templates:
         channel_length=(${channel_length}) or None,
         early_stop=${early_stop},
         options=${options},
+        antennas=${antennas},
+        threads=${threads},
+        live=${live},
     )
   callbacks:
   - set_iterations(${iterations})
@@ -98,6 +124,17 @@ documentation: >-
 
 
   Channel Length: a bound on the delay spread; 0 takes the waveform's.
+
+
+  Antennas: one input each, combined jointly. Behind a Burst Synchronizer leave it at 1: its
+  frames already hold every antenna.
+
+
+  Threads: how many frames are decoded at once. They come out in order.
+
+
+  Source: a file or simulation is made to wait, and loses nothing. If a live source outruns the
+  block, it runs fewer iterations, then drops whole frames and reports each on the dropped port.
 
 
   Equalizer Options: a dict of settings, such as {'depth': 3}.

@@ -4,12 +4,13 @@ import ast
 import inspect
 import re
 
+import numpy as np
 import pytest
 import yaml
 from flowgraphs import ROOT, grcc, python
 from gnuradio import turboeq
 from gnuradio.turboeq import blocks
-from gnuradio.turboeq.channels import NAMED_TAPS
+from gnuradio.turboeq.channels import NAMED_TAPS, WATTERSON_PRESETS
 from gnuradio.turboeq.equalizers import EQUALIZERS
 from gnuradio.turboeq.modulation import MODULATIONS
 from gnuradio.turboeq.recordings.raw import RAW_FORMATS
@@ -19,7 +20,7 @@ from hfdl_recording import SQUITTERS, write_hfdl
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 
 
-def flowgraph_file(path, parts, chains):
+def flowgraph_file(path, parts, chains, messages=()):
     """`parts` maps a name to a block's id and the parameters that are not left at the default."""
     state = {"states": {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}}
     options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run"}
@@ -30,7 +31,12 @@ def flowgraph_file(path, parts, chains):
             for name, (kind, parameters) in parts.items()
         ],
         "connections": [
-            [chain[n], "0", chain[n + 1], "0"] for chain in chains for n in range(len(chain) - 1)
+            *(
+                [chain[n], "0", chain[n + 1], "0"]
+                for chain in chains
+                for n in range(len(chain) - 1)
+            ),
+            *messages,
         ],
         "metadata": {"file_format": 1},
     }
@@ -51,14 +57,23 @@ def scripts(tmp_path_factory):
         "a_frame_source": ("turboeq_frame_source", {"frames": "2"}),
         "magnitude": ("blocks_complex_to_mag", {}),
         "no_bits": ("blocks_null_sink", {"type": "byte"}),
+        "no_loop_bits": ("blocks_null_sink", {"type": "byte"}),
         "no_symbols": ("blocks_null_sink", {}),
     }
     chains = [
         "a_channel_model_source a_turbo_ctw_equalizer a_ber_sink",
         "a_frame_source a_encoder a_interleaver a_modulator no_symbols",
         "a_recording_source a_burst_synchronizer magnitude a_deinterleaver a_siso_decoder no_bits",
+        "a_channel_model_source a_ctw_equalizer",
+        "a_loop_siso_decoder no_loop_bits",
     ]
-    defaults = flowgraph_file(folder / "defaults.grc", parts, [each.split() for each in chains])
+    loop = [
+        ["a_ctw_equalizer", "extrinsic", "a_loop_deinterleaver", "in"],
+        ["a_loop_deinterleaver", "out", "a_loop_siso_decoder", "llrs"],
+        ["a_loop_siso_decoder", "extrinsic", "a_loop_interleaver", "in"],
+        ["a_loop_interleaver", "out", "a_ctw_equalizer", "priors"],
+    ]
+    defaults = flowgraph_file(folder / "defaults.grc", parts, [c.split() for c in chains], loop)
     parts = {
         "sevens": ("blocks_vector_source_x", {"type": "byte", "vector": "[7]"}),
         "encoder": ("turboeq_encoder", {}),
@@ -85,7 +100,9 @@ def test_the_drop_downs_offer_what_exists():
     assert options("variable_turboeq_waveform", "preset") == {*WAVEFORMS}
     assert options("variable_turboeq_waveform", "modulation") == {*MODULATIONS}
     assert options("turboeq_turbo_ctw_equalizer", "equalizer") == {*EQUALIZERS}
-    assert options("turboeq_channel_model_source", "channel") >= {*NAMED_TAPS}
+    assert options("turboeq_ctw_equalizer", "equalizer") == {*EQUALIZERS}
+    channels = options("turboeq_channel_model_source", "channel")
+    assert channels >= {*NAMED_TAPS, *(f"watterson:{name}" for name in WATTERSON_PRESETS)}
     assert options("turboeq_recording_source", "format") >= {*RAW_FORMATS}
 
 
@@ -104,6 +121,16 @@ def test_simulated_channel(scripts):
     assert ber <= 1e-3 and frames == [40, 0]
 
 
+def test_drawn_loop(scripts):
+    ber, *frames = totals(python(scripts / "drawn_loop.py"))
+    assert ber <= 1e-3 and frames == [20, 0]
+
+
+def test_two_antennas(scripts):
+    ber, *frames = totals(python(scripts / "two_antennas.py"))
+    assert ber <= 1e-3 and frames == [20, 0]
+
+
 def test_radio_impairments(scripts):
     ber, *frames = totals(python(scripts / "radio_impairments.py"))
     assert ber <= 1e-3 and frames == [20, 0]
@@ -119,6 +146,19 @@ def test_hfdl_recording(scripts):
 def test_blocks_work_with_their_defaults(scripts):
     ber, *frames = totals(python(scripts / "defaults.py"))
     assert ber < 0.01 and frames == [2, 0]
+
+
+def test_channels_that_need_a_second_parameter(tmp_path):
+    np.save(tmp_path / "measured.npy", [[1, 0.5, 0.1], [0.2, 1, 0.3]])
+    settings = {"taps": {}, "typed": {}, "replay": {"responses": str(tmp_path / "measured.npy")}}
+    parts = {}
+    for name, more in settings.items():
+        parts[name] = "turboeq_channel_model_source", {"channel": name, "frames": "1", **more}
+        parts[f"{name}_sink"] = "blocks_null_sink", {}
+    chains = [[name, f"{name}_sink"] for name in settings]
+    grcc([flowgraph_file(tmp_path / "sources.grc", parts, chains)], tmp_path)
+    result = python(tmp_path / "sources.py")
+    assert result.returncode == 0, result.stderr
 
 
 def test_a_generated_script_fails_with_its_block(scripts):

@@ -2,6 +2,7 @@
 
 from .codec import deinterleaver, encoder, interleaver, modulator, siso_decoder
 from .equalizer import turbo_ctw_equalizer
+from .loop import ctw_equalizer, loop_deinterleaver, loop_interleaver, loop_siso_decoder
 from .sinks import ber_sink
 from .sources import channel_model_source, frame_source, recording_source
 from .synchronizer import burst_synchronizer
@@ -10,10 +11,14 @@ __all__ = [
     "ber_sink",
     "burst_synchronizer",
     "channel_model_source",
+    "ctw_equalizer",
     "deinterleaver",
     "encoder",
     "frame_source",
     "interleaver",
+    "loop_deinterleaver",
+    "loop_interleaver",
+    "loop_siso_decoder",
     "modulator",
     "recording_source",
     "siso_decoder",

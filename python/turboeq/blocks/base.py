@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
@@ -17,7 +18,7 @@ from ..support.arrays import Array
 from ..waveforms import Layout, Waveform
 from . import failure
 from .framing import END_TAG, FRAME_TAG, FrameCutter, Info, Piece, Tag, tagged_frame
-from .messages import to_pmt
+from .messages import pdu, to_pmt
 
 _WORK_DONE = -1
 
@@ -25,16 +26,26 @@ _WORK_DONE = -1
 class Block(gr.basic_block):
     """A block whose output may be longer than GNU Radio's buffers. Subclasses define `process`.
 
+    With several inputs or outputs, the items of a piece have the shape (time, streams).
+
     Attributes:
         failure: The exception that ended this block's latest run, or None.
         report_failure: Called with the block's name and that exception; by default, prints them.
     """
 
     def __init__(
-        self, input_type: DTypeLike | None, output_type: DTypeLike | None, ports: Sequence[str] = ()
+        self,
+        input_type: DTypeLike | None,
+        output_type: DTypeLike | None,
+        ports: Sequence[str] = (),
+        inputs: int = 1,
+        outputs: int = 1,
     ) -> None:
-        inputs, outputs = ([] if each is None else [each] for each in (input_type, output_type))
-        super().__init__(name=type(self).__name__, in_sig=inputs, out_sig=outputs)
+        super().__init__(
+            name=type(self).__name__,
+            in_sig=[] if input_type is None else [input_type] * inputs,
+            out_sig=[] if output_type is None else [output_type] * outputs,
+        )
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in ports:
             self.message_port_register_out(pmt.intern(port))
@@ -52,6 +63,11 @@ class Block(gr.basic_block):
         name = pmt.intern(port)
         if not pmt.is_null(self.message_subscribers(name)):
             self.message_port_pub(name, make_message())
+
+    def publish_packet(self, info: Info, payload: bytes) -> None:
+        """Send a decoded frame to `packets`, or to `rejected` if it failed its check."""
+        port = "rejected" if info["crc_ok"] is False else "packets"
+        self.publish(port, lambda: pdu(info, payload))
 
     def raise_failure(self) -> None:
         """Raise the exception that ended this block, if one did. Call it after the run."""
@@ -74,7 +90,7 @@ class Block(gr.basic_block):
         except Exception as error:  # What was finished before it is still sent.
             self._fail(error)
         try:
-            written = self._write(output_items[0]) if output_items else 0
+            written = self._write(output_items) if output_items else 0
         except Exception as error:
             self._fail(error)
             return _WORK_DONE
@@ -82,11 +98,18 @@ class Block(gr.basic_block):
 
     def _refill(self, input_items: list[Array]) -> bool:
         """Make more output pending; False if there will never be any."""
-        items = input_items[0]
-        for piece in self.process(Piece(items, self._read_tags(len(items)))):
+        arrived = self._read(input_items)
+        for piece in self.process(arrived):
             self._pending.append(piece)
-        self.consume_each(len(items))
+        self.consume_each(len(arrived.items))
         return True
+
+    def _read(self, input_items: list[Array]) -> Piece:
+        """What has arrived on every input, with the tags of the first."""
+        count = min(map(len, input_items))
+        streams = [items[:count] for items in input_items]
+        items = streams[0] if len(streams) == 1 else np.stack(streams, axis=1)
+        return Piece(items, self._read_tags(count))
 
     def _read_tags(self, count: int) -> list[Tag]:
         first = self.nitems_read(0)
@@ -97,16 +120,17 @@ class Block(gr.basic_block):
         ]
         return sorted(tags, key=lambda tag: tag.position)
 
-    def _write(self, output: Array) -> int:
-        filled = 0
-        while self._pending and filled < len(output):
+    def _write(self, outputs: list[Array]) -> int:
+        filled, room = 0, min(map(len, outputs))
+        while self._pending and filled < room:
             items, tags = self._pending[0]
-            part = items[self._written :][: len(output) - filled]
-            output[filled : filled + len(part)] = part
-            for position, key, value in tags:
-                if 0 <= position - self._written < len(part):
-                    offset = self.nitems_written(0) + filled + position - self._written
-                    self.add_item_tag(0, offset, pmt.intern(key), to_pmt(value))
+            part = items[self._written :][: room - filled]
+            for port, output in enumerate(outputs):
+                output[filled : filled + len(part)] = part if part.ndim == 1 else part[:, port]
+                for position, key, value in tags:
+                    if 0 <= position - self._written < len(part):
+                        offset = self.nitems_written(port) + filled + position - self._written
+                        self.add_item_tag(port, offset, pmt.intern(key), to_pmt(value))
             filled += len(part)
             self._written += len(part)
             if self._written == len(items):
@@ -130,8 +154,8 @@ def _print_failure(name: str, error: Exception) -> None:
 class SourceBlock(Block):
     """Sends `pieces`, which are made only as they are needed, and then ends."""
 
-    def __init__(self, output_type: DTypeLike, pieces: Iterable[Piece]) -> None:
-        super().__init__(None, output_type)
+    def __init__(self, output_type: DTypeLike, pieces: Iterable[Piece], outputs: int = 1) -> None:
+        super().__init__(None, output_type, outputs=outputs)
         self._pieces = iter(pieces)
 
     def _refill(self, input_items: list[Array]) -> bool:
@@ -149,10 +173,10 @@ class FrameBlock(Block):
         output_type: DTypeLike | None,
         untagged_length: int,
         ports: Sequence[str] = (),
+        inputs: int = 1,
     ) -> None:
-        super().__init__(input_type, output_type, ports)
+        super().__init__(input_type, output_type, ports, inputs)
         self.waveform = waveform
-        self._modes = {layout.mode: layout for layout in (*waveform.modes, waveform.layout)}
         self._cutter = FrameCutter(untagged_length)
 
     @property
@@ -165,15 +189,21 @@ class FrameBlock(Block):
         raise NotImplementedError
 
     def layout_of(self, info: Info) -> Layout:
-        """The mode that a frame's tag names; by default, the one that the waveform sends."""
-        mode = info.get("mode", self.waveform.layout.mode)
-        return self._modes[checks.choice("a frame tag's mode", mode, self._modes)]
+        return tagged_layout(self.waveform, info)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
         for items, info in self._cutter.push(piece):
             result = self.convert(items, info)
             if result is not None:
                 yield tagged_frame(result, info)
+
+
+def tagged_layout(waveform: Waveform, info: Info) -> Layout:
+    """The mode that a frame's tag names; by default, the one that the waveform sends."""
+    mode = info.get("mode", waveform.layout.mode)
+    if not isinstance(mode, str):
+        checks.refuse("a frame tag's mode", mode, "a string")
+    return waveform.layout if mode == waveform.layout.mode else waveform.layout_named(mode)
 
 
 def sent_layout(waveform: Waveform) -> Layout:

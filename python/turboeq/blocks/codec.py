@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..link.stopping import decide
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
@@ -78,10 +79,6 @@ class siso_decoder(FrameBlock):
         self._output = output
 
     def convert(self, items: Array, info: Info) -> Array:
-        layout = self.layout_of(info)
-        decoded = layout.decoder.decode(items)
-        bits = (decoded.information < 0).view(np.uint8)
-        _, info["crc_ok"] = layout.check.verify(bits)
-        if self._output == "extrinsic":
-            return decoded.extrinsic
-        return (bits if self._output == "bits" else decoded.information)[: layout.payload_bits]
+        decision = decide(self.layout_of(info), items)
+        info["crc_ok"] = decision.crc_ok
+        return np.asarray(getattr(decision, self._output))

@@ -1,6 +1,9 @@
 """The whole turbo loop as one block."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,20 +13,62 @@ from ..link import Frame, Receiver
 from ..link.receiver import MAX_ITERATIONS
 from ..link.samples import MAX_BRANCHES
 from ..support import checks
-from ..support.arrays import Array
-from ..waveforms import Waveform
+from ..support.arrays import Array, Samples
+from ..waveforms import Layout, Waveform
+from .backlog import Backlog
 from .base import FrameBlock, sent_layout
-from .framing import Info
-from .messages import pdu, to_pmt
+from .framing import Info, Piece, tagged_frame
+from .messages import to_pmt
+from .rehearsal import rehearse_receiver
 
 _IN_TAG = ("mode", "iterations", "snr_db", "crc_ok")
+_PATIENCE = 0.01  # seconds to wait for a frame before looking at the input again
 
 
-class turbo_ctw_equalizer(FrameBlock):
-    """Frames of samples in, payload bits out. The arguments are those of `Receiver`.
+class EqualizerBlock(FrameBlock):
+    """A block that takes frames of samples, from one input an antenna, to a `Receiver`."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        output_type: type | None,
+        ports: Iterable[str],
+        antennas: int,
+        options: Mapping[str, Any] | None,
+        **settings: Any,
+    ) -> None:
+        length = sent_layout(waveform).frame_symbols
+        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
+        super().__init__(waveform, np.complex64, output_type, length, tuple(ports), antennas)
+        if not isinstance(options, Mapping | None):
+            checks.refuse("options", options, "a dict, such as {'depth': 3}")
+        self.receiver = Receiver(waveform, **settings, **(options or {}))
+        if isinstance(settings["equalizer"], str):  # A user's own is shown real frames only.
+            rehearse_receiver(self.receiver)
+
+    def unpack(self, items: Array, info: Info) -> tuple[Samples, Layout | None]:
+        """A frame as (branches, time), and its mode if the tag names one."""
+        branches = info.pop("branches", 1)
+        checks.whole_number("a frame tag's branches", branches, 1, MAX_BRANCHES)
+        if len(items) % branches:
+            checks.refuse("a frame tag's length", len(items), f"a multiple of {branches} branches")
+        samples = items.reshape(len(items) // branches, branches, -1).T
+        layout = self.layout_of(info) if "mode" in info else None
+        return samples.reshape(-1, samples.shape[-1]), layout
+
+
+class turbo_ctw_equalizer(EqualizerBlock):
+    """Frames of samples in, payload bits out, in the same order.
+
+    Args:
+        antennas: The number of inputs, which are combined. The first one's tags count.
+        threads: How many frames are decoded at once.
+        live: The source cannot wait: if it outruns the block, run fewer iterations, and then
+            drop frames. The other arguments are those of `Receiver`.
 
     Attributes:
         on_frame: If set, called in the block's thread with each `Frame` and its tag's dict.
+        dropped_frames: How many a live source has lost.
     """
 
     def __init__(
@@ -34,34 +79,75 @@ class turbo_ctw_equalizer(FrameBlock):
         channel_length: int | None = None,
         early_stop: bool = True,
         options: Mapping[str, Any] | None = None,
+        antennas: int = 1,
+        threads: int = 1,
+        live: bool = False,
     ) -> None:
-        ports = ("packets", "rejected", "diagnostics")
-        length = sent_layout(waveform).frame_symbols
-        super().__init__(waveform, np.complex64, np.uint8, length, ports)
-        if not isinstance(options, Mapping | None):
-            checks.refuse("options", options, "a dict, such as {'depth': 3}")
-        self.receiver = Receiver(
-            waveform, equalizer, iterations, channel_length, early_stop, **(options or {})
+        backlog: Backlog[tuple[Frame, Info]] = Backlog(threads, live)
+        super().__init__(
+            waveform,
+            np.uint8,
+            ("packets", "rejected", "diagnostics", "dropped"),
+            antennas,
+            options,
+            equalizer=equalizer,
+            iterations=iterations,
+            channel_length=channel_length,
+            early_stop=early_stop,
         )
+        self._backlog = backlog
         self.on_frame: Callable[[Frame, Info], None] | None = None
+        self.dropped_frames = 0
 
     def set_iterations(self, iterations: int) -> None:
         """Change the cap, from the next frame on."""
         self.receiver.iterations = checks.whole_number("iterations", iterations, 1, MAX_ITERATIONS)
 
-    def convert(self, items: Array, info: Info) -> Array:
-        branches = info.pop("branches", 1)
-        checks.whole_number("a frame tag's branches", branches, 1, MAX_BRANCHES)
-        if len(items) % branches:
-            checks.refuse("a frame tag's length", len(items), f"a multiple of {branches} branches")
-        layout = self.layout_of(info) if "mode" in info else None
-        frame = self.receiver.decode(items.reshape(-1, branches).T, layout)
-        info.update(frame.fields, length=len(frame.bits))
-        info.update({name: getattr(frame, name) for name in _IN_TAG})
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for input would end the block at the end of a file, with frames still at work.
+        return [0] * ninputs if self._backlog else super().forecast(noutput_items, ninputs)
 
-        port = "rejected" if frame.crc_ok is False else "packets"
-        self.publish(port, lambda: pdu(info, frame.payload))
+    def convert(self, items: Array, info: Info) -> None:
+        job = partial(self._decode, *self.unpack(items, info), info)
+        if not self._backlog.offer(job, items.size):
+            self._report_drop(info)
+
+    def _refill(self, input_items: list[Array]) -> bool:
+        takes_input = min(map(len, input_items)) > 0 and not self._backlog.must_wait
+        patience: float | None = None  # After a failure, the frames before it still go out.
+        try:
+            if takes_input:
+                super()._refill(input_items)
+            patience = 0.0 if takes_input else _PATIENCE
+        finally:
+            for frame, info in self._backlog.take(patience):
+                self._pending.append(self._deliver(frame, info))
+        return True
+
+    def _decode(
+        self, samples: Samples, layout: Layout | None, info: Info, effort: float
+    ) -> tuple[Frame, Info]:
+        cap = max(round(effort * self.receiver.iterations), 1)
+        return self.receiver.decode(samples, layout, cap), info
+
+    def _deliver(self, frame: Frame, info: Info) -> Piece:
+        if "fields" in info:  # A mode's name does not hold what the header said of this frame.
+            frame = dataclasses.replace(frame, fields=info["fields"])
+        elif frame.fields:
+            info["fields"] = dict(frame.fields)
+        info.update({name: getattr(frame, name) for name in _IN_TAG}, length=len(frame.bits))
+        self.publish_packet(info, frame.payload)
         self.publish("diagnostics", lambda: to_pmt({**info, **vars(frame)}))
         if self.on_frame:
             self.on_frame(frame, info)
-        return frame.bits
+        return tagged_frame(frame.bits, info)
+
+    def _report_drop(self, info: Info) -> None:
+        self.dropped_frames += 1
+        self.publish("dropped", lambda: to_pmt({**info, "dropped_frames": self.dropped_frames}))
+        if self.dropped_frames.bit_count() == 1:  # at 1, 2, 4, 8, ...
+            print(
+                f"{self.alias()}: cannot keep up; frames dropped so far: {self.dropped_frames}. "
+                "Use more threads or a lower symbol rate.",
+                file=sys.stderr,
+            )

@@ -42,7 +42,8 @@ def _flowgraphs_holding(block: Any) -> list[Any]:
     # A block has no reference to its flowgraph, but a running flowgraph can list its edges.
     port = re.compile(rf"(^|>){re.escape(block.alias())}:", re.MULTILINE)
     tops = [each for each in gc.get_objects() if issubclass(type(each), gr.top_block)]
-    return [top for top in tops if "_impl" in vars(top) and port.search(top.edge_list())]
+    started = [top for top in tops if "_impl" in vars(top)]
+    return [top for top in started if port.search(f"{top.edge_list()}\n{top.msg_edge_list()}")]
 
 
 def _stop_unless_restarted(top: Any, block: Any, failure: Exception) -> None:

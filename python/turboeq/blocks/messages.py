@@ -1,10 +1,13 @@
-"""Python values to PMTs, for tags and messages."""
+"""Python values to PMTs and back, for tags and messages."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pmt
+
+from ..support import checks
+from ..support.arrays import Array, Llrs
 
 # `pmt.to_pmt` refuses NumPy's scalars, and is eight times slower on arrays than these are.
 _VECTOR_OF_KIND = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32vector}
@@ -29,5 +32,17 @@ def to_pmt(value: Any) -> Any:
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
 
 
-def pdu(metadata: Mapping[str, Any], payload: bytes) -> Any:
+def pdu(metadata: Mapping[str, Any], payload: bytes | Array) -> Any:
     return pmt.cons(to_pmt(metadata), to_pmt(payload))
+
+
+def read_llrs(message: Any) -> tuple[dict[str, Any], Llrs]:
+    """The dict and the LLRs of a PDU."""
+    is_pdu = pmt.is_pair(message) and pmt.is_f32vector(pmt.cdr(message))
+    info = pmt.to_python(pmt.car(message)) if is_pdu else None
+    if not isinstance(info, dict):
+        checks.refuse("a message", message, "a PDU: the frame's dict, and an f32vector of LLRs")
+    llrs = np.array(pmt.f32vector_elements(pmt.cdr(message)), np.float32)
+    if not np.isfinite(llrs).all():
+        checks.refuse("an LLR in a message", llrs[~np.isfinite(llrs)][0], "finite")
+    return info, llrs

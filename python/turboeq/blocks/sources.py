@@ -8,15 +8,15 @@ from numbers import Complex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels import NAMED_TAPS, add_noise, noise_density
+from ..channels import Channel, StaticChannel, add_noise, noise_density, parse_channel
 from ..coding.sequences import seeded_payload
 from ..link import Transmitter
+from ..link.samples import MAX_BRANCHES
 from ..recordings import open_recording
 from ..support import checks
 from ..support.arrays import Array, Bits
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
-from ..waveforms.waveform import MAX_CHANNEL_LENGTH
 from .base import SourceBlock, sent_layout
 from .framing import END_TAG, Info, Piece, Tag, tagged_frame
 
@@ -41,29 +41,39 @@ class frame_source(SourceBlock):
 
 
 class channel_model_source(SourceBlock):
-    """Test frames through a channel with white noise, at one sample a symbol.
+    """Test frames through a channel with noise, at one sample a symbol.
 
     Args:
-        channel: A name, or symbol-spaced taps. They are scaled to unit energy.
+        channel: Whatever `parse_channel` takes. Fixed taps are scaled to unit energy; a random
+            model is drawn anew for each frame and antenna.
         frames: How many to send; 0 for no end.
-        seed: Of the payloads and the noise.
+        seed: Of the payloads, the channel and the noise.
         gap: Silent symbols after each frame. With none, its echoes fall into the next frame.
         gain: A complex factor on signal and noise together.
+        antennas: The number of outputs. Each has its own noise, at `ebn0_db`.
+        symbol_rate: In Hz, for the Watterson channels. Default: the waveform's, or 2400.
     """
 
     def __init__(
         self,
         waveform: Waveform,
-        channel: str | ArrayLike = "proakis-c",
+        channel: str | ArrayLike | Channel = "proakis-c",
         ebn0_db: float = 6.0,
         frames: int = 0,
         seed: int = 0,
         gap: int = 0,
         gain: complex = 1.0,
+        antennas: int = 1,
+        symbol_rate: float | None = None,
     ) -> None:
-        super().__init__(np.complex64, self._received(_test_frames(waveform, frames, seed), seed))
+        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
+        pieces = self._received(_test_frames(waveform, frames, seed), seed)
+        super().__init__(np.complex64, pieces, antennas)
+        self._antennas = antennas
         self._transmitter = Transmitter(waveform)
-        self._taps = _unit_taps(channel)
+        rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
+        self._channel = _with_unit_energy(parse_channel(channel, rate))
+        self._channel.transmit([1], 0, np.random.default_rng(0))  # loads the kernel
         self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
         if not (isinstance(gain, Complex) and 0 < abs(gain) < np.inf):
             checks.refuse("gain", gain, "a finite number other than 0, real or complex")
@@ -77,23 +87,21 @@ class channel_model_source(SourceBlock):
 
     def _received(self, payloads: Iterable[tuple[Bits, Info]], seed: int) -> Iterator[Piece]:
         rng = np.random.default_rng(seed)
-        sent = np.zeros(len(self._taps) - 1, np.complex64)
+        echoes = np.zeros((self._antennas, self._channel.length - 1), np.complex64)
         for bits, info in payloads:
-            earlier = sent[len(sent) + 1 - len(self._taps) :]
-            sent = np.concatenate([earlier, self._transmitter.modulate(bits), np.zeros(self._gap)])
-            noisy = add_noise(np.convolve(sent, self._taps, "valid"), self._density, rng)
-            yield tagged_frame(self._gain * noisy, info)
+            sent = np.pad(self._transmitter.modulate(bits), (0, self._gap))
+            # The noise comes afterwards, or it would be doubled where two frames overlap.
+            clean = self._channel.transmit(sent, 0, rng, self._antennas).samples
+            clean[:, : echoes.shape[1]] += echoes
+            clean, echoes = np.hsplit(clean, [len(sent)])
+            levels = np.array([self._channel.draw_noise_levels(len(sent), rng) for _ in clean])
+            yield tagged_frame(self._gain * add_noise(clean, self._density * levels, rng).T, info)
 
 
-def _unit_taps(channel: str | ArrayLike) -> Array:
-    if isinstance(channel, str):
-        channel = NAMED_TAPS[checks.choice("channel", channel, NAMED_TAPS)]
-    taps = np.asarray(channel)
-    is_row = taps.dtype.kind in "iufc" and taps.ndim == 1 and len(taps) <= MAX_CHANNEL_LENGTH
-    if not (is_row and 0 < np.linalg.norm(taps) < np.inf):
-        allowed = f"a name, or 1 to {MAX_CHANNEL_LENGTH} finite taps that are not all 0"
-        checks.refuse("channel", channel, allowed)
-    return (taps / np.linalg.norm(taps)).astype(np.complex64)
+def _with_unit_energy(channel: Channel) -> Channel:
+    if isinstance(channel, StaticChannel):
+        return StaticChannel(channel.taps / np.linalg.norm(channel.taps))
+    return channel
 
 
 class recording_source(SourceBlock):

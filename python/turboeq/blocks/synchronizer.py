@@ -8,11 +8,14 @@ from contextlib import suppress
 import numpy as np
 
 from ..link import Burst, Synchronizer
+from ..link.samples import MAX_BRANCHES
 from ..link.shaping import passband_of
 from ..support import checks
+from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Waveform
 from .base import Block
-from .framing import END_TAG, Piece, tagged_frame
+from .framing import END_TAG, Info, Piece, tagged_frame
+from .rehearsal import rehearse_synchronizer
 
 _ITEM_TYPES = {"complex": np.complex64, "real": np.float32}
 
@@ -21,7 +24,9 @@ class burst_synchronizer(Block):
     """Raw samples in; out, each burst as a tagged frame at two samples a symbol.
 
     Args:
-        items: "complex" or "real" input. The other arguments are those of `Synchronizer`.
+        items: "complex" or "real" input.
+        antennas: The number of inputs. All of them go into each frame, as its branches.
+            The other arguments are those of `Synchronizer`.
     """
 
     def __init__(
@@ -33,22 +38,26 @@ class burst_synchronizer(Block):
         channel_length: int | None = None,
         max_offset_hz: float | None = None,
         items: str = "complex",
+        antennas: int = 1,
     ) -> None:
-        super().__init__(_ITEM_TYPES[checks.choice("items", items, _ITEM_TYPES)], np.complex64)
+        item_type = _ITEM_TYPES[checks.choice("items", items, _ITEM_TYPES)]
+        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
+        super().__init__(item_type, np.complex64, inputs=antennas)
         self._synchronizer = Synchronizer(
             waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz
         )
         if items == "real":
             passband_of(waveform, sample_rate, symbol_rate, carrier).check_real()
+        rehearse_synchronizer(waveform, channel_length)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
         position = 0
         for end in (tag.position + 1 for tag in piece.tags if tag.key == END_TAG):
-            yield from map(_as_frame, self._synchronizer.push(piece.items[position:end].copy()))
+            yield from map(_as_frame, self._synchronizer.push(piece.items[position:end].T.copy()))
             yield from map(_as_frame, self._synchronizer.flush())
             position = end
         if position < len(piece.items):
-            yield from map(_as_frame, self._synchronizer.push(piece.items[position:].copy()))
+            yield from map(_as_frame, self._synchronizer.push(piece.items[position:].T.copy()))
 
     def stop(self) -> bool:
         # Too late to send anything. The copy leaves a paused flowgraph free to go on, and an
@@ -64,10 +73,12 @@ class burst_synchronizer(Block):
 
 
 def _as_frame(burst: Burst) -> Piece:
-    info = {
+    info: Info = {
         "mode": burst.layout.mode,
         "branches": len(burst.samples),
         "time_s": burst.time_s,
         "cfo_hz": burst.cfo_hz,
     }
+    if burst.layout.fields:
+        info["fields"] = dict(burst.layout.fields)
     return tagged_frame(burst.samples.T.ravel(), info)

@@ -1,0 +1,34 @@
+id: turboeq_loop_deinterleaver
+label: Deinterleaver (Loop)
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.waveform('paper')
+
+inputs:
+- id: in
+  domain: message
+
+outputs:
+- id: out
+  domain: message
+
+asserts:
+- ${ hasattr(waveform, 'layout') }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.loop_deinterleaver(${waveform})
+
+documentation: >-
+  Part of a turbo loop that you draw; see CTW Equalizer (Loop). It puts the LLRs of each message
+  back in the encoder's order, and passes the dict on.
+
+
+  Waveform: the ID of a Waveform block.
+
+file_format: 1
