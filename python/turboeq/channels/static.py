@@ -32,7 +32,7 @@ class StaticChannel(Channel):
 
 
 class RandomChannel(Channel):
-    """Static complex Gaussian paths at random delays, scaled to unit energy. Default: all delays."""
+    """Static complex Gaussian paths at random delays, by default all, scaled to unit energy."""
 
     def __init__(self, length: int = 7, paths: int | None = None) -> None:
         self._length = checks.whole_number("length", length, 1, MAX_CHANNEL_LENGTH)
@@ -73,9 +73,9 @@ class ReplayChannel(Channel):
         last = len(self.responses) - 1
         if self.interval is None or last == 0:
             return self.responses[rng.integers(last + 1)][None]
-        positions = times / self.interval
-        positions = positions + rng.uniform(0, max(last - positions[-1], 0))
-        positions = last - abs(positions % (2 * last) - last)
+        elapsed = times / self.interval
+        start = rng.uniform(0, max(last - elapsed[-1], 0))
+        positions = last - abs((start + elapsed) % (2 * last) - last)
         before = np.minimum(positions.astype(int), last - 1)
         share = (positions - before)[:, None]
         return np.asarray((1 - share) * self.responses[before] + share * self.responses[before + 1])

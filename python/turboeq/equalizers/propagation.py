@@ -5,11 +5,10 @@ import numpy as np
 from ..modulation import SoftSymbols
 from ..support.arrays import Array
 from ..support.jit import kernel
-from ..support.scalars import ONE, scaled, squared
+from ..support.scalars import ONE, ZERO, scaled, single, squared
 from .estimation.noise import local_excess
 from .wiener import Estimates, local_means
 
-_MAX_SLOPE = np.float32(0.9)
 _WINDOW = 16
 # For the mean of a window of squared errors; Gaussian ones pass it once in 10,000.
 _REAL_THRESHOLD, _COMPLEX_THRESHOLD = 2.9, 2.2
@@ -23,21 +22,24 @@ def propagate(
     bounds: Array,
     is_real: bool,
     share: float,
+    limit: float,
 ) -> SoftSymbols:
     """Move the feedback a `share` of the way to the posterior with the estimate divided out.
 
     For an estimate z of variance v, the posterior mean m and the posterior variance p averaged
     over a stretch, that has the mean (m v - z p) / (v - p) and the variance p v / (v - p).
+    Where that variance is not between 0 and `limit`, the feedback stays as it is.
     """
     means, variances = np.empty_like(feedback.means), np.empty_like(feedback.variances)
-    new, old = np.float32(share), np.float32(1 - share)
     spreads = local_means(posterior.variances, bounds)
     for stretch in range(len(spreads)):
         spread = spreads[stretch]
-        scale = spread * np.float32(2 if is_real else 1)
+        scale = spread * single(2 if is_real else 1)
         for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
-            slope = min(scale / estimates.variances[index], _MAX_SLOPE)
-            weight = new / (ONE - slope)
+            slope = scale / estimates.variances[index]
+            is_useful = spread < single(limit) * (ONE - slope)
+            old = ONE - single(share) if is_useful else ONE
+            weight = single(share) / (ONE - slope) if is_useful else ZERO
             message = posterior.means[index] - scaled(estimates.values[index], slope)
             means[index] = scaled(feedback.means[index], old) + scaled(message, weight)
             variances[index] = feedback.variances[index] * old + spread * weight
@@ -48,7 +50,7 @@ def propagate(
 def doubted(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Estimates:
     """Raise the variance wherever the estimates lie too far from every likely symbol."""
     ratios = np.empty_like(estimates.variances)
-    parts = np.float32(2 if is_real else 1)
+    parts = single(2 if is_real else 1)
     for index in range(len(ratios)):
         miss = squared(estimates.values[index] - posterior.means[index])
         ratios[index] = parts * (miss + posterior.variances[index]) / estimates.variances[index]

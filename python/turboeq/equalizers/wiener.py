@@ -15,7 +15,7 @@ import scipy.fft
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols, power
 from ..support.jit import kernel
-from ..support.scalars import ONE, ZERO, scaled
+from ..support.scalars import ONE, ZERO, scaled, single
 from ..waveforms import Layout
 from .estimation import ChannelEstimate
 from .estimation.taps import SEGMENT, whole_segments
@@ -25,7 +25,7 @@ _STRETCHES_A_COHERENCE = 6
 _SPANS_A_GUARD = 6
 # How deeply interference is suppressed, at most. A sharper filter rings for longer than its guard.
 _FLOOR_WHEN_MOVING, _FLOOR_WHEN_STATIC = 5e-3, 1e-4
-_LEAST_SNR = np.float32(1e-9)
+_LEAST_SNR = single(1e-9)
 
 
 class Estimates(NamedTuple):
@@ -57,7 +57,7 @@ class WienerFilter:
         starts = np.arange(0, channel.length + self.stretch, self.stretch)
         self.bounds = layout.data_positions.searchsorted(starts)
         self._floor = _FLOOR_WHEN_MOVING if len(starts) > 2 else _FLOOR_WHEN_STATIC
-        self._parts = np.float32(2 if layout.is_real else 1)
+        self._parts = single(2 if layout.is_real else 1)
         self._spectra, self._mean_snrs = self._spectra_of_g(np.minimum(starts, channel.length))
         self._symbol_snrs = layout.select(channel.symbol_snrs)
         self.snr = float(self._mean_snrs.sum()) / len(self._mean_snrs)
@@ -97,7 +97,7 @@ class WienerFilter:
         for response, branch in zip(responses, self.channel.branches, strict=True):
             _whitened_taps(branch.taps, branch.delays, branch.precisions, edges, response)
         spectra = power(scipy.fft.fft(responses, overwrite_x=True)).sum(axis=0)
-        means = spectra.sum(axis=1) * (self._parts / np.float32(size)) + _LEAST_SNR
+        means = spectra.sum(axis=1) * (self._parts / single(size)) + _LEAST_SNR
         if self.layout.is_real:
             half = np.arange(size // 2 + 1)
             spectra = spectra.take(half, axis=1) + spectra.take(-half, axis=1)
@@ -144,7 +144,7 @@ def _whitened_taps(
 ) -> None:
     """The taps in the middle of each stretch, scaled for noise of variance 1."""
     for stretch in range(len(responses)):
-        sums = squares = np.float32(1e-30)
+        sums = squares = single(1e-30)
         for index in range(np.uintp(edges[stretch]), np.uintp(edges[stretch + 1])):
             sums += precisions[index]
             squares += precisions[index] * precisions[index]
@@ -165,7 +165,7 @@ def _design(
     count = channel.shape[1]
     for stretch in range(len(channel)):
         variance = variances[stretch]
-        noise = ONE + np.float32(floor) * variance * snrs[stretch]
+        noise = ONE + single(floor) * variance * snrs[stretch]
         total = ZERO
         for index in range(count):
             response = ONE / (variance * channel[stretch, index] + noise)
@@ -206,7 +206,7 @@ def _localize(
     for stretch in range(len(mean_snrs)):
         mean_snr = mean_snrs[stretch]
         for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
-            weakness = min(mean_snr / (parts * snrs[index] + _LEAST_SNR), np.float32(1e4))
+            weakness = min(mean_snr / (parts * snrs[index] + _LEAST_SNR), single(1e4))
             values[index] = means[index] + scaled(corrections[index], weakness)
             interference = max(variances[index] - ONE / mean_snr, ZERO)
             swelling = max(weakness, ONE)

@@ -10,14 +10,14 @@ import numpy as np
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols, power
 from ..support.jit import kernel
-from ..support.scalars import squared
+from ..support.scalars import ZERO, single, squared
 from ..support.simd import LANES, load, total
-from .estimation.taps import SEGMENT, convolve_powers
+from .estimation.taps import SEGMENT, convolve_powers, weighted
 from .tree import ContextTree
-from .wiener import Estimates, Filtered, WienerFilter
+from .wiener import Estimates, Filtered, WienerFilter, local_means
 
 _NEIGHBOURS = LANES  # the symbol itself, then those that interfere with it most
-_SHARPNESS = 0.5  # over the error variance: half of what Gaussian errors would justify
+_SHARPNESS = 0.02  # over the error variance; low, because the targets are themselves noisy
 
 
 def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree:
@@ -26,72 +26,82 @@ def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree
     return ContextTree(depth, width, is_real, update, step, sharpness=0.0)
 
 
-def root_estimates(root: WienerFilter, feedback: SoftSymbols, filtered: Filtered) -> Estimates:
-    """A tree of depth 0: the root's estimates, with error variances that follow the context."""
-    layout, length = root.layout, root.channel.length
-    responses = root.responses(filtered)
-    offsets = _strongest_offsets(responses, root.channel.span)
-    leaks = _root_leaks(responses, offsets, 1 if len(responses) == 1 else root.stretch // SEGMENT)
-    deviations = feedback.variances.copy()
-    _subtract_by_stretch(deviations, filtered.assumed, root.bounds)
-    leaked = convolve_powers(leaks, -offsets[1:], layout.spread(deviations, length), 0.0)
-    return root.estimates(feedback, filtered, layout.select(leaked))
+class Contexts:
+    """Each data symbol's neighbours, and how their variances differ from what the root assumed."""
 
+    def __init__(self, root: WienerFilter, feedback: SoftSymbols, filtered: Filtered) -> None:
+        self._root, self._feedback, self._filtered = root, feedback, filtered
+        self._responses = root.responses(filtered)
+        self._offsets = _strongest_offsets(self._responses, root.channel.span)
+        self._leaks = _root_leaks(self._responses, self._offsets)
+        self._variances = root.layout.spread(feedback.variances, root.channel.length)
 
-def tree_estimates(
-    tree: ContextTree,
-    root: WienerFilter,
-    feedback: SoftSymbols,
-    filtered: Filtered,
-    prior: Symbols,
-) -> tuple[Estimates, Array]:
-    """The mixture's estimates and the mean weight of each level.
+    def tree_gain(self) -> float:
+        """The share of the root's error variance that a very deep tree would save.
 
-    The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
-    to the noise in the estimates and so favour no node.
-    """
-    layout = root.layout
-    responses = root.responses(filtered)
-    offsets = _strongest_offsets(responses, root.channel.span)
-    own_column = np.ascontiguousarray(responses[:, offsets])
-    importance = np.sqrt(_root_leaks(responses, offsets, 1).mean(axis=0)).clip(1e-3)
-    importance = np.append(np.float32(0), importance)  # a symbol's own variance must not steer it
-    stretches = np.arange(len(responses), dtype=np.int32).repeat(np.diff(root.bounds))
-    means = np.ascontiguousarray(filtered.means.real) if layout.is_real else filtered.means
-    variances = layout.spread(feedback.variances, len(means))
-    regressors, contexts = _gather(
-        (filtered.output, means, variances),
-        (layout.data_positions, stretches, offsets),
-        own_column,
-        importance,
-    )
+        To second order, each neighbour adds its leak times the square of its deviation.
+        """
+        filtered = self._filtered
+        squares = self._root.layout.select(self._leaked(is_squared=True))
+        gains = local_means(squares, self._root.bounds) * filtered.gains / self._root_variances
+        return float(gains @ np.diff(self._root.bounds)) / len(squares)
 
-    leaves = tree.regrow(contexts)
-    assert tree.centroids is not None
-    unscale = np.append(np.float32(0), 1 / importance[1:])
-    levels = filtered.assumed / (feedback.variances.mean() + np.float32(1e-12))
-    starts, leaks, floors = _wiener_nodes(
-        responses, offsets, filtered.assumed, levels, tree.centroids * unscale
-    )
-    # A filter of unit gain is the least-squares fit to the symbol scaled up by this much.
-    root_variances = (1 / filtered.gains - filtered.assumed).clip(1e-6)
-    certainty = max(float(np.vdot(prior, prior).real) / len(prior), 0.1)
-    targets = prior * layout.scrambler * ((1 + root_variances.clip(max=4)) / certainty)[stretches]
-    tree.sharpness = float(__import__("os").environ.get("SH", 0.5)) * float(
-        np.mean(1 / root_variances)
-    )
-    values, weights = tree.run(
-        regressors.view(np.float32),
-        leaves,
-        targets,
-        targets[:0],
-        starts.view(np.float32),
-        stretches,
-    )
+    def root_estimates(self) -> Estimates:
+        """A tree of depth 0: the root's estimates, with error variances that follow the context."""
+        leaked = self._root.layout.select(self._leaked(is_squared=False))
+        return self._root.estimates(self._feedback, self._filtered, leaked)
 
-    variances = _mixed_variances(contexts, leaves, stretches, weights, leaks * unscale, floors)
-    estimates = root.localize(feedback, layout.descramble(values) - feedback.means, variances)
-    return estimates, np.ones(len(weights), np.float32) @ weights / len(weights)
+    def tree_estimates(self, tree: ContextTree, prior: Symbols) -> tuple[Estimates, Array]:
+        """The mixture's estimates and the mean weight of each level.
+
+        The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
+        to the noise in the estimates and so favour no node.
+        """
+        root, layout, filtered = self._root, self._root.layout, self._filtered
+        stretches = np.arange(len(filtered.gains), dtype=np.int32).repeat(np.diff(root.bounds))
+        # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
+        importance = np.append(ZERO, np.sqrt(self._leaks.mean(axis=0)).clip(1e-3))
+        means = np.ascontiguousarray(filtered.means.real) if layout.is_real else filtered.means
+        regressors, contexts = _gather(
+            (filtered.output, means, self._variances),
+            (layout.data_positions, stretches, self._offsets),
+            np.ascontiguousarray(self._responses[:, self._offsets]),
+            importance,
+        )
+
+        leaves = tree.regrow(contexts)
+        assert tree.centroids is not None
+        unweigh = np.append(ZERO, 1 / importance[1:])
+        levels = filtered.assumed / (self._feedback.variances.mean() + single(1e-12))
+        starts, leaks, floors = _wiener_nodes(
+            self._responses, self._offsets, filtered.assumed, levels, tree.centroids * unweigh
+        )
+        # Scaled so that the least-squares fit to the targets has a gain of 1, as the nodes do.
+        certainty = max(float(np.vdot(prior, prior).real) / len(prior), 0.1)
+        scales = (1 + self._root_variances.clip(max=4)) / certainty
+        targets = weighted(prior * layout.scrambler, scales[stretches])
+        tree.sharpness = _SHARPNESS * float(np.mean(1 / self._root_variances))
+        values, weights = tree.run(
+            regressors.view(np.float32),
+            leaves,
+            targets,
+            targets[:0],
+            starts.view(np.float32),
+            stretches,
+        )
+
+        variances = _mixed_variances(contexts, leaves, stretches, weights, leaks * unweigh, floors)
+        corrections = layout.descramble(values) - self._feedback.means
+        level_weights = np.ones(len(weights), np.float32) @ weights / len(weights)
+        return root.localize(self._feedback, corrections, variances), level_weights
+
+    @property
+    def _root_variances(self) -> Array:
+        return np.maximum(1 / self._filtered.gains - self._filtered.assumed, single(1e-6))
+
+    def _leaked(self, is_squared: bool) -> Array:
+        where = self._root.stretch, -self._offsets[1:]
+        return _leaked(self._variances, self._filtered.assumed, self._leaks, *where, is_squared)
 
 
 @kernel
@@ -113,23 +123,30 @@ def _strongest_offsets(responses: Array, span: int) -> Array:
 
 
 @kernel
-def _root_leaks(responses: Array, offsets: Array, rows_each: int) -> Array:
-    """The share of each neighbour's variance that gets through the root: (rows, neighbours)."""
-    leaks = np.empty((len(responses) * rows_each, _NEIGHBOURS - 1), np.float32)
-    for row in range(len(leaks)):
-        response = responses[row // rows_each]
+def _root_leaks(responses: Array, offsets: Array) -> Array:
+    """The share of each neighbour's variance that passes the root: (stretches, neighbours)."""
+    leaks = np.empty((len(responses), _NEIGHBOURS - 1), np.float32)
+    for stretch in range(len(leaks)):
+        own = squared(responses[stretch, 0]) + 1e-30
         for index in range(1, _NEIGHBOURS):
-            leaks[row, index - 1] = squared(response[offsets[index]]) / (
-                squared(response[0]) + 1e-30
-            )
+            leaks[stretch, index - 1] = squared(responses[stretch, offsets[index]]) / own
     return leaks
 
 
 @kernel
-def _subtract_by_stretch(values: Array, by_stretch: Array, bounds: Array) -> None:
-    for stretch in range(len(by_stretch)):
-        for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
-            values[index] -= by_stretch[stretch]
+def _leaked(
+    variances: Array, assumed: Array, leaks: Array, stretch: int, delays: Array, is_squared: bool
+) -> Array:
+    """The neighbours' deviations from the assumed variance, or their squares, times their leaks."""
+    deviations = np.empty_like(variances)
+    for row in range(len(assumed)):
+        end = min((row + 1) * stretch, len(variances))
+        for index in range(np.uintp(row * stretch), np.uintp(end)):
+            deviation = variances[index] - assumed[row]
+            deviations[index] = deviation * deviation if is_squared else deviation
+    if len(leaks) > 1:
+        leaks = leaks[np.arange(len(variances) // SEGMENT) * SEGMENT // stretch]
+    return convolve_powers(leaks, delays, deviations, 0.0)
 
 
 def _wiener_nodes(

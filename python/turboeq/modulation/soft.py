@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
 from ..support.jit import inline, kernel
-from ..support.scalars import ONE, TWO, exp, scaled
+from ..support.scalars import ONE, TWO, exp, scaled, single
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 
@@ -41,7 +41,7 @@ class AntipodalPrior(Prior):
     """One bit on each of one or two `axes`: BPSK and QPSK, where everything has a closed form."""
 
     def __init__(self, llrs: Llrs, amplitude: float, axes: int) -> None:
-        self._llrs, self._amplitude, self._axes = llrs, np.float32(amplitude), axes
+        self._llrs, self._amplitude, self._axes = llrs, single(amplitude), axes
 
     def moments(self) -> SoftSymbols:
         return SoftSymbols(*_antipodal_moments(self._llrs, self._amplitude, self._axes))
@@ -109,13 +109,13 @@ class EnumeratedPrior(Prior):
 
 @inline
 def _saturated(llr: float) -> float:
-    return min(max(llr, np.float32(-LLR_LIMIT)), np.float32(LLR_LIMIT))
+    return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT))
 
 
 @kernel
 def _antipodal_llrs(estimates: Symbols, variances: Array, amplitude: float, axes: int) -> Llrs:
     llrs = np.empty(axes * len(estimates), np.float32)
-    distance = np.float32(4) * amplitude
+    distance = single(4) * amplitude
     if axes == 1:
         for index in range(len(estimates)):
             llrs[index] = _saturated(distance * estimates[index].real / variances[index])

@@ -50,7 +50,7 @@ def positive(name: str, value: object) -> float:
 
 def choice(name: str, value: T, allowed: Collection[T]) -> T:
     """`value`, if it is one of `allowed`."""
-    if not any(np.ndim(value) == 0 and value == option for option in allowed):
+    if not any(not isinstance(value, np.ndarray) and value == option for option in allowed):
         refuse(name, value, "one of " + ", ".join(repr(option) for option in allowed))
     return value
 

@@ -1,9 +1,14 @@
 """The one place that decides how kernels are compiled."""
 
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,6 +22,8 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile a hot loop on first use, and keep it on disk if any cache folder is writable."""
+    # numba names a cached kernel by this, and would notice no change outside the kernel's file.
+    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba's way of saying that it has nowhere to write
@@ -26,3 +33,24 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a step of a kernel into its callers, so that it costs no call."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _fingerprint(module: str) -> int:
+    """A checksum of a module, and of those whose kernels and named tuples it has imported."""
+    namespace = vars(sys.modules[module])
+    imported = {
+        value.__module__
+        for value in namespace.values()
+        if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple))
+    }
+    checksum = zlib.crc32(Path(namespace["__file__"]).read_bytes(), _support_fingerprint())
+    for other in sorted(imported - {module}):
+        checksum = zlib.crc32(_fingerprint(other).to_bytes(4, "big"), checksum)
+    return checksum
+
+
+@cache
+def _support_fingerprint() -> int:
+    files = (Path(__file__).with_name(name) for name in ("arrays.py", "jit.py", "simd.py"))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))

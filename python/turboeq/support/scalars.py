@@ -1,15 +1,21 @@
 """Single-precision steps for kernels, written so that LLVM can vectorize the loop around them."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 
 from .jit import inline
 
-ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
+single = cast(Callable[[Any], float], np.float32)
+"""Rounds to single precision. In a kernel, a plain float would widen everything it touches."""
 
-_LN2_HIGH, _LN2_LOW = np.float32(0.693359375), np.float32(-2.12194440e-4)
-_LOG2_E = np.float32(1.4426950409)
-_EXP_RANGE = np.float32(85)
-_EXP_SERIES = tuple(np.float32(1 / n) for n in (720, 120, 24, 6, 2, 1, 1))
+ZERO, HALF, ONE, TWO = single(0), single(0.5), single(1), single(2)
+
+_LN2_HIGH, _LN2_LOW = single(0.693359375), single(-2.12194440e-4)
+_LOG2_E = single(1.4426950409)
+_EXP_RANGE = single(85)
+_EXP_SERIES = tuple(single(1 / n) for n in (720, 120, 24, 6, 2, 1, 1))
 
 
 @inline
@@ -31,4 +37,4 @@ def exp(value: float) -> float:
     rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
     a, b, c, d, e, f, g = _EXP_SERIES
     series = (((((a * rest + b) * rest + c) * rest + d) * rest + e) * rest + f) * rest + g
-    return series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)  # type: ignore[no-any-return]
+    return series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)

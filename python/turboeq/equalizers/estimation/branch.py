@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.arrays import Array, power
 from ...support.jit import kernel
-from ...support.scalars import ONE, ZERO, squared
+from ...support.scalars import ONE, ZERO, single, squared
 from .estimate import BranchEstimate
 from .fading import STATIC, FadingModel
 from .observation import Observation, observe
@@ -92,8 +92,8 @@ def _follow_noise(tap_variances: Array, residual: Residual, before: float, after
     """Scale the taps' errors as the disturbance of the samples falls with the noise."""
     old = new = ZERO
     for interference in residual.interference:
-        old += ONE / (np.float32(before) + interference)
-        new += ONE / (np.float32(after) + interference)
+        old += ONE / (single(before) + interference)
+        new += ONE / (single(after) + interference)
     tap_variances *= old / new
 
 
@@ -102,7 +102,7 @@ def _precisions(residual: Residual, noise: float, errors: Array) -> Array:
     precisions = np.empty_like(residual.weights)
     span = len(precisions) // len(errors)
     for row in range(len(errors)):
-        level = np.float32(noise) + errors[row]
+        level = single(noise) + errors[row]
         for index in range(np.uintp(row * span), np.uintp((row + 1) * span)):
             precision = ONE / (level + residual.clicks[index] + residual.bursts[index])
             precisions[index] = precision if residual.weights[index] > 0 else ZERO

@@ -1,5 +1,7 @@
 """The phase that all the branches of a frame share, taken out of their samples."""
 
+import math
+
 import numpy as np
 
 from ...support.arrays import Array, power
@@ -8,7 +10,9 @@ from .fading import STATIC, FadingModel
 from .observation import Observation
 from .phase import steady_score, track_phase
 
+_TURN_COST = 3.0  # nats by which a moving phase must beat a steady one
 _HEAD_START = 5.0  # nats, over moving taps: a carrier offset is the commoner, and predicts further
+_LOST_VARIANCE = 0.2  # rad²
 _NEGLIGIBLE_TURN = 0.4  # rad over a coherence time
 
 
@@ -18,6 +22,12 @@ class Carrier:
         self._phases = np.zeros(segments)
         self.variances: Array | None = None
         """Of the phase in each segment, while the loop is locked to static taps."""
+
+    @property
+    def coherence(self) -> float:
+        """In segments: about how long the loop can coast."""
+        growth = 0.0 if self.variances is None else float(np.diff(self.variances).max(initial=0))
+        return _LOST_VARIANCE / growth if growth > 0 else math.inf
 
     def lock(self, seen: list[Observation], statics: list[FadingModel], fading_gain: float) -> bool:
         """Run the loop against static taps, and turn the samples if that explains them best.
@@ -35,7 +45,7 @@ class Carrier:
         if fading_gain > 0:
             is_best = gain + _HEAD_START > fading_gain
         else:
-            is_best = self.variances is not None or gain > 0
+            is_best = self.variances is not None or gain > _TURN_COST
         self.variances = np.minimum(track.variances, 1).astype(np.float32) if is_best else None
         if is_best:
             self._turn(track.phases - self._phases)

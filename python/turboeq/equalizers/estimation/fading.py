@@ -13,7 +13,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import scaled, squared
+from ...support.scalars import scaled, single, squared
 from .observation import Observation, hints_at_movement
 
 STATIC = 0
@@ -66,11 +66,13 @@ class FadingModel(NamedTuple):
     coefficients: Array  # a first estimate of them
 
 
-def best_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
+def best_model(
+    seen: Observation, speed: int, slowest: int, segments: int, shrink: bool
+) -> FadingModel:
     """Climb from `speed` to the one with the most evidence, for a frame of so many segments."""
-    models = {STATIC: static_model(seen, shrink)}
-    if speed != STATIC:
-        untried = {speed, speed - 1} - {STATIC}
+    models = {STATIC: static_model(seen, shrink)} if slowest == STATIC else {}
+    if speed != STATIC or slowest != STATIC:
+        untried = {max(speed, slowest), max(speed - 1, slowest)} - {STATIC}
     elif hints_at_movement(seen):
         untried = {speed_for(len(seen.in_time) / parts, segments) for parts in (4, 32)}
     else:
@@ -79,7 +81,7 @@ def best_model(seen: Observation, speed: int, segments: int, shrink: bool) -> Fa
     while True:
         models |= {speed: _moving_model(seen, speed, segments, shrink) for speed in sorted(untried)}
         best = max(models.values(), key=lambda model: model.evidence)
-        untried = {best.speed - 1, min(best.speed + 1, fastest)} - models.keys()
+        untried = {max(best.speed - 1, slowest), min(best.speed + 1, fastest)} - models.keys()
         if best.speed == STATIC or not untried:
             return best
 
@@ -92,9 +94,7 @@ def static_model(seen: Observation, shrink: bool) -> FadingModel:
         for delay in range(delays):
             projections[0, delay] += seen.weighted_taps[segment, delay]
     precisions = np.full(1, float(seen.in_time.sum()))
-    return _model(
-        seen, np.intp(STATIC), np.ones((1, 1), np.float32), projections, precisions, shrink
-    )
+    return _model(seen, STATIC, np.ones((1, 1), np.float32), projections, precisions, shrink)
 
 
 def _moving_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
@@ -119,7 +119,7 @@ def _model(
     is_kept = gains >= min(_TAP_COST, gains.max())
     evidence = np.maximum(gains - _WITNESS_COST, 0).sum()
     if shrink:
-        powers *= np.float32(min(1, _MAX_POWER / powers[is_kept].sum()))
+        powers *= single(min(1, _MAX_POWER / powers[is_kept].sum()))
     else:
         is_kept[:], powers[:] = True, powers.max()
 

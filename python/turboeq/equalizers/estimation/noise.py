@@ -4,13 +4,13 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import ONE, ZERO
+from ...support.scalars import ONE, ZERO, single
 from ...support.simd import LANES, filled, load, total
 
 LEAST_NOISE = 1e-5
 """Relative to the received power. Single precision cannot show a cleaner signal than this."""
 
-CLICK = np.float32(9)
+CLICK = single(9)
 """Times the expected power: Gaussian noise gets there once in 8,000 samples."""
 
 
@@ -23,7 +23,7 @@ def likeliest_noise(errors: Array, explained: Array, noise: float) -> float:
     """
     for _ in range(8):
         excess = weights = ZERO
-        level = np.float32(noise)
+        level = single(noise)
         for index in range(len(errors)):
             expected = level + explained[index]
             purity = (level / expected) * (level / expected)
@@ -50,7 +50,7 @@ def local_excess(ratios: Array, window: int, threshold: float) -> Array:
         sums = filled(ratios, 0.0)
         for at in range(start, start + window, LANES):
             sums += load(ratios, at)
-        mean = total(sums) / np.float32(window)
+        mean = total(sums) / single(window)
         if mean > threshold:
             for index in range(start, start + window):
                 factors[index] = max(factors[index], mean)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import ONE, ZERO, scaled, squared
+from ...support.scalars import ONE, ZERO, scaled, single, squared
 from .residual import Evidence, Residual, Taps
 from .taps import SEGMENT, correlate, correlate_powers, weighted
 
@@ -44,17 +44,17 @@ def observe(
 
     in_time, by_delay = np.empty(len(observed), np.float32), np.zeros(channel_length, np.float32)
     for segment in range(len(observed)):
-        sums = squares = np.float32(1e-30)
+        sums = squares = single(1e-30)
         for delay in range(channel_length):
             sums += precisions[segment, delay]
             squares += precisions[segment, delay] * precisions[segment, delay]
             by_delay[delay] += precisions[segment, delay]
         # Weighted by itself: where the symbols run out, it is that of the taps that still see some.
         in_time[segment] = squares / sums if sums > 1e-20 else ZERO
-    by_delay /= in_time.sum() + np.float32(1e-20)
+    by_delay /= in_time.sum() + single(1e-20)
 
     # A residual above the expected would pass for movement at every speed.
-    scatter = expected = known = np.float32(1e-20)
+    scatter = expected = known = single(1e-20)
     for index in range(len(weights)):
         scatter += symbols.energies[index] * squared(pulls[index])
         expected += symbols.energies[index] * weights[index]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import ONE, TWO, ZERO, scaled, squared
+from ...support.scalars import ONE, TWO, ZERO, scaled, single, squared
 from .noise import CLICK, likeliest_noise, local_excess
 from .taps import convolve, convolve_powers
 
@@ -50,7 +50,7 @@ def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> 
     # Anything may have been sent before the frame.
     interference = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
     misestimation = convolve_powers(taps.variances, taps.delays, symbols.energies, 0.0)
-    level, wrong_symbol = np.float32(noise), TWO * tap_powers.max()
+    level, wrong_symbol = single(noise), TWO * tap_powers.max()
 
     clicks, weights = np.empty_like(interference), np.empty_like(interference)
     for index in range(len(values)):
@@ -110,9 +110,7 @@ def misfit(samples: Array, residual: Residual, noise: float) -> tuple[float, flo
         for index in range(np.uintp(part * length), np.uintp((part + 1) * length)):
             value = residual.values[index]
             output = samples[index] - value
-            weight = ONE / (
-                np.float32(noise) + residual.interference[index] + residual.clicks[index]
-            )
+            weight = ONE / (single(noise) + residual.interference[index] + residual.clicks[index])
             pull = (output.real * value.imag - output.imag * value.real) * weight
             excess += squared(value) * weight
             clicks += residual.clicks[index]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import ZERO, scaled
+from ...support.scalars import ZERO, scaled, single
 from .fading import FadingModel
 from .residual import Taps
 from .taps import SEGMENT, convolve, correlate, weighted
@@ -23,7 +23,7 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
     coefficients = model.coefficients
     target = _pull(basis, model.delays, means, weighted(samples[: len(means)], weights))
     reached = _curvature(coefficients, basis, model.delays, means, weights, prior_precisions)
-    scale = _dot(coefficients, target) / (_dot(coefficients, reached) + np.float32(1e-30))
+    scale = _dot(coefficients, target) / (_dot(coefficients, reached) + single(1e-30))
     gradient = _sum(target, -scale, reached)
     coefficients = _sum(np.zeros_like(target), scale, coefficients)
 
@@ -47,14 +47,14 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
 
 @kernel
 def _in_time(basis: Array, coefficients: Array) -> Array:
-    return np.dot(basis, coefficients.view(np.float32)).view(np.complex64)  # type: ignore[no-any-return]
+    return np.dot(basis, coefficients.view(np.float32)).view(np.complex64)
 
 
 @kernel
 def _pull(basis: Array, delays: Array, means: Array, signal: Array) -> Array:
     """The adjoint of making samples from coefficients."""
     by_segment = correlate(means, delays, signal, len(means) // len(basis))
-    return np.dot(basis.T, by_segment.view(np.float32)).view(np.complex64)  # type: ignore[no-any-return]
+    return np.dot(basis.T, by_segment.view(np.float32)).view(np.complex64)
 
 
 @kernel
@@ -64,7 +64,7 @@ def _curvature(
     """The posterior precision matrix times `direction`."""
     output = convolve(_in_time(basis, direction), delays, means)
     pull = _pull(basis, delays, means, weighted(output, weights))
-    return _sum(pull, np.float32(1), _times(direction, prior))
+    return _sum(pull, single(1), _times(direction, prior))
 
 
 @kernel
@@ -87,4 +87,4 @@ def _dot(first: Array, second: Array) -> float:
     for index in range(first.size):
         a, b = first.flat[index], second.flat[index]
         result += a.real * b.real + a.imag * b.imag
-    return result  # type: ignore[return-value]
+    return result

@@ -8,7 +8,7 @@ import numpy as np
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Samples, Symbols, power
 from ...support.jit import kernel
-from ...support.scalars import ONE, ZERO, scaled, squared
+from ...support.scalars import ONE, ZERO, scaled, single, squared
 from ...waveforms import Layout
 from . import fading
 from .branch import Branch
@@ -23,7 +23,7 @@ _MAX_ROUNDS = 8
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
 _STALE_EXCESS, _LOST_EXCESS = 1.1, 1.3  # of the residual's power over the expected
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
-_LOUDEST = np.float32(1e4)  # times the typical amplitude; its square must survive in float32
+_LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32
 
 
 class Fitness(Enum):
@@ -40,6 +40,7 @@ class ChannelTracker:
     Args:
         shrink: Drop or shrink the taps that the signal gives little evidence for.
         track: Let the taps and the phase move; otherwise the channel is taken to be static.
+        assume_fading: Let the taps move over the frame even where nothing shows that they do.
 
     Attributes:
         estimate: For the samples divided by `gain`.
@@ -52,11 +53,14 @@ class ChannelTracker:
         channel_length: int,
         shrink: bool = True,
         track: bool = True,
+        assume_fading: bool = False,
     ) -> None:
         self._layout, self._channel_length = layout, channel_length
         self._shrink, self._track = shrink, track
         self._length = whole_segments(samples.shape[1])
         self._segments = self._length // SEGMENT
+        segments = self._segments
+        self._slowest = fading.speed_for(segments / 2, segments) if assume_fading else STATIC
         self.gain = _typical_amplitude(samples)
         rows = (_normalized(row, self.gain, self._length) for row in samples)
         self._branches = [Branch(row, channel_length) for row in rows]
@@ -71,9 +75,7 @@ class ChannelTracker:
 
     def check(self, data: SoftSymbols) -> Fitness:
         """How well the estimate suits the samples, given these soft data symbols."""
-        if self.is_moving:
-            return Fitness.STALE
-        fitness = Fitness.GOOD
+        fitness = Fitness.STALE if self.is_moving else Fitness.GOOD
         symbols = self._evidence_of(data, self._layout.frame_symbols)
         for branch in self._branches:
             branch.look_at(symbols)
@@ -86,16 +88,13 @@ class ChannelTracker:
                 fitness = Fitness.STALE
         return fitness
 
-    def refit(
-        self, data: SoftSymbols, from_samples: bool = False, until: int | None = None
-    ) -> None:
-        """Fit to soft data symbols, those before the position `until` if one is given.
+    def refit(self, data: SoftSymbols, until: int | None = None) -> None:
+        """Fit to the decoder's soft data symbols, or to an equalizer's before the position `until`.
 
-        Symbols drawn `from_samples`, and not from the decoder, make the noise look weaker than it
-        is, so then its level can only rise.
+        An equalizer's decisions make the noise look weaker than it is, so they can only raise it.
         """
         end = min(until or self._length, self._layout.frame_symbols)
-        self._fit(self._evidence_of(data, end), end, from_samples)
+        self._fit(self._evidence_of(data, end), end, keep_noise=until is not None)
 
     def update(self, data: SoftSymbols) -> bool:
         """Refit unless that would gain nothing, and say whether it did."""
@@ -130,9 +129,10 @@ class ChannelTracker:
         for _ in range(_MAX_ROUNDS):
             seen, models = self._choose_models()
             may_turn = end > self._layout.known_until or any(m.speed != STATIC for m in models)
-            if self._track and (may_turn or self.is_moving) and self._lock_phase(seen, models):
+            may_lock = self._track and self._slowest == STATIC and (may_turn or self.is_moving)
+            if may_lock and self._lock_phase(seen, models):
                 seen, models = self._choose_models()
-            settled = [b.fit(*args) for b, *args in zip(branches, models, floors, strict=True)]
+            settled = list(map(Branch.fit, branches, models, floors))
             has_turned = self._speed != STATIC and self._carrier.centre(
                 seen[0].in_time, self._coherence
             )
@@ -145,7 +145,7 @@ class ChannelTracker:
         if not self._track:
             return seen, [fading.static_model(each, self._shrink) for each in seen]
         return seen, [
-            fading.best_model(each, branch.speed, self._segments, self._shrink)
+            fading.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
             for branch, each in zip(self._branches, seen, strict=True)
         ]
 
@@ -160,14 +160,15 @@ class ChannelTracker:
             branch.look_at(symbols)
             errors = branch.errors
             if self._carrier.variances is not None:
-                errors = errors + self._carrier.variances * np.float32(branch.gain)
+                errors = errors + self._carrier.variances * single(branch.gain)
             branches.append(branch.estimate(errors, self._layout.frame_symbols))
         snr = sum(branch.gain / branch.noise for branch in self._branches)
         if len(branches) > 1:
             overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, self._layout)
             branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
             snr /= overlap
-        return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)), self._coherence * SEGMENT)
+        coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
+        return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)), coherence)
 
 
 @kernel
@@ -186,7 +187,7 @@ def _typical_amplitude(samples: Samples) -> float:
 def _normalized(samples: Array, gain: float, length: int) -> Array:
     """Divided by `gain` and padded; a sample too loud to compute with is lost."""
     result = np.zeros(length, np.complex64)
-    root = np.float32(1 / math.sqrt(gain))  # in two steps, since 1 / gain may not fit
+    root = single(1 / math.sqrt(gain))  # in two steps, since 1 / gain may not fit
     for index in range(len(samples)):
         value = scaled(scaled(samples[index], root), root)
         is_usable = abs(value.real) < _LOUDEST and abs(value.imag) < _LOUDEST
