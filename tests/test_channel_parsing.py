@@ -143,7 +143,7 @@ def test_pickles_and_damaged_files_are_refused(tmp_path):
     with pytest.raises(ValueError, match="damaged"):
         read_taps(path)
     path.write_bytes(TAPS.astype(np.complex64).tobytes())
-    with pytest.raises(ValueError, match="taps.npy: "):
+    with pytest.raises(ValueError, match=r"taps\.npy: "):
         read_taps(path)
 
 

@@ -1,0 +1,195 @@
+"""EXIT charts (ten Brink, 2001): how much each half of the loop adds to what it is told."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import entr
+
+from .. import __version__
+from ..equalizers import Diagnostics, Equalizer, FrameEqualizer
+from ..link import Receiver
+from ..link.samples import fitted
+from ..support import checks
+from ..support.arrays import LLR_LIMIT, Array, Bits, Llrs, Samples
+from ..waveforms import Layout
+from .results import csv_text, is_json, write_whole
+from .scenario import Scenario, Simulation
+from .sweep import equalizer_names
+
+FORMAT = "turboeq-exit"
+FORMAT_VERSION = 1
+
+_EDGES = np.sinh(np.linspace(-3.5, 3.5, 71))  # of LLR bins: finest near 0, where the bits mix
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(96)
+_CERTAIN_DEVIATION = 14.0
+
+
+@dataclass(frozen=True, eq=False)
+class ExitChart:
+    """Mutual information between the coded bits and their LLRs, in bits.
+
+    Attributes:
+        priors: The information put in, as Gaussian LLRs.
+        decoder: What the decoder puts out for each.
+        equalizers: Likewise, by name.
+        trajectories: What each equalizer took in and put out in the real loop, (iterations, 2).
+    """
+
+    settings: Mapping[str, Any]
+    priors: Array
+    decoder: Array
+    equalizers: Mapping[str, Array]
+    trajectories: Mapping[str, Array]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As CSV or JSON, by the ending."""
+        curves = [("decoder", "", np.c_[self.priors, self.decoder])]
+        for name, curve in self.equalizers.items():
+            curves.append(("equalizer", name, np.c_[self.priors, curve]))
+            curves.append(("trajectory", name, self.trajectories[name]))
+        records = [
+            {"curve": kind, "equalizer": name, "prior": prior, "extrinsic": extrinsic}
+            for kind, name, pairs in curves
+            for prior, extrinsic in pairs.round(5).tolist()
+        ]
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        if is_json(path):
+            whole = head | {"settings": dict(self.settings), "points": records}
+            write_whole(path, json.dumps(whole, indent=1) + "\n")
+        else:
+            write_whole(path, csv_text([{**record, **self.settings, **head} for record in records]))
+
+
+def exit_chart(
+    equalizers: str | Sequence[str],
+    ebn0_db: float,
+    scenario: Scenario | None = None,
+    frames: int = 10,
+    points: int = 11,
+    on_progress: Callable[[float], object] | None = None,
+) -> ExitChart:
+    """Measure the curves at `points` priors from 0 to 1, and the trajectories, on the same frames.
+
+    `on_progress` is called with the share that is done.
+    """
+    names = equalizer_names(equalizers)
+    simulation = Simulation(scenario or Scenario())
+    simulation.check(names, ebn0_db)
+    checks.whole_number("frames", frames, 1)
+    levels = np.linspace(0, 1, checks.whole_number("points", points, 2, 1000))
+    deviations = [gaussian_deviation(level) for level in levels]
+    layout = simulation.waveform.layout
+    decoder: Any = 0
+    curves: dict[str, Any] = dict.fromkeys(names, 0)
+    loops = curves.copy()
+
+    for number in range(frames):
+        bits, reception = simulation.frame(ebn0_db, number)
+        coded = layout.encode(bits)
+        rng = np.random.default_rng([simulation.scenario.seed, number])
+        priors = [gaussian_llrs(coded, deviation, rng) for deviation in deviations]
+        decoder += np.array([histogram(coded, _decode(layout, llrs)) for llrs in priors])
+        for name in names:
+            receiver = simulation.receiver(name, reception)
+            outputs = [_equalize(receiver, reception.samples, llrs) for llrs in priors]
+            curves[name] += np.array([histogram(coded, llrs) for llrs in outputs])
+            passes = _passes(receiver, reception.samples)
+            loops[name] += np.array([[histogram(coded, llrs) for llrs in pair] for pair in passes])
+        if on_progress:
+            on_progress((number + 1) / frames)
+
+    settings = asdict(simulation.scenario) | {
+        "channel_length": simulation.channel_length,
+        "ebn0_db": float(ebn0_db),
+        "frames": frames,
+        "turboeq_version": __version__,
+    }
+    return ExitChart(
+        settings,
+        levels,
+        information(decoder),
+        {name: information(counts) for name, counts in curves.items()},
+        {name: information(counts) for name, counts in loops.items()},
+    )
+
+
+def gaussian_deviation(bits: float) -> float:
+    """The σ for which LLRs of mean σ²/2 and variance σ² hold this much: the inverse of J."""
+
+    def excess(deviation: float) -> float:
+        llrs = deviation**2 / 2 + deviation * _NODES
+        doubt = np.average(np.logaddexp(0, -llrs), weights=_WEIGHTS)
+        return float(1 - doubt / math.log(2) - bits)
+
+    if bits <= 0:
+        return 0.0
+    if excess(_CERTAIN_DEVIATION) <= 0:
+        return _CERTAIN_DEVIATION
+    return float(brentq(excess, 0, _CERTAIN_DEVIATION))
+
+
+def gaussian_llrs(bits: Bits, deviation: float, rng: np.random.Generator) -> Llrs:
+    llrs = (0.5 - bits) * deviation**2 + deviation * rng.standard_normal(len(bits))
+    return llrs.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
+
+
+def histogram(bits: Bits, llrs: Llrs) -> Array:
+    """Counts by bit and by LLR, (2, bins). Unlike a formula, it needs no trust in the LLRs."""
+    cells = np.searchsorted(_EDGES, llrs) * 2 + bits
+    return np.bincount(cells, minlength=2 * (len(_EDGES) + 1)).reshape(-1, 2).T
+
+
+def information(counts: Array) -> Array:
+    """The mutual information in histograms (..., 2, bins), for equally likely bits."""
+    given_bit = counts / counts.sum(axis=-1, keepdims=True).clip(1)
+    nats = entr(given_bit.mean(axis=-2)).sum(axis=-1) - entr(given_bit).sum(axis=-1).mean(axis=-1)
+    return np.asarray(nats / math.log(2)).clip(0, 1)
+
+
+def _decode(layout: Layout, llrs: Llrs) -> Llrs:
+    decoded = layout.decoder.decode(layout.interleaver.deinterleave(llrs))
+    return layout.interleaver.interleave(decoded.extrinsic)
+
+
+def _equalize(receiver: Receiver, samples: Samples, priors: Llrs) -> Llrs:
+    """A fresh equalizer's second pass, since the interface promises zeros for the first."""
+    layout, length = receiver.waveform.layout, receiver.channel_length
+    frame = receiver.equalizer.start(
+        fitted(samples, layout.frame_symbols + length - 1), layout, length
+    )
+    first = frame.equalize(np.zeros_like(priors))
+    return frame.equalize(priors) if priors.any() else first
+
+
+def _passes(receiver: Receiver, samples: Samples) -> list[tuple[Llrs, Llrs]]:
+    """The equalizer's input and output on every iteration of the receiver's own loop."""
+    waveform, tap = receiver.waveform, _Tap(receiver.equalizer)
+    tapped = Receiver(waveform, tap, receiver.iterations, receiver.channel_length, early_stop=False)
+    tapped.decode(samples, waveform.layout)
+    return tap.passes
+
+
+class _Tap(Equalizer, FrameEqualizer):
+    """Stands in for an equalizer on one frame, and keeps what goes in and out."""
+
+    def __init__(self, equalizer: Equalizer) -> None:
+        self._equalizer = equalizer
+        self.passes: list[tuple[Llrs, Llrs]] = []
+
+    def start(self, samples: Samples, layout: Layout, channel_length: int) -> FrameEqualizer:
+        self._frame = self._equalizer.start(samples, layout, channel_length)
+        return self
+
+    def equalize(self, priors: Llrs) -> Llrs:
+        extrinsic = self._frame.equalize(priors)
+        self.passes.append((priors.copy(), extrinsic.copy()))
+        return extrinsic
+
+    def diagnostics(self) -> Diagnostics:
+        return self._frame.diagnostics()

@@ -1,0 +1,86 @@
+"""Plots of sweeps and EXIT charts. They need no display, and leave pyplot's state alone."""
+
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..support import checks
+from .exit import ExitChart
+from .results import Results
+
+_MARKERS = "osD^vPX*"
+
+
+def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
+    return Figure((width, height), dpi=100, constrained_layout=True)
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    endings = [f".{ending}" for ending in FigureCanvasBase.get_supported_filetypes()]
+    checks.choice(f"the ending of {path}", Path(path).suffix.lower(), endings)
+
+
+def describe(settings: Mapping[str, Any]) -> str:
+    """A scenario in one line."""
+    parts = [settings["waveform"], f"channel {settings['channel']}"]
+    if settings["code"]:
+        parts.append(f"code {settings['code']}")
+    if settings["branches"] > 1:
+        parts.append(f"{settings['branches']} branches")
+    parts.append(f"length bound {settings['channel_length']}")
+    parts.append(f"iterations ≤ {settings['iterations']}")
+    return ", ".join(parts)
+
+
+def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figure:
+    """BER with its 95 % limits. A point with no error is an open triangle at its upper limit."""
+    figure = new_figure()
+    axes = figure.subplots()
+    lowest = 0.1
+    for index, name in enumerate(equalizers or results.equalizers):
+        points = [point for point in results.curve(name) if point.errors.frames]
+        rows = [(p.ebn0_db, p.errors.ber, *p.errors.ber_interval) for p in points]
+        levels, rates, lows, highs = np.reshape(rows, (-1, 4)).T
+        seen, colour = rates > 0, f"C{index}"
+        style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "color": colour}
+        axes.plot(levels[seen], rates[seen], label=name, **style)
+        axes.vlines(levels[seen], lows[seen], highs[seen], colour, linewidth=1, alpha=0.6)
+        axes.plot(levels[~seen], highs[~seen], "v", color=colour, fillstyle="none")
+        lowest = np.where(seen, rates, highs).min(initial=lowest)
+    if any(point.errors.frames and not point.errors.bit_errors for point in results.points):
+        axes.plot([], [], "kv", fillstyle="none", label="no error: upper limit")
+    axes.set(ylim=(lowest / 3, 1), yscale="log", xlabel="Eb/N0 (dB)", ylabel="Bit error rate")
+    _finish(axes, describe(results.settings), "best")
+    return figure
+
+
+def plot_exit(chart: ExitChart, trajectories: Sequence[str] | None = None) -> Figure:
+    """The decoder's curve has its axes swapped, so that each trajectory is a staircase."""
+    figure = new_figure(6.4, 5.6)
+    axes = figure.subplots()
+    axes.plot(chart.decoder, chart.priors, "k", label="decoder")
+    for index, (name, curve) in enumerate(chart.equalizers.items()):
+        style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 3}
+        axes.plot(chart.priors, curve, color=f"C{index}", label=name, **style)
+        if trajectories is None or name in trajectories:
+            steps = np.vstack([[0, 0], chart.trajectories[name]]).T
+            axes.step(*steps, "--", where="post", color=f"C{index}", linewidth=1)
+    axes.plot([], [], "--", color="grey", linewidth=1, label="measured trajectory")
+    axes.set(xlim=(-0.01, 1.01), ylim=(0, 1.01))
+    axes.set_xlabel("Into the equalizer, out of the decoder (bits)")
+    axes.set_ylabel("Out of the equalizer, into the decoder (bits)")
+    title = f"Eb/N0 = {chart.settings['ebn0_db']:g} dB, {describe(chart.settings)}"
+    _finish(axes, title, "lower right")
+    return figure
+
+
+def _finish(axes: Any, title: str, legend_place: str) -> None:
+    axes.set_title(textwrap.fill(title, 80).replace("$", r"\$"), fontsize=9)
+    axes.grid(alpha=0.3)
+    axes.legend(loc=legend_place, fontsize=9)

@@ -1,0 +1,144 @@
+"""A simulated link described by plain values, so that it can be stored and sent to workers."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..channels import Channel, Reception, noise_density, parse_channel
+from ..coding import ConvolutionalCode, Interleaver
+from ..equalizers import make_equalizer
+from ..equalizers.channel_model import ModelEqualizer
+from ..link import Receiver, Transmitter
+from ..link.receiver import MAX_ITERATIONS
+from ..support import checks
+from ..support.arrays import Bits
+from ..support.specs import parse_options
+from ..waveforms import Waveform, waveform
+
+MAX_EBN0_DB = 200
+_CODE_INTERLEAVER_SEED = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Everything about a simulation except the equalizer and the noise level.
+
+    Attributes:
+        channel: As `channels.parse_channel` reads it.
+        waveform: A name with options, such as "paper:modulation=qpsk".
+        code: Octal polynomials with options, such as "171,133:puncture=1110", to replace the
+            waveform's code. A random interleaver then replaces its interleaver.
+        iterations: A cap on the turbo iterations.
+        channel_length: The bound that receivers are told. Default: the channel's length.
+        branches: Antennas or hydrophones, each with its own draw of the channel and its own noise.
+    """
+
+    channel: str = "proakis-c"
+    waveform: str = "paper"
+    code: str | None = None
+    iterations: int = 7
+    channel_length: int | None = None
+    branches: int = 1
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in ("channel", "waveform", "code")[: 2 if self.code is None else 3]:
+            if not isinstance(getattr(self, name), str):
+                checks.refuse(name, getattr(self, name), "text, as on the command line")
+        checks.whole_number("iterations", self.iterations, 1, MAX_ITERATIONS)
+        checks.whole_number("branches", self.branches, 1, 1024)
+        checks.whole_number("seed", self.seed, 0, 2**32 - 1)
+
+
+class Simulation:
+    """A scenario's frames and receivers. `channel` spares a worker from reading its file."""
+
+    def __init__(self, scenario: Scenario, channel: Channel | None = None) -> None:
+        self.scenario = scenario
+        self.waveform = _waveform(scenario.waveform, scenario.code)
+        self.channel = channel or parse_channel(scenario.channel, self.waveform.symbol_rate)
+        bound = scenario.channel_length
+        self.channel_length = self.channel.length if bound is None else bound
+
+    def frame(self, ebn0_db: float, number: int) -> tuple[Bits, Reception]:
+        """The bits and what arrives, which depend only on the seed and these two arguments."""
+        level = round((checks.number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB) + 1e3) * 1e6)
+        rng = np.random.default_rng([self.scenario.seed, level, number])
+        bits = rng.integers(0, 2, self.waveform.payload_bits, np.uint8)
+        symbols = Transmitter(self.waveform).modulate(bits)
+        density = noise_density(ebn0_db, self.waveform.layout)
+        return bits, self.channel.transmit(symbols, density, rng, self.scenario.branches)
+
+    def receiver(self, equalizer: str, reception: Reception, **overrides: Any) -> Receiver:
+        """The receiver that a text such as "ctw:depth=3,iterations=20" names.
+
+        Only with the option `known_channel=true` does it see anything of `reception`.
+        """
+        name, options = parse_options("equalizer", equalizer)
+        if checks.flag("known_channel", options.pop("known_channel", False)):
+            if not isinstance(make_equalizer(name), ModelEqualizer):
+                allowed = "mmse, mmse-average or map, to be given the channel"
+                checks.refuse("equalizer", name, allowed)
+            options |= {"channel": reception.taps, "noise": reception.noise}
+        for reserved in {"waveform", "equalizer"} & set(options):
+            checks.refuse(f"an option of {name}", reserved, "a setting of the equalizer")
+        shared = {"iterations": self.scenario.iterations, "channel_length": self.channel_length}
+        return Receiver(self.waveform, name, **shared | options | overrides)
+
+    def check(self, equalizers: tuple[str, ...], ebn0_db: float) -> None:
+        """Raise `ValueError` now for what would otherwise fail in mid-run."""
+        _, reception = self.frame(ebn0_db, 0)
+        for equalizer in equalizers:
+            self.receiver(equalizer, reception)
+
+
+@lru_cache(maxsize=8)
+def _waveform(text: str, code: str | None) -> Waveform:
+    name, options = parse_options("waveform", text)
+    chosen = waveform(name, **options)
+    return chosen if code is None else _with_code(chosen, parse_code(code))
+
+
+def parse_code(text: str) -> ConvolutionalCode:
+    """Octal polynomials, then any of the options recursive, terminated, puncture and repeat.
+
+    >>> parse_code("171,133:puncture=1110").rate
+    0.6666666666666666
+    """
+    # The mark keeps a pattern's leading zeros from being read as a number's.
+    name, options = parse_options("code", re.sub(r"(puncture\s*=\s*)", r"\1b", text))
+    if not re.fullmatch(r"[0-7]+(\s*,\s*[0-7]+)*", name):
+        checks.refuse("code", text, "octal polynomials, such as 7,5 or 171,133")
+    for option in options:
+        checks.choice(
+            "an option of code", option, ("recursive", "terminated", "puncture", "repeat")
+        )
+    if "puncture" in options:
+        pattern = options["puncture"][1:]
+        if not re.fullmatch("[01]+", pattern):
+            checks.refuse("puncture", pattern, "ones and zeros, such as 1110")
+        options["puncture"] = [int(digit) for digit in pattern]
+    return ConvolutionalCode([int(word, 8) for word in name.split(",")], **options)
+
+
+def _with_code(original: Waveform, code: ConvolutionalCode) -> Waveform:
+    """The longest codeword that fills whole symbols; the few left over are cut from the frame."""
+    layout = original.layout
+    width, added = layout.constellation.bits_per_symbol, layout.check.added_bits
+    for information in range(int(layout.coded_bits * code.rate) + 1, added, -1):
+        coded = code.coded_bits(information)
+        if coded <= layout.coded_bits and coded % width == 0:
+            break
+    else:
+        checks.refuse("code", code, f"one whose codewords fit {layout.coded_bits} bits")
+    layout = replace(
+        layout,
+        known=np.delete(layout.known, layout.data_positions[coded // width :]),
+        code=code,
+        interleaver=Interleaver.random(coded, _CODE_INTERLEAVER_SEED),
+        payload_bits=information - added,
+    )
+    return Waveform(original.name, layout, symbol_rate=original.symbol_rate)
