@@ -130,7 +130,8 @@ documentation: >-
   frames already hold every antenna.
 
 
-  Threads: how many frames are decoded at once. They come out in order.
+  Threads: how many frames are decoded at once. They come out in order. With more than one, set
+  OPENBLAS_NUM_THREADS=1 in the environment, or NumPy's own threads slow them down.
 
 
   Source: a file or simulation is made to wait, and loses nothing. If a live source outruns the
