@@ -85,6 +85,8 @@ def test_bad_channels_name_the_cause(text, cause):
         'I,Q\n"0,5","0,25"\n"-1","0"\n"0","0,125"',
         ",re,im\n0,0.5,0.25\n1,-1,0\n2,0,0.125",
         "tap\tvalue\n1\t0.5+0.25j\n2\t-1\n3\t0.125j",
+        "value,index\n0.5+0.25j,0\n-1,1\n0.125j,2",
+        "Lake trial\n0.5,0.25\n-1,0\n0,0.125",
         str(TAPS),
         repr(TAPS),
     ],
@@ -109,6 +111,9 @@ def test_spellings_give_the_same_taps(text):
         ("nan\n0.46", "line 1: 'nan'"),
         ("0.2\nlost\n0.4", "line 2: 'lost'"),
         ("1 2 3\n4 5 6", "2 rows of 3"),
+        ("0.5\n(0.25)", "could be negative"),
+        ("#REF!\n0.25", "spreadsheet's error"),
+        ("index,value\n0,\n1,", "some hold no values"),
         ("taps\n", "no numbers"),
     ],
 )

@@ -71,7 +71,7 @@ def exit_chart(
     ebn0_db: float,
     scenario: Scenario | None = None,
     frames: int = 10,
-    points: int = 11,
+    points: int = 21,
     on_progress: Callable[[float], object] | None = None,
 ) -> ExitChart:
     """Measure the curves at `points` priors from 0 to 1, and the trajectories, on the same frames.

@@ -85,8 +85,9 @@ class Simulation:
             options |= {"channel": reception.taps, "noise": reception.noise}
         for reserved in {"waveform", "equalizer"} & set(options):
             checks.refuse(f"an option of {name}", reserved, "a setting of the equalizer")
-        shared = {"iterations": self.scenario.iterations, "channel_length": self.channel_length}
-        return Receiver(self.waveform, name, **shared | options | overrides)
+        options.setdefault("iterations", self.scenario.iterations)
+        options.setdefault("channel_length", self.channel_length)
+        return Receiver(self.waveform, name, **options | overrides)
 
     def check(self, equalizers: tuple[str, ...], ebn0_db: float) -> None:
         """Raise `ValueError` now for what would otherwise fail in mid-run."""

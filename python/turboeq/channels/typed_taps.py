@@ -17,8 +17,9 @@ _NUMBER = re.compile(
 )
 _SPACED_SUM = re.compile(rf"(?<=[0-9.]) *([+-]) +(?={_IMAGINARY})")
 _PADDED_SUM = re.compile(rf"(?<=[0-9.]) +([+-])(?={_IMAGINARY})")
-_LIST = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[([^\[\]]*)\]\)?\s*;?|\(([^()]*)\)")
-_COMMENT = re.compile(r"(?:#|//|^\s*%|^sep=).*")
+_LIST = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[([^\[\]]*)\]\)?\s*;?|\(([^()]*,[^()]*)\)")
+_CELL_ERROR = r"#(?:n/a|[\w/]+[!?])(?=[;,\t\"]|$)"  # a spreadsheet's, such as #REF!
+_COMMENT = re.compile(r"(?:#|//|^\s*%|^sep=|^```).*")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?(?:e[+-]?[0-9]+)?[ij]?")
 _LOOKALIKES = str.maketrans("−–\xa0\u202f", "--  ", "\ufeff\u200b\x1a")
 _NOT_TITLES = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)|[^a-z]*|.?[.,0-9].*[0-9].*")
@@ -56,10 +57,18 @@ def parse_taps(text: str) -> Array:
     table = np.array(
         [[_number(cell, line) for cell in row] for line, row in zip(lines, rows, strict=True)]
     )
+    return taps_of_table(table, _column_names(header, table.shape[1]))
+
+
+def _column_names(header: str, columns: int) -> list[str]:
+    """None where the line above the numbers is only a title."""
     names = [name.strip(" '\"") for name in re.split("[;,\t]", header.rstrip(";,\t "))]
-    if len(names) != table.shape[1]:
-        names = header.split()
-    return taps_of_table(table, names if len(names) == table.shape[1] else [])
+    if len(names) == columns:
+        return names
+    if len(names) > columns and _role(names[0]) in ("real", "imag", "index"):
+        raise ValueError(f"the header names {len(names)} columns, but some hold no values")
+    words = header.split()
+    return words if len(words) == columns and {*map(_role, words)} != {"value"} else []
 
 
 def taps_of_table(table: Array, names: list[str]) -> Array:
@@ -70,6 +79,9 @@ def taps_of_table(table: Array, names: list[str]) -> Array:
         raise ValueError(f"the column {name!r} is not an amplitude; give real and imaginary parts")
     if len(table) == 1 and sorted(roles) != ["imag", "real"]:
         return table[0].astype(complex)
+    if "index" in roles[1:] and roles[0] != "index":
+        order = np.argsort([role != "index" for role in roles], kind="stable")
+        return taps_of_table(table[:, order], [names[column] for column in order])
     counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
     if table.shape[1] > 1 and roles[:1] == ["index"]:
         if not counts:
@@ -98,8 +110,11 @@ def _role(name: str) -> str:
 
 def _split(text: str) -> tuple[str, list[_Line]]:
     """The last title above the numbers, and the lines of numbers."""
-    lines, header = [], ""
+    lines: list[_Line] = []
+    header = ""
     for number, whole in enumerate(text.translate(_LOOKALIKES).lower().splitlines(), 1):
+        if (error := re.search(_CELL_ERROR, whole)) and error.start() == whole.find("#"):
+            raise ValueError(f"line {number}: {error[0]!r} is a spreadsheet's error, not a number")
         line = _COMMENT.sub("", whole).strip(" ")
         if not line.strip(",;\t \"'"):
             continue
@@ -171,5 +186,7 @@ def _number(cell: str, line: _Line) -> complex:
     if not bare or not match:
         shown = repr(cell[:40]) if cell else "an empty value"
         raise ValueError(f"line {line.number}: {shown} is not a number such as 0.5 or 0.3-0.1j")
+    if cell.startswith("(") and not match["imag"]:
+        raise ValueError(f"line {line.number}: {cell!r} could be negative; write it with a sign")
     imag = re.sub(r"[ij*]", "", match["imag"] or "0")
     return complex(float(match["real"] or 0), float(imag + "1" if imag in "+-" else imag))

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--ebn0", type=float, default=6.0, metavar="DB", help=DEFAULT)
     add("--frames", type=int, default=10, metavar="N", help=DEFAULT)
-    add("--points", type=int, default=11, metavar="N", help=f"on each curve; {DEFAULT}")
+    add("--points", type=int, default=21, metavar="N", help=f"on each curve; {DEFAULT}")
     add("--output", type=Path, metavar="FILE", help=".csv or .json")
     add("--plot", type=Path, metavar="FILE", help="such as exit.png, .pdf or .svg")
     simulation.add_scenario_arguments(parser)

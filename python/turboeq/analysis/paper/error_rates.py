@@ -7,12 +7,19 @@ from ..results import Results
 from .study import Claim, Finding, Study
 
 _RIVALS = ("lms", "piecewise", "ctw-paper")
-_PROAKIS_LEVELS = np.arange(9, 12.1, 0.5).tolist()
+_ONE_STEP = "ctw-paper:equal_pace=false"  # to the letter of the paper
+_TRAINING_ONLY = "lms:targets=none"
+_PROAKIS_LEVELS = np.arange(8.5, 12.1, 0.5).tolist()
 
 
 def proakis_c(study: Study) -> Finding:
-    results = study.sweep("ber", _RIVALS, _PROAKIS_LEVELS, "proakis-c")
-    return Finding(plot_ber(results), _tree_wins(results, "On Proakis C"))
+    names = (*_RIVALS, _ONE_STEP, _TRAINING_ONLY)
+    results = study.sweep("ber", names, _PROAKIS_LEVELS, "proakis-c")
+    claims = [
+        *_tree_wins(results, "On Proakis C"),
+        beats(results, _ONE_STEP, "lms", "The tree wins with LMS's step at every node, untuned"),
+    ]
+    return Finding(plot_ber(results), claims)
 
 
 def random_channel(study: Study) -> Finding:
@@ -22,7 +29,7 @@ def random_channel(study: Study) -> Finding:
 
 def depths(study: Study) -> Finding:
     names = [f"ctw-paper:depth={depth}" for depth in (1, 2, 3)]
-    results = study.sweep("ber-depth", names, _PROAKIS_LEVELS, "proakis-c")
+    results = study.sweep("ber-depth", names, _PROAKIS_LEVELS[:-2], "proakis-c")
     claims = [
         beats(results, names[1], names[0], "Depth 2 beats depth 1"),
         beats(results, names[2], names[1], "Depth 3 beats depth 2"),

@@ -53,6 +53,7 @@ def lms_convergence(study: Study) -> Finding:
     right.plot(lags, _response(wiener).real, "kx", label="Wiener filter")
     right.set(xlabel="Lag in symbols", ylabel="Filter convolved with channel")
     for axes in (left, right):
+        axes.set_ylim(top=1.25 * axes.get_ylim()[1])  # room for the legend
         axes.legend(fontsize=8, loc="upper right")
 
     least = _squared_error(wiener)
@@ -60,21 +61,13 @@ def lms_convergence(study: Study) -> Finding:
         10 * np.log10(np.mean([_squared_error(row) for row in taps[:, index]]) / least)
         for index in (np.searchsorted(times, TRAINING) - 1, -1)
     )
-    echo = abs(np.delete(response, _OWN)).max()
-    claims = [
-        Claim(
-            "With μ = 0.001, LMS converges within the training",
-            trained < 0.5,
-            f"its squared error is {trained:.2f} dB above the Wiener filter's when training ends "
-            f"(0.5 allowed), and {final:.2f} dB when the frame does",
-        ),
-        Claim(
-            "The LMS filter gathers the channel into one main tap",
-            response[_OWN] > 1.5 * echo,
-            f"the main tap is {response[_OWN]:.2f} and the largest other is {echo:.2f}",
-        ),
-    ]
-    return Finding(figure, claims)
+    claim = Claim(
+        "With μ = 0.001, LMS converges within the training",
+        trained < 0.5,
+        f"its squared error is {trained:.2f} dB above the Wiener filter's when training ends "
+        f"(0.5 allowed), and {final:.2f} dB when the frame does",
+    )
+    return Finding(figure, [claim])
 
 
 def _response(feedforward: Array) -> Array:

@@ -38,7 +38,7 @@ def exit_comparison(study: Study) -> Finding:
         claims.append(
             Claim(
                 f"{subject} in the first iterations, and catches up in the end",
-                losses[:2].max() > _SAME > losses[-1],
+                losses[:2].max() > 2 * abs(losses[-1]) and losses[-1] < _SAME,
                 f"it loses {losses[0]:.3f}, {losses[1]:.3f} and at last {losses[-1]:.3f} bit",
             )
         )

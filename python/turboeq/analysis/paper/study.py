@@ -45,7 +45,7 @@ class Study:
         self, name: str, equalizers: Sequence[str], levels: Sequence[float], channel: str
     ) -> Results:
         """Every equalizer gets the very same frames; the counts are kept as NAME.csv."""
-        frames = self.frames(200)
+        frames = self.frames(400)
         scenario = Scenario(channel=channel, seed=self.seed)
         sweep = Sweep(equalizers, levels, scenario, min_frames=frames, max_frames=frames)
         output = self.folder / f"{name}.csv"

@@ -3,14 +3,13 @@
 import numpy as np
 
 from ..plots import new_figure
-from .study import TRAINING, Claim, Finding, Study
+from .study import PAPER_EBN0_DB, TRAINING, Claim, Finding, Study
 
-_EBN0_DB = 11.0  # the paper names none; here the loop needs most of its iterations
 _ITERATIONS = 7
 
 
 def combined_weights(study: Study) -> Finding:
-    frames = list(study.traces("ctw-paper", _EBN0_DB, 20, _ITERATIONS, interval=64))
+    frames = list(study.traces("ctw-paper", PAPER_EBN0_DB, 20, _ITERATIONS, interval=64))
     in_data = frames[0][0].positions >= TRAINING
     taps = np.mean([[trace.feedforward[in_data, 0] for trace in frame] for frame in frames], axis=0)
 
@@ -35,7 +34,7 @@ def combined_weights(study: Study) -> Finding:
 
 def level_weights(study: Study) -> Finding:
     # The first iteration has no priors, and so no tree.
-    frames = [frame[1:] for frame in study.traces("ctw-paper", _EBN0_DB, 20, _ITERATIONS)]
+    frames = [frame[1:] for frame in study.traces("ctw-paper", PAPER_EBN0_DB, 20, _ITERATIONS)]
     weights = np.array([[trace.level_weights for trace in frame] for frame in frames])
     scores = np.mean([[trace.log_scores for trace in frame] for frame in frames], axis=0)
     passes, snapshots, levels = weights.shape[1:]
@@ -65,7 +64,8 @@ def level_weights(study: Study) -> Finding:
         Claim(
             "With more data the tree comes to favour some of its models",
             leading > 0.8,
-            f"in that iteration's last quarter, a symbol's leading level has {leading:.2f}",
+            f"in that iteration's last quarter, a symbol's leading level has {leading:.2f}; "
+            f"over all iterations the root has {weights[..., 0].mean():.2f}",
         ),
     ]
     return Finding(figure, claims)
