@@ -1,6 +1,7 @@
-"""Reading recordings, a piece at a time."""
+"""Reading and writing recordings, a piece at a time."""
 
 from .formats import open_recording
 from .recording import Recording, RecordingError
+from .writing import Destination
 
-__all__ = ["Recording", "RecordingError", "open_recording"]
+__all__ = ["Destination", "Recording", "RecordingError", "open_recording"]

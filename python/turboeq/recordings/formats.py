@@ -3,24 +3,58 @@
 import os
 from pathlib import Path
 
-from ..support import checks
-from .raw import RAW_FORMATS, RawRecording
-from .recording import Recording
-from .sound import SoundRecording
+from .raw import FORMAT_BY_NAME, GIVE_FORMAT, RawFormat, RawReader, raw_format
+from .recording import Reader, Recording, RecordingError
+from .sigmf_files import DATA, SigmfReader, is_archive, pair_of
+from .sound import SoundReader
+from .streams import Input
+from .wav import OtherEncoding, WavReader, is_wav
 
-_SOUND_ENDINGS = ("wav", "flac")
+_SOUND_ENDINGS = ("wav", "wave", "flac", "rf64", "w64", "aif", "aiff", "au", "caf", "ogg", "mp3")
 
 
-def open_recording(path: str | os.PathLike[str], format: str | None = None) -> Recording:
-    """A sound file, or raw samples in `format`, which defaults from the file's ending.
+def open_recording(
+    path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
+) -> Recording:
+    """A sound file, a SigMF recording, or bare samples; "-" is standard input.
 
-    For a sound file, `format` says only whether it is I/Q or real.
+    Args:
+        format: Of bare samples. Default: the file's ending. For a file that describes itself, it
+            says only whether to read I/Q or real samples.
+        channel: Which one of several to read, from 1. Default: two real channels are I and Q.
     """
     file = Path(path)
-    ending = file.suffix[1:].lower()
-    if format is None and ending not in RAW_FORMATS:
-        return SoundRecording.open(file)
-    raw = RAW_FORMATS[checks.choice("format", format or ending, RAW_FORMATS)]
-    if ending in _SOUND_ENDINGS:
-        return SoundRecording.open(file, raw.is_complex)
-    return RawRecording.open(file, raw)
+    raw = None if format is None else raw_format(format)
+    return Recording.of(file, _reader(file, raw), raw.is_complex if raw else None, channel)
+
+
+def _reader(path: Path, format: RawFormat | None) -> Reader:
+    if _is_sigmf(path, format):
+        return SigmfReader(path)
+    source, ending = Input(path), path.suffix[1:].lower()
+    head = source.peek(0, 12)
+    if is_wav(head):
+        try:
+            return WavReader(source)
+        except OtherEncoding:
+            if source.size is None:
+                raise
+            return SoundReader(path)
+    if head.startswith(b"fLaC") and source.size is None:
+        raise RecordingError("FLAC cannot be read from a pipe; give the file, or pipe `flac -dc`")
+    if head.startswith((b"fLaC", b"RIFX")) or (ending in _SOUND_ENDINGS and not format):
+        return SoundReader(path)
+    if not (format := format or FORMAT_BY_NAME.get(ending)):
+        raise RecordingError(f"{path} does not say what samples it holds; {GIVE_FORMAT}")
+    return RawReader(source, format)
+
+
+def _is_sigmf(path: Path, format: RawFormat | None) -> bool:
+    ending = path.suffix.lower()
+    if ending == DATA and not pair_of(path)[0].exists():
+        if not format and path.exists():
+            raise RecordingError(f"{path} has no {pair_of(path)[0].name} beside it; {GIVE_FORMAT}")
+        return False
+    if is_archive(path) or ending.startswith(".sigmf-"):
+        return True
+    return not os.path.exists(path) and os.path.exists(pair_of(path)[0])  # noqa: PTH110

@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
 
+import numpy as np
+
+from ..support import checks
 from ..support.arrays import Array
+from .faults import Faults
 
 PIECE_SAMPLES = 2**15
+MAX_CHANNELS = 256
 
 
 class RecordingError(ValueError):
@@ -17,27 +20,96 @@ class RecordingError(ValueError):
 
 
 @dataclass(frozen=True)
-class Recording(ABC):
-    """A file of samples.
+class Table:
+    """The numbers in a file: a row an instant, and a column a channel or half of an I/Q channel.
+
+    Attributes:
+        is_complex: Whether the file says that its columns are pairs of I and Q.
+        rows: None if it is not known beforehand, as in a pipe.
+        clips_at: The size of a number at full scale; None for floats, which have no limit.
+    """
+
+    columns: int
+    sample_rate: float | None = None
+    is_complex: bool = False
+    rows: int | None = None
+    clips_at: float | None = None
+
+
+class Reader(ABC):
+    """One kind of file.
+
+    Attributes:
+        files: All that it reads.
+    """
+
+    table: Table
+    files: tuple[Path, ...]
+
+    @abstractmethod
+    def rows(self, faults: Faults) -> Iterator[Array]:
+        """The table in pieces, as float32 of full scale 1."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A file or pipe of samples.
 
     Attributes:
         sample_rate: In Hz; None if the file does not say.
         is_complex: Whether it holds I/Q.
+        length: In samples; None if it is not known beforehand.
+        faults: What was wrong with the samples read so far.
     """
 
     path: Path
     sample_rate: float | None
     is_complex: bool
+    length: int | None
+    _reader: Reader = field(repr=False)
+    _column: int = field(repr=False)
+    faults: Faults = field(default_factory=Faults, repr=False)
 
-    @abstractmethod
+    @classmethod
+    def of(
+        cls, path: Path, reader: Reader, is_complex: bool | None, channel: int | None
+    ) -> "Recording":
+        """Choose among a file's columns. Two real channels are I and Q unless told otherwise."""
+        table = reader.table
+        width = 2 if table.is_complex else 1
+        channels = table.columns // width
+        if table.is_complex and is_complex is False:
+            raise RecordingError(f"{path} says that it holds I/Q; leave out the format (--format)")
+        if is_complex is None:
+            is_complex = table.is_complex or (channels == 2 and channel is None)
+        elif not is_complex:
+            channel = 1 if channel is None else channel
+        if is_complex and not table.is_complex:
+            if channels != 2 or channel is not None:
+                raise RecordingError(
+                    f"{path} has {channels} channel(s), but I/Q takes both of exactly 2; "
+                    "leave out the format (--format)"
+                )
+        elif channel is None and channels > 1:
+            raise RecordingError(
+                f"{path} has {channels} channels; give the one to read (--use-channel), from 1"
+            )
+        chosen = checks.whole_number("channel", 1 if channel is None else channel, 1, channels)
+        return cls(path, table.sample_rate, is_complex, table.rows, reader, width * (chosen - 1))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """All that is read, such as both halves of a SigMF pair."""
+        return self._reader.files
+
     def pieces(self) -> Iterator[Array]:
-        """The samples in order, full scale 1: complex64 for I/Q and float32 otherwise."""
+        """The samples in order, full scale 1: complex64 for I/Q and float32 otherwise.
 
-
-@contextmanager
-def reading(path: Path) -> Iterator[BinaryIO]:
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise RecordingError(f"cannot read {path}: {error.strerror}") from error
+        A pipe can be read once. While it waits it gives empty pieces, so that a caller can stop.
+        """
+        self.faults.reset()
+        for rows in self._reader.rows(self.faults):
+            numbers = np.ascontiguousarray(rows[:, self._column :][:, : 1 + self.is_complex])
+            samples = (numbers.view(np.complex64) if self.is_complex else numbers)[:, 0]
+            self.faults.count(samples, self._reader.table.clips_at)
+            yield samples

@@ -1,45 +1,104 @@
-"""Sound files, such as WAV, which describe themselves."""
+"""FLAC, and the other sound files that libsndfile reads and writes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
 
 from ..support.arrays import Array
-from .recording import PIECE_SAMPLES, Recording, RecordingError, reading
+from .faults import Faults
+from .raw import GIVE_FORMAT, clipping_level
+from .recording import PIECE_SAMPLES, Reader, RecordingError, Table
+from .streams import Output, reading
+
+_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_UNKNOWN_LENGTH = 2**62
 
 
-class SoundRecording(Recording):
-    @classmethod
-    def open(cls, path: Path, is_complex: bool | None = None) -> "SoundRecording":
-        """One channel is real and two are I and Q. Told that it is real, it reads the first."""
-        with _sound_file(path) as file:
-            if is_complex is None:
-                is_complex = file.channels > 1
-            if is_complex and file.channels != 2:
-                raise RecordingError(
-                    f"{path} has {file.channels} channel(s), but I/Q needs 2; "
-                    "the format f32 reads the first as real"
-                )
-            return cls(path, float(file.samplerate), is_complex)
+class _Sequential(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        # Otherwise each read ends with a seek, which fails near the end of an unfinished FLAC file.
+        return False
 
-    def pieces(self) -> Iterator[Array]:
-        with _sound_file(self.path) as file:
-            while len(piece := file.read(PIECE_SAMPLES, dtype="float32", always_2d=True)):
-                yield (piece.view(np.complex64) if self.is_complex else piece)[:, 0]
+
+class SoundReader(Reader):
+    def __init__(self, path: Path) -> None:
+        self.files = (path,)
+        with self._open() as file:
+            bits = _BITS.get(file.subtype)
+            self.table = Table(
+                file.channels,
+                float(file.samplerate),
+                rows=file.frames if file.frames < _UNKNOWN_LENGTH else None,
+                clips_at=clipping_level(bits) if bits else None,
+            )
+
+    def rows(self, faults: Faults) -> Iterator[Array]:
+        with self._open() as file:
+            while True:
+                room = np.full((PIECE_SAMPLES, file.channels), np.nan, np.float32)
+                try:
+                    rows = file.read(out=room)
+                except soundfile.LibsndfileError:
+                    yield room[~np.isnan(room[:, -1])]  # what it decoded before the damage
+                    faults.notes.append(
+                        "The file is cut short or damaged; it was read up to there."
+                    )
+                    return
+                if not len(rows):
+                    return
+                yield rows
+
+    def _open(self) -> soundfile.SoundFile:
+        (path,) = self.files
+        try:
+            # Python opens it, because libsndfile says only "System error" of a missing file.
+            with reading(path), path.open("rb") as file:
+                return _Sequential(os.dup(file.fileno()))
+        except soundfile.LibsndfileError as error:
+            raise RecordingError(
+                f"cannot read {path} as a sound file: {error.error_string} "
+                f"If it holds bare samples, {GIVE_FORMAT}"
+            ) from error
+
+
+class _CheckedOutput(Output):
+    """For libsndfile to write to. It ignores some failures, and cannot pass on an exception."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            if self.error is None:
+                self.write_all(data)
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+    def raise_error(self) -> None:
+        if self.error:
+            raise self.error
 
 
 @contextmanager
-def _sound_file(path: Path) -> Iterator[soundfile.SoundFile]:
-    try:
-        # Python opens it, because libsndfile says only "System error" of a missing file.
-        with reading(path) as raw, soundfile.SoundFile(os.dup(raw.fileno())) as file:
-            yield file
-    except soundfile.LibsndfileError as error:
-        raise RecordingError(
-            f"cannot read {path} as a sound file: {error.error_string} "
-            "Raw samples need their format given, and a name that does not end in .wav."
-        ) from error
+def sound_writer(path: Path, **layout: Any) -> Iterator[Callable[[Array], None]]:
+    """`layout` holds the arguments of `soundfile.SoundFile`."""
+    # libsndfile calls back into Python, where Ctrl-C would be lost in the main thread.
+    with _CheckedOutput(path) as output, ThreadPoolExecutor(1) as thread:
+        file = thread.submit(soundfile.SoundFile, output, "w", **layout).result()
+
+        def write(samples: Array) -> None:
+            numbers = np.ascontiguousarray(samples).view(np.float32).reshape(-1, file.channels)
+            thread.submit(file.write, numbers).result()
+            output.raise_error()
+
+        try:
+            yield write
+        finally:
+            thread.submit(file.close).result()
+        output.raise_error()
