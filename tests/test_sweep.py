@@ -147,6 +147,12 @@ def test_the_command_prints_writes_and_plots(ber, tmp_path):
     assert ber(*arguments)[2].startswith("Resuming")
 
 
+def test_negative_levels_and_options_that_are_words(ber):
+    options = "--workers 1 --frames 1 --equalizer lms:targets=none --ebn0 -1.5 2"
+    status, out, _ = ber(*options.split())
+    assert status == 0 and " -1.50 " in out and " 2.00 " in out
+
+
 def test_without_dask_it_runs_in_one_process_and_says_so(ber, monkeypatch):
     monkeypatch.setattr(workers, "has_dask", lambda: False)
     status, out, err = ber("--frames", 1, "--ebn0", 9)

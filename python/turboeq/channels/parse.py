@@ -73,7 +73,7 @@ def _named(text: str, symbol_rate: float | None) -> Channel:
     if name in ("replay", "taps"):
         if subject is None:
             checks.refuse("channel", text, f"{name}:FILE")
-        if options.get("key") is not None:
+        if "key" in options:
             options["key"] = str(options["key"])
         return _build(name, _replay if name == "replay" else _taps, options, subject)
     if name in NAMED_TAPS:

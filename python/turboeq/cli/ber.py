@@ -54,7 +54,7 @@ def levels(text: str) -> list[float]:
             first, *rest = map(float, part.split(":"))
             last, step = rest if len(rest) > 1 else (rest[0] if rest else first, 1.0)
             count = math.floor((last - first) / step + 1e-9) + 1
-            if not 1 <= count <= _MAX_LEVELS or (rest and 0 < last - first < step):
+            if not 1 <= count <= _MAX_LEVELS or (len(rest) > 1 and last - first < step - 1e-9):
                 raise ValueError
             result += [round(first + index * step, 6) for index in range(count)]
     except (ValueError, ArithmeticError):

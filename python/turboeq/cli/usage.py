@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 _PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_ODD_NEGATIVE = r"-(?!\d*\.?\d+$)\.?\d"  # argparse knows plain ones, which may start a list
 
 
 class UsageError(Exception):
@@ -46,7 +47,7 @@ def attach_negative_values(words: Sequence[str]) -> list[str]:
     """
     result: list[str] = []
     for word in words:
-        if result and re.fullmatch(r"--[\w-]+", result[-1]) and re.match(r"-\.?\d", word):
+        if result and re.fullmatch(r"--[\w-]+", result[-1]) and re.match(_ODD_NEGATIVE, word):
             result[-1] += f"={word}"
         else:
             result.append(word)

@@ -8,7 +8,7 @@ from . import checks
 
 _NEXT_OPTION = re.compile(r",\s*(?=[A-Za-z][\w-]*\s*=)")
 _OPTION = re.compile(r"([A-Za-z][\w-]*)\s*=(.*)", re.DOTALL)
-_WORDS = {"true": True, "false": False, "none": None}
+_WORDS = {"true": True, "false": False}
 
 
 class Spec(NamedTuple):
@@ -19,7 +19,7 @@ class Spec(NamedTuple):
 
 
 def parse_spec(text: str) -> Spec:
-    """Read NAME[:SUBJECT][,OPTION=VALUE]... A value is a number, true, false, none or a word.
+    """Read NAME[:SUBJECT][,OPTION=VALUE]... A value is a number, true, false or a word.
 
     >>> parse_spec("ctw:depth=3,track=false")
     Spec(name='ctw', subject=None, options={'depth': 3, 'track': False})
