@@ -8,8 +8,8 @@ parameters:
   label: Preset
   dtype: enum
   default: paper
-  options: [paper, hfdl]
-  option_labels: [Paper, HFDL]
+  options: [paper, burst, hfdl]
+  option_labels: [Paper, Burst, HFDL]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -17,6 +17,25 @@ parameters:
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM]
   hide: ${ 'none' if preset == 'paper' else 'all' }
+- id: burst_modulation
+  label: Modulation Sent
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM]
+  hide: ${ 'none' if preset == 'burst' else 'all' }
+- id: code_rate
+  label: Code Rate Sent
+  dtype: enum
+  default: "'1/2'"
+  options: ["'1/2'", "'2/3'", "'3/4'"]
+  option_labels: [1/2, 2/3, 3/4]
+  hide: ${ 'none' if preset == 'burst' else 'all' }
+- id: payload_bytes
+  label: Payload Sent (bytes)
+  dtype: int
+  default: '1024'
+  hide: ${ 'none' if preset == 'burst' else 'all' }
 - id: bit_rate
   label: Rate Sent (bit/s)
   dtype: enum
@@ -44,18 +63,21 @@ parameters:
   default: '5120'
   hide: ${ 'part' if preset == 'paper' else 'all' }
 
-value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots))
+value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots))
   }
 
 asserts:
 - ${ 16 <= training_symbols <= 2**19 }
 - ${ 16 <= data_symbols <= 2**18 }
+- ${ 1 <= payload_bytes <= 4096 }
 
 templates:
   imports: from gnuradio import turboeq
   var_make: |-
     % if preset == 'paper':
     self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols})
+    % elif preset == 'burst':
+    self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes})
     % else:
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
     % endif
@@ -67,6 +89,10 @@ documentation: >-
 
   Paper: training, then one codeword of the terminated (7, 5) code under a random interleaver,
   with no CRC.
+
+
+  Burst: packets with a header, probes and a CRC-32, for real links. Payload is the most that one
+  burst carries. A receiver reads the mode and the length from each header.
 
 
   HFDL: the aviation HF data link. Rate and Slots choose the mode that is sent; a receiver reads

@@ -77,7 +77,7 @@ def test_the_synchronizer_finds_each_burst_on_whichever_antenna_hears_it():
 class Numbered(turboeq.Waveform):
     """Its frames have a mode that is not in `modes`, and a header."""
 
-    def layout_named(self, mode):
+    def layout_named(self, mode, fields=None):
         return dataclasses.replace(self.layout, mode=mode)
 
     def identify(self, head, channel_length, decode_header):

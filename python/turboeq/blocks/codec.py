@@ -23,7 +23,7 @@ class encoder(FrameBlock):
     def convert(self, items: Array, info: Info) -> Array:
         layout = self.layout_of(info)
         payload = checks.bit_array("the payload", items, layout.payload_bits)
-        return layout.code.encode(layout.check.protect(payload))
+        return layout.codeword(payload)
 
 
 class _Permuter(FrameBlock):

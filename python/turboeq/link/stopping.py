@@ -23,7 +23,7 @@ class Decision(NamedTuple):
 
 def decide(layout: Layout, coded: Llrs) -> Decision:
     """Decode and check a frame, from the LLRs of its coded bits in the encoder's order."""
-    decoded = layout.decoder.decode(coded)
+    decoded = layout.decode(coded)
     bits = (decoded.information < 0).view(np.uint8)
     payload, crc_ok = layout.check.verify(bits)
     return Decision(

@@ -1,5 +1,7 @@
 """Payload bits to symbols."""
 
+from collections.abc import Iterator
+
 from numpy.typing import ArrayLike
 
 from ..support import checks
@@ -13,8 +15,20 @@ class Transmitter:
             checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
         self.waveform = waveform
 
-    def modulate(self, bits: ArrayLike) -> Symbols:
-        """One frame, one value a symbol, from `waveform.payload_bits` bits."""
-        layout = self.waveform.layout
-        coded = layout.encode(checks.bit_array("bits", bits, layout.payload_bits))
-        return layout.assemble(layout.constellation.map(coded))
+    def modulate(self, bits: ArrayLike, sequence: int = 0) -> Symbols:
+        """One frame, one value a symbol, from `waveform.payload_bits` bits.
+
+        `sequence` goes into the header, where the waveform has one.
+        """
+        fields = {"sequence": checks.whole_number("sequence", sequence, 0)}
+        layout = self.waveform.layout_named(self.waveform.layout.mode, fields)
+        return layout.modulate(checks.bit_array("bits", bits, layout.payload_bits))
+
+    def bursts(self, payload: bytes, sequence: int = 0) -> Iterator[Symbols]:
+        """The bursts that carry these bytes, numbered on from `sequence`; none for no bytes.
+
+        A waveform whose frames have a fixed size fills up the last with zeros.
+        """
+        if not isinstance(payload, bytes | bytearray | memoryview):
+            checks.refuse("payload", payload, "bytes")
+        return self.waveform.bursts(bytes(payload), checks.whole_number("sequence", sequence, 0))

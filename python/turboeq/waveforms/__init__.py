@@ -2,6 +2,6 @@
 
 from .layout import FrameCheck, Layout
 from .presets import WAVEFORMS, waveform
-from .waveform import Waveform
+from .waveform import UnsupportedModeError, Waveform
 
-__all__ = ["WAVEFORMS", "FrameCheck", "Layout", "Waveform", "waveform"]
+__all__ = ["WAVEFORMS", "FrameCheck", "Layout", "UnsupportedModeError", "Waveform", "waveform"]

@@ -1,17 +1,30 @@
 """One kind of frame, described as data: everything between payload bits and symbols."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..coding import ConvolutionalCode, Interleaver, SisoDecoder
+from ..coding.bcjr import Decoded
 from ..modulation import Constellation
 from ..support import checks
-from ..support.arrays import Array, Bits, Symbols
+from ..support.arrays import Array, Bits, Llrs, Symbols
 
 MAX_FRAME_SYMBOLS = 2**20
+
+
+def to_bits(data: bytes, count: int | None = None) -> Bits:
+    """Least significant bit first, filled up with zeros to `count`."""
+    bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
+    return bits if count is None else np.append(bits, np.zeros(count - len(bits), np.uint8))
+
+
+def to_bytes(bits: Bits) -> bytes:
+    return np.packbits(bits, bitorder="little").tobytes()
 
 
 class FrameCheck:
@@ -26,7 +39,7 @@ class FrameCheck:
 
     def verify(self, bits: Bits) -> tuple[bytes, bool | None]:
         """The payload in the decoded bits, and whether it passed (None: there is no check)."""
-        return np.packbits(bits, bitorder="little").tobytes(), None
+        return to_bytes(bits), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +53,7 @@ class Layout:
         scrambler: Unit-magnitude factors for the data symbols, repeated as far as needed.
         lead_in: Symbols at the front that are sent but not relied on, such as a tone for the AGC.
         fields: What a header said about this frame, passed on with it.
+        whitening: Bits added to the coded bits, modulo 2, before the interleaver.
     """
 
     mode: str
@@ -52,6 +66,7 @@ class Layout:
     check: FrameCheck = field(default_factory=FrameCheck)
     lead_in: int = 0
     fields: Mapping[str, int] = field(default_factory=dict)
+    whitening: Bits | None = None
 
     def __post_init__(self) -> None:
         known = np.array(self.known, np.complex64).ravel()
@@ -75,6 +90,16 @@ class Layout:
         ):
             if count != coded_bits:
                 checks.refuse(name, count, f"{coded_bits}, the number of coded bits")
+        if self.whitening is not None:
+            whitening = checks.bit_array("whitening", self.whitening, coded_bits)
+            object.__setattr__(self, "whitening", whitening)
+
+    def variant(self, **changes: Any) -> "Layout":
+        """A quick, unchecked copy. The changes must keep every size, and the data in its place."""
+        _ = self.decoder, self.unknown, self.known_until, self._data_index  # made once, and shared
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     @property
     def frame_symbols(self) -> int:
@@ -119,7 +144,24 @@ class Layout:
 
     def encode(self, payload: Bits) -> Bits:
         """Payload bits to coded bits in the order sent."""
-        return self.interleaver.interleave(self.code.encode(self.check.protect(payload)))
+        return self.interleaver.interleave(self.codeword(payload))
+
+    def codeword(self, payload: Bits) -> Bits:
+        """Payload bits to coded bits in the encoder's order."""
+        coded = self.code.encode(self.check.protect(payload))
+        return coded if self.whitening is None else coded ^ self.whitening
+
+    def decode(self, coded: Llrs) -> Decoded:
+        """The decoder's view of the LLRs of a `codeword`."""
+        if self.whitening is None:
+            return self.decoder.decode(coded)
+        signs = 1 - 2 * self.whitening.astype(np.float32)
+        extrinsic, information = self.decoder.decode(coded * signs)
+        return Decoded(extrinsic * signs, information)
+
+    def modulate(self, payload: Bits) -> Symbols:
+        """Payload bits to the whole frame."""
+        return self.assemble(self.constellation.map(self.encode(payload)))
 
     def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
         """Scramble data symbols, hard or soft, and put them among the known ones.

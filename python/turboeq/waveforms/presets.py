@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
+from .burst import burst
 from .hfdl import hfdl
 from .paper import paper
 from .waveform import Waveform
 
-WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper, "hfdl": hfdl}
+WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper, "burst": burst, "hfdl": hfdl}
 
 
 def waveform(name: str, **options: Any) -> Waveform:

@@ -1,19 +1,31 @@
 """A waveform: the frames it can send, its pulse, and how a receiver tells its modes apart."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ..support import checks
 from ..support.arrays import Samples, Symbols
-from .layout import Layout
+from .layout import Layout, to_bits
 
 MAX_CHANNEL_LENGTH = 1024
 
 HeaderDecoder = Callable[[Layout], bytes | None]
 """Decodes the start of a burst as a frame of its own; gives the payload if the check passes."""
+
+
+class UnsupportedModeError(ValueError):
+    """A signal clearly announces a mode that is not implemented. `mode` names it."""
+
+    def __init__(self, mode: str) -> None:
+        super().__init__(mode)
+        self.mode = mode
+
+    def __str__(self) -> str:
+        return f"{self.mode} is not supported"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +49,9 @@ class Waveform:
     rolloff: float = 0.35
     symbol_rate: float | None = None
     carrier: float = 0.0
+
+    has_checked_header: ClassVar[bool] = False
+    """Whether `identify` gives a mode only once a check has passed."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "modes", tuple(self.modes) or (self.layout,))
@@ -70,10 +85,17 @@ class Waveform:
         shared[: self.layout.lead_in] = 0
         return shared
 
-    def layout_named(self, mode: str) -> Layout:
-        """The layout whose `mode` is this. A waveform that makes layouts on demand overrides it."""
+    def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
+        """The layout with this `mode` and these `fields`. Override it to make layouts on demand."""
         layouts = {layout.mode: layout for layout in (*self.modes, self.layout)}
         return layouts[checks.choice("mode", mode, layouts)]
+
+    def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
+        """The bursts that carry these bytes. With fixed frames, zeros fill up the last."""
+        size = self.payload_bits // 8
+        checks.whole_number(f"the number of bytes in a {self.name} frame", size, 1)
+        for start in range(0, len(payload), size):
+            yield self.layout.modulate(to_bits(payload[start : start + size], self.payload_bits))
 
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
