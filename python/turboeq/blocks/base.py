@@ -17,7 +17,7 @@ from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Layout, Waveform
 from . import failure
-from .framing import END_TAG, FRAME_TAG, FrameCutter, Info, Piece, Tag, tagged_frame
+from .framing import END_TAG, FRAME_TAG, TIME_TAG, FrameCutter, Info, Piece, Tag, tagged_frame
 from .messages import pdu, to_pmt
 
 _WORK_DONE = -1
@@ -69,6 +69,12 @@ class Block(gr.basic_block):
         port = "rejected" if info["crc_ok"] is False else "packets"
         self.publish(port, lambda: pdu(info, payload))
 
+    def warn(self, count: int, what: str, cure: str = "") -> None:
+        """Tell of something that may happen very often, each time that its count doubles."""
+        if count.bit_count() == 1:
+            with suppress(OSError):
+                print(f"{self.alias()}: {what} so far: {count}. {cure}".strip(), file=sys.stderr)
+
     def raise_failure(self) -> None:
         """Raise the exception that ended this block, if one did. Call it after the run."""
         if self.failure is not None:
@@ -116,7 +122,7 @@ class Block(gr.basic_block):
         tags = [
             Tag(tag.offset - first, key, pmt.to_python(tag.value))
             for tag in self.get_tags_in_window(0, 0, count)
-            if (key := str(tag.key)) in (FRAME_TAG, END_TAG)
+            if (key := str(tag.key)) in (FRAME_TAG, END_TAG, TIME_TAG)
         ]
         return sorted(tags, key=lambda tag: tag.position)
 
@@ -199,11 +205,14 @@ class FrameBlock(Block):
 
 
 def tagged_layout(waveform: Waveform, info: Info) -> Layout:
-    """The mode that a frame's tag names; by default, the one that the waveform sends."""
+    """The mode and header that a frame's tag names; by default, the one that the waveform sends."""
     mode = info.get("mode", waveform.layout.mode)
     if not isinstance(mode, str):
         checks.refuse("a frame tag's mode", mode, "a string")
-    return waveform.layout if mode == waveform.layout.mode else waveform.layout_named(mode)
+    fields = info.get("fields", {"sequence": info.get("sequence", 0)})
+    if not isinstance(fields, dict):
+        checks.refuse("a frame tag's fields", fields, "a dict")
+    return waveform.layout_named(mode, fields)
 
 
 def sent_layout(waveform: Waveform) -> Layout:

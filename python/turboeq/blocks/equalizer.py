@@ -1,7 +1,6 @@
 """The whole turbo loop as one block."""
 
 import dataclasses
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -53,7 +52,8 @@ class EqualizerBlock(FrameBlock):
         if len(items) % branches:
             checks.refuse("a frame tag's length", len(items), f"a multiple of {branches} branches")
         samples = items.reshape(len(items) // branches, branches, -1).T
-        layout = self.layout_of(info) if "mode" in info else None
+        is_unread = self.waveform.has_checked_header and "fields" not in info
+        layout = self.layout_of(info) if "mode" in info and not is_unread else None
         return samples.reshape(-1, samples.shape[-1]), layout
 
 
@@ -145,9 +145,5 @@ class turbo_ctw_equalizer(EqualizerBlock):
     def _report_drop(self, info: Info) -> None:
         self.dropped_frames += 1
         self.publish("dropped", lambda: to_pmt({**info, "dropped_frames": self.dropped_frames}))
-        if self.dropped_frames.bit_count() == 1:  # at 1, 2, 4, 8, ...
-            print(
-                f"{self.alias()}: cannot keep up; frames dropped so far: {self.dropped_frames}. "
-                "Use more threads or a lower symbol rate.",
-                file=sys.stderr,
-            )
+        cure = "Use more threads or a lower symbol rate."
+        self.warn(self.dropped_frames, "cannot keep up; frames dropped", cure)

@@ -10,8 +10,11 @@ from ..support.arrays import Array
 
 FRAME_TAG = "frame"
 END_TAG = "end"  # on a stream's last item: GNU Radio does not tell a block that its input is over
+TIME_TAG = "rx_time"  # a radio's clock, at the start and wherever samples were lost
 
 MAX_FRAME_ITEMS = 2**26
+
+SAMPLE_TYPES = {"complex": np.complex64, "real": np.float32}
 
 Info: TypeAlias = dict[str, Any]
 

@@ -36,6 +36,15 @@ def pdu(metadata: Mapping[str, Any], payload: bytes | Array) -> Any:
     return pmt.cons(to_pmt(metadata), to_pmt(payload))
 
 
+def read_bytes(message: Any) -> bytes:
+    """The bytes of a PDU."""
+    data = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
+    if not (pmt.is_u8vector(data) and pmt.length(data)):
+        # The message is not shown: it may hold anything.
+        raise ValueError("a message is not a PDU with a u8vector of at least 1 byte")
+    return bytes(pmt.u8vector_elements(data))
+
+
 def read_llrs(message: Any) -> tuple[dict[str, Any], Llrs]:
     """The dict and the LLRs of a PDU."""
     is_pdu = pmt.is_pair(message) and pmt.is_f32vector(pmt.cdr(message))

@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..analysis import ErrorCount, SeededFrameChecker
+from ..coding.sequences import seeded_payload
+from ..link.sequence import SequenceFollower
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
@@ -22,7 +24,8 @@ class ber_sink(FrameBlock):
     """Compares payload bits with the test frames of `seed`. It needs no reference input.
 
     Args:
-        frames: How many are sent, so that those lost at the end count too; 0 if unknown.
+        frames: How many are sent, so that those lost at the end count too; 0 if unknown. Then,
+            with numbers from headers, the count begins at the first frame received.
         print_summary: Print the totals when the flowgraph stops.
     """
 
@@ -32,6 +35,7 @@ class ber_sink(FrameBlock):
         super().__init__(waveform, np.uint8, None, sent_layout(waveform).payload_bits, ["errors"])
         self._checker = SeededFrameChecker(seed)
         self._frames = checks.whole_number("frames", frames, 0)
+        self._headers = SequenceFollower(joins_late=not frames)
         self._print_summary = checks.flag("print_summary", print_summary)
 
     @property
@@ -40,14 +44,27 @@ class ber_sink(FrameBlock):
         return self._checker.count
 
     def convert(self, items: Array, info: Info) -> None:
-        sequence = info.get("sequence")
+        sequence, in_header = info.get("sequence"), info.get("fields", {}).get("sequence")
         if sequence is not None:
-            checks.whole_number("a frame tag's sequence", sequence, 0)
-        self._checker.check(items, sequence)
+            self._checker.check(items, checks.whole_number("a frame tag's sequence", sequence, 0))
+        elif in_header is not None:
+            self._check_numbered(items, checks.whole_number("a header's sequence", in_header, 0))
+        else:
+            self._checker.check(items)
         self.publish("errors", lambda: to_pmt({n: getattr(self.errors, n) for n in _IN_MESSAGE}))
 
+    def _check_numbered(self, bits: Array, number: int) -> None:
+        # Test frames repeat when the header's number wraps, so it is all that is needed.
+        sent = seeded_payload(len(bits), self._checker.seed, number)
+        lost = len(self._headers.skipped_before(number))
+        self._checker.count += ErrorCount(lost=lost) + ErrorCount.between(sent, bits)
+
     def stop(self) -> bool:
-        self._checker.count_lost_before(self._frames)
+        if self._headers.due is None:
+            self._checker.count_lost_before(self._frames)
+        elif self._frames > self._headers.due:
+            self._checker.count += ErrorCount(lost=self._frames - self._headers.due)
+            self._headers.due = self._frames
         if self._print_summary:
             with suppress(OSError):  # a closed pipe; an exception here would abort the process
                 print(self.errors, flush=True)

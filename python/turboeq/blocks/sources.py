@@ -89,7 +89,7 @@ class channel_model_source(SourceBlock):
         rng = np.random.default_rng(seed)
         echoes = np.zeros((self._antennas, self._channel.length - 1), np.complex64)
         for bits, info in payloads:
-            sent = np.pad(self._transmitter.modulate(bits), (0, self._gap))
+            sent = np.pad(self._transmitter.modulate(bits, info["sequence"]), (0, self._gap))
             # The noise comes afterwards, or it would be doubled where two frames overlap.
             clean = self._channel.transmit(sent, 0, rng, self._antennas).samples
             clean[:, : echoes.shape[1]] += echoes
@@ -111,13 +111,19 @@ class recording_source(SourceBlock):
         recording: What `open_recording` makes of the arguments.
     """
 
-    def __init__(self, path: str | os.PathLike[str], format: str | None = None) -> None:
-        recording = open_recording(path, format)
+    def __init__(
+        self, path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
+    ) -> None:
+        recording = open_recording(path, format, channel)
         super().__init__(np.complex64, _with_end_tag(recording.pieces()))
         self.recording = recording
 
 
 def _with_end_tag(arrays: Iterator[Array]) -> Iterator[Piece]:
-    for items, following in itertools.pairwise(itertools.chain(arrays, [None])):
-        assert items is not None
-        yield Piece(items, [Tag(len(items) - 1, END_TAG, True)] if following is None else [])
+    """Only one sample is held back, so that a live pipe is not delayed."""
+    last = np.zeros(0, np.complex64)
+    for array in arrays:
+        items = np.concatenate([last, array])
+        last = items[-1:]
+        yield Piece(items[:-1])
+    yield Piece(last, [Tag(0, END_TAG, True)])

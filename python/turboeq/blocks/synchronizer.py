@@ -10,14 +10,15 @@ import numpy as np
 from ..link import Burst, Synchronizer
 from ..link.samples import MAX_BRANCHES
 from ..link.shaping import passband_of
+from ..recordings.faults import Faults
 from ..support import checks
+from ..support.arrays import Array
 from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Waveform
 from .base import Block
-from .framing import END_TAG, Info, Piece, tagged_frame
+from .clock import RadioTime, SampleClock, radio_time
+from .framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
 from .rehearsal import rehearse_synchronizer
-
-_ITEM_TYPES = {"complex": np.complex64, "real": np.float32}
 
 
 class burst_synchronizer(Block):
@@ -27,6 +28,12 @@ class burst_synchronizer(Block):
         items: "complex" or "real" input.
         antennas: The number of inputs. All of them go into each frame, as its branches.
             The other arguments are those of `Synchronizer`.
+
+    Attributes:
+        overflows: How often `rx_time` has jumped.
+        cut_frames: Bursts dropped because of such a jump.
+        unsupported: How many transmissions had a mode that is not implemented.
+        faults: Counts of the samples seen, those that are not finite, and those in silence.
     """
 
     def __init__(
@@ -39,46 +46,88 @@ class burst_synchronizer(Block):
         max_offset_hz: float | None = None,
         items: str = "complex",
         antennas: int = 1,
+        max_doppler: float | None = None,
     ) -> None:
-        item_type = _ITEM_TYPES[checks.choice("items", items, _ITEM_TYPES)]
+        item_type = SAMPLE_TYPES[checks.choice("items", items, SAMPLE_TYPES)]
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
         super().__init__(item_type, np.complex64, inputs=antennas)
         self._synchronizer = Synchronizer(
-            waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz
+            waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz, max_doppler
         )
+        self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         if items == "real":
-            passband_of(waveform, sample_rate, symbol_rate, carrier).check_real()
+            self._passband.check_real()
+        self._clock = SampleClock(sample_rate)
+        self.overflows = self.cut_frames = self.unsupported = 0
+        self._named_modes: set[str] = set()
+        self.faults = Faults()
         rehearse_synchronizer(waveform, channel_length)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
         position = 0
-        for end in (tag.position + 1 for tag in piece.tags if tag.key == END_TAG):
-            yield from map(_as_frame, self._synchronizer.push(piece.items[position:end].T.copy()))
-            yield from map(_as_frame, self._synchronizer.flush())
-            position = end
-        if position < len(piece.items):
-            yield from map(_as_frame, self._synchronizer.push(piece.items[position:].T.copy()))
+        # The end lies after its sample, and a time before its own.
+        for tag in sorted(piece.tags, key=lambda tag: (tag.position, tag.key == END_TAG)):
+            if tag.key == END_TAG:
+                yield from self._push(piece.items[position : tag.position + 1])
+                yield from self._deliver(self._synchronizer.flush())
+                self._clock.restart()
+                position = tag.position + 1
+            elif tag.key == TIME_TAG and (time := radio_time(tag.value)):
+                yield from self._push(piece.items[position : tag.position])
+                yield from self._take_time(time)
+                position = tag.position
+        yield from self._push(piece.items[position:])
+
+    def _push(self, items: Array) -> Iterable[Piece]:
+        if len(items):
+            self._clock.advance(len(items))
+            self.faults.count(items)
+            yield from self._deliver(self._synchronizer.push(items.T.copy()))
+
+    def _take_time(self, time: RadioTime) -> Iterable[Piece]:
+        if self._clock.follows(time):
+            self._clock.set(time)
+            return
+        self.overflows += 1
+        held = self._synchronizer.flush()
+        whole = [burst for burst in held if self._end_of(burst) <= self._clock.stretch_s]
+        self.cut_frames += len(held) - len(whole)
+        yield from self._deliver(whole)
+        self._clock.restart(time)
+
+    def _end_of(self, burst: Burst) -> float:
+        symbols = burst.layout.frame_symbols - burst.layout.lead_in - 1
+        return burst.time_s + symbols / self._passband.symbol_rate
+
+    def _deliver(self, bursts: list[Burst]) -> Iterable[Piece]:
+        for seconds, mode in self._synchronizer.take_unsupported():
+            self.unsupported += 1
+            if mode not in self._named_modes:
+                self._named_modes.add(mode)
+                time_s = self._clock.times_at(seconds)["time_s"]
+                print(f"{time_s:.3f} s: {mode} is not supported.", file=sys.stderr)
+        return map(self._as_frame, bursts)
+
+    def _as_frame(self, burst: Burst) -> Piece:
+        info: Info = {
+            "mode": burst.layout.mode,
+            "branches": len(burst.samples),
+            "cfo_hz": burst.cfo_hz,
+            **self._clock.times_at(burst.time_s),
+        }
+        if burst.layout.fields:
+            info["fields"] = dict(burst.layout.fields)
+        return tagged_frame(burst.samples.T.ravel(), info)
 
     def stop(self) -> bool:
         # Too late to send anything. The copy leaves a paused flowgraph free to go on, and an
         # exception here would abort the process.
         with suppress(Exception):
             for burst in copy.deepcopy(self._synchronizer).flush():
+                time_s = self._clock.times_at(burst.time_s)["time_s"]
                 print(
-                    f"{self.alias()}: stopped before the end of the burst at {burst.time_s:.3f} s. "
+                    f"{self.alias()}: stopped before the end of the burst at {time_s:.3f} s. "
                     "If a file ends there, read it with a Recording Source or add silence.",
                     file=sys.stderr,
                 )
         return True
-
-
-def _as_frame(burst: Burst) -> Piece:
-    info: Info = {
-        "mode": burst.layout.mode,
-        "branches": len(burst.samples),
-        "time_s": burst.time_s,
-        "cfo_hz": burst.cfo_hz,
-    }
-    if burst.layout.fields:
-        info["fields"] = dict(burst.layout.fields)
-    return tagged_frame(burst.samples.T.ravel(), info)

@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import ber, demo, exit, figures, rx
+from . import ber, demo, exit, figures, rx, tx
 from .usage import UsageError, attach_negative_values
 
-_SUBCOMMANDS = {"demo": demo, "rx": rx, "ber": ber, "exit": exit, "figures": figures}
+_SUBCOMMANDS = {"demo": demo, "tx": tx, "rx": rx, "ber": ber, "exit": exit, "figures": figures}
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 

@@ -5,11 +5,15 @@ from typing import Any
 from gnuradio import gr
 
 from ..blocks.base import Block
+from ..blocks.modem import Hierarchy
 
 
 def run_chain(*chain: Any) -> None:
     """Connect the blocks in a row and run them. A failure in one is raised here."""
-    ours = [block for block in chain if isinstance(block, Block)]
+    parts = [
+        part for each in chain for part in (each.parts if isinstance(each, Hierarchy) else [each])
+    ]
+    ours = [block for block in parts if isinstance(block, Block)]
     for block in ours:
         block.report_failure = lambda name, error: None
     top = gr.top_block()

@@ -1,84 +1,129 @@
-"""Decode the frames in a recording."""
+"""Decode the frames in a recording or a pipe, or from a radio or a sound card."""
 
 import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any
 
-from .report import FrameReport
+from .devices import add_device_arguments, device_named
+from .progress import showing_progress
+from .signal import add_signal_arguments, chosen_waveform, creating, upright_passband
 from .usage import UsageError, add_receiver_arguments, checking_arguments, hertz
+
+if TYPE_CHECKING:
+    from ..blocks import burst_receiver
+    from ..recordings import Recording
+    from ..sync import Passband
+    from ..waveforms import Waveform
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a WAV file (two channels: I/Q), or raw samples")
-    add("--waveform", required=True, metavar="NAME", help="such as hfdl or paper")
     add(
-        "--format",
-        metavar="F",
-        help="of raw samples: cf32, cs16, cs8 or cu8 (I/Q), s16 or f32 (real); default: the "
-        "file's ending. With a WAV file, a real format reads the first channel alone",
+        "file",
+        metavar="FILE",
+        help="WAV, FLAC, SigMF or bare samples; - for standard input; "
+        "or uhd[:ARGS], soapy:ARGS or audio[:NAME]",
     )
-    add("--sample-rate", type=hertz, metavar="HZ", help="default: what the file says")
-    add("--symbol-rate", type=hertz, metavar="HZ", help="default: the waveform's, if it has one")
+    add_signal_arguments(parser)
+    add("--use-channel", type=int, metavar="N", help="of a file with several, counted from 1")
     add(
-        "--carrier",
-        type=hertz,
-        metavar="HZ",
-        help="where the signal's centre lies in the recording; default: the waveform's",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the good frames' payloads, in order; - for standard output",
     )
-    add("--output", type=Path, metavar="FILE", help="write the good frames' payloads, in order")
     add("--json", action="store_true", help="print one JSON object a frame, and nothing else")
     add_receiver_arguments(parser)
+    add = parser.add_argument_group("search and speed").add_argument
+    add(
+        "--max-offset",
+        type=hertz,
+        metavar="HZ",
+        help="how far from the carrier to search; default: 5 %% of the symbol rate",
+    )
+    add(
+        "--max-doppler",
+        type=float,
+        metavar="SHARE",
+        help="how far motion may scale time, such as 0.005; default: the waveform's",
+    )
+    add("--threads", type=int, default=1, metavar="N", help="frames decoded at once; default: 1")
+    add_device_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gnuradio.blocks import null_sink
+    from gnuradio.blocks import conjugate_cc
 
-    from .. import blocks
-    from ..link.shaping import passband_of
+    from ..blocks import recording_source
     from ..recordings import RecordingError
-    from ..waveforms import waveform
+    from ..recordings.payloads import PayloadOutput
+    from ..recordings.streams import STANDARD
     from .flowgraph import run_chain
+    from .report import FrameReport
 
+    if arguments.json and arguments.output == STANDARD:
+        raise UsageError("--json and --output - both need standard output; give --output a file")
+    recording: Recording | None = None
     with checking_arguments():
-        chosen = waveform(arguments.waveform)
-        source = blocks.recording_source(arguments.file, arguments.format)
-        rates = (
-            _given_or_known("--sample-rate", arguments.sample_rate, source.recording.sample_rate),
-            _given_or_known("--symbol-rate", arguments.symbol_rate, chosen.symbol_rate),
-            arguments.carrier,
-        )
-        if not source.recording.is_complex:
-            passband_of(chosen, *rates).check_real()
-        synchronizer = blocks.burst_synchronizer(chosen, *rates, arguments.channel_length)
-        equalizer = blocks.turbo_ctw_equalizer(
-            chosen, arguments.equalizer, arguments.iterations, arguments.channel_length
-        )
+        waveform = chosen_waveform(arguments)
+        if device := device_named(arguments.file, arguments):
+            upright_passband(arguments, waveform, device.sample_rate, device.is_complex)
+            (source, rate), is_complex = device.open(transmits=False), device.is_complex
+        else:
+            source = recording_source(arguments.file, arguments.format, arguments.use_channel)
+            recording, is_complex = source.recording, source.recording.is_complex
+            rate = recording.sample_rate if arguments.sample_rate is None else arguments.sample_rate
+        passband = upright_passband(arguments, waveform, rate, is_complex)
+        items = "complex" if recording or is_complex else "real"
+        receiver = _receiver(arguments, waveform, passband, items, live=device is not None)
+    inverter = [conjugate_cc()] if arguments.invert and is_complex else []
 
     with ExitStack() as stack:
-        output = arguments.output and stack.enter_context(_create(arguments.output, arguments.file))
-        report = FrameReport(arguments.json, output)
-        equalizer.on_frame = report.add
+        output = None
+        if arguments.output:
+            with creating([arguments.output], recording.files if recording else (), "recording"):
+                output = stack.enter_context(PayloadOutput(arguments.output))
+        report = FrameReport(arguments.json, output, arguments.invert)
+        receiver.equalizer.on_frame = report.add
         try:
-            run_chain(source, synchronizer, equalizer, null_sink(1))
+            with _progress(receiver, recording, passband.sample_rate):
+                run_chain(source, *inverter, receiver)
         except RecordingError as error:
             raise UsageError(error) from error
-    print(report.summary(), file=sys.stderr)
+        except KeyboardInterrupt:  # For a device, that is the usual way to end.
+            if not device:
+                print(report.summary(receiver, recording), file=sys.stderr)
+                raise
+    print(report.summary(receiver, recording), file=sys.stderr)
 
 
-def _given_or_known(flag: str, given: float | None, known: float | None) -> float:
-    rate = known if given is None else given
-    if rate is None:
-        raise UsageError(f"give {flag}: neither the file nor the waveform tells it")
-    return rate
+def _receiver(
+    arguments: argparse.Namespace,
+    waveform: "Waveform",
+    passband: "Passband",
+    items: str,
+    live: bool,
+) -> "burst_receiver":
+    from ..blocks import burst_receiver
+
+    return burst_receiver(
+        waveform,
+        passband.sample_rate,
+        passband.symbol_rate,
+        passband.carrier,
+        channel_length=arguments.channel_length,
+        max_offset_hz=arguments.max_offset,
+        items=items,
+        max_doppler=arguments.max_doppler,
+        equalizer=arguments.equalizer,
+        iterations=arguments.iterations,
+        threads=arguments.threads,
+        live=live,
+    )
 
 
-def _create(path: Path, recording: Path) -> BinaryIO:
-    try:
-        if path.exists() and path.samefile(recording):
-            raise UsageError(f"--output {path} is the recording itself; give another file")
-        return path.open("wb")
-    except OSError as error:
-        raise UsageError(f"cannot write --output {path}: {error.strerror}") from error
+def _progress(receiver: "burst_receiver", recording: "Recording | None", rate: float) -> Any:
+    total = recording.length / rate if recording and recording.length else None
+    return showing_progress("s", lambda: receiver.synchronizer.faults.samples / rate, total)

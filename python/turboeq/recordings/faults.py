@@ -1,5 +1,7 @@
 """Counting what is wrong with samples."""
 
+import functools
+
 import numpy as np
 
 from ..support.arrays import Array
@@ -27,12 +29,12 @@ class Faults:
         self._zeros = 0  # in a row, up to the last sample
 
     def count(self, samples: Array, clips_at: float | None = None) -> None:
-        """Take the next samples, complex64 or float32."""
+        """Take the next samples, complex64 or float32, with a column an antenna if several."""
         if not len(samples):
             return
         self.samples += len(samples)
         sizes = np.abs(np.ascontiguousarray(samples).view(np.float32)).reshape(len(samples), -1)
-        largest = np.maximum(sizes[:, 0], sizes[:, -1])
+        largest = functools.reduce(np.maximum, sizes.T)  # much faster than max(axis=1)
         is_finite = np.isfinite(largest)
         self.not_finite += len(samples) - np.count_nonzero(is_finite)
         if clips_at is not None:

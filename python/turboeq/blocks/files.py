@@ -1,0 +1,83 @@
+"""The two ends of a file transfer."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..link.sequence import MissingFrames, NumberingTransmitter
+from ..recordings.payloads import PayloadOutput, read_payloads
+from ..recordings.streams import Input
+from ..waveforms import Waveform
+from ..waveforms.layout import to_bits
+from .base import Block, SourceBlock
+from .framing import Piece, tagged_frame
+from .messages import read_bytes
+
+_PDUS = pmt.intern("pdus")
+
+
+class payload_file_source(SourceBlock):
+    """A file as frames of payload bits, the last as short as it needs to be. Then it ends."""
+
+    def __init__(self, waveform: Waveform, path: str | os.PathLike[str]) -> None:
+        payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
+        super().__init__(np.uint8, _as_frames(payloads))
+
+
+def _as_frames(payloads: Iterator[bytes]) -> Iterator[Piece]:
+    for payload in payloads:
+        yield tagged_frame(to_bits(payload), {})
+
+
+class payload_file_sink(Block):
+    """Writes the bytes of each PDU to a file, and names the missing frames when it stops.
+
+    Attributes:
+        malformed_pdus: How many messages were left out.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        super().__init__(None, None)
+        self._missing = MissingFrames()
+        self._output = PayloadOutput(Path(path))
+        self.malformed_pdus = 0
+        self.message_port_register_in(_PDUS)
+        self.set_msg_handler(_PDUS, self._receive)
+
+    @property
+    def missing_frames(self) -> int:
+        return self._missing.count
+
+    def _receive(self, message: Any) -> None:
+        try:
+            payload = read_bytes(message)
+        except ValueError as error:
+            self.malformed_pdus += 1
+            self.warn(self.malformed_pdus, f"{error}; PDUs left out")
+            return
+        try:
+            if not self.failure:
+                self._missing.add(_header_fields(pmt.car(message)))
+                self._output.write_payload(payload)
+        except Exception as error:
+            self._fail(error)
+
+    def stop(self) -> bool:
+        while not self.empty_p(_PDUS):  # The scheduler may see the end before the last message.
+            self._receive(self.delete_head_nowait(_PDUS))
+        if self._missing.count:
+            with suppress(OSError):  # An exception here would abort the process.
+                print(f"{self.alias()}: {self._missing}.", file=sys.stderr)
+        return True
+
+
+def _header_fields(metadata: Any) -> dict[str, int]:
+    with suppress(Exception):  # The metadata of other blocks' PDUs can be anything.
+        return {"sequence": int(pmt.to_python(metadata)["fields"]["sequence"])}
+    return {}

@@ -1,0 +1,159 @@
+"""Send a file as bursts: to a recording, a pipe, a radio or a sound card."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .devices import Device, add_device_arguments, device_named
+from .progress import showing_progress
+from .signal import add_signal_arguments, chosen_waveform, creating, upright_passband
+from .usage import UsageError, checking_arguments
+
+if TYPE_CHECKING:
+    from ..support.arrays import Symbols
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("payload", type=Path, metavar="PAYLOAD", help="the file to send; - for standard input")
+    add(
+        "--output",
+        required=True,
+        metavar="FILE",
+        help="a file; - for standard output; or uhd[:ARGS], soapy:ARGS or audio[:NAME]",
+    )
+    add_signal_arguments(parser)
+    add("--amplitude", type=float, metavar="A", help="no sample exceeds it; default: 0.8")
+    add("--gap", type=int, metavar="SYMBOLS", help="of silence after each burst; default: 64")
+    add_device_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ..recordings import RecordingError
+
+    with checking_arguments():
+        device = device_named(arguments.output, arguments)
+        transmission = _Transmission(arguments)
+    try:
+        if device:
+            _send_to_device(transmission, device)
+        else:
+            _write_to_file(transmission, arguments)
+    except RecordingError as error:
+        raise UsageError(error) from error
+    print(transmission.summary(), file=sys.stderr)
+
+
+class _Transmission:
+    """The payload on its way to becoming samples."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        from ..link.sequence import NumberingTransmitter
+        from ..recordings.streams import Input
+
+        self._arguments = arguments
+        self.waveform = chosen_waveform(arguments)
+        self.source = Input(arguments.payload)
+        if not self.source.peek(0, 1):
+            raise UsageError(f"{arguments.payload} is empty; there is nothing to send")
+        self._transmitter = NumberingTransmitter(self.waveform)
+        self._bytes = self._samples = 0
+
+    def tune(self, sample_rate: float | None, is_complex: bool) -> None:
+        from ..link.burst_shaper import BurstShaper
+
+        given = {name: getattr(self._arguments, name) for name in ("amplitude", "gap")}
+        options = {name: value for name, value in given.items() if value is not None}
+        passband = upright_passband(self._arguments, self.waveform, sample_rate, is_complex)
+        self.sample_rate, self.symbol_rate = passband.sample_rate, passband.symbol_rate
+        self.shaper = BurstShaper(self.waveform.layout, passband, not is_complex, **options)
+
+    def bursts(self) -> "Iterator[Symbols | None]":
+        """None whenever a pipe has nothing to send."""
+        from ..recordings.payloads import read_payloads
+
+        for payload in read_payloads(self.source, self._transmitter.frame_bytes):
+            if not payload:
+                yield None
+                continue
+            for symbols in self._transmitter.bursts(payload):
+                yield symbols
+                self._samples += self.shaper.length(symbols)
+            self._bytes += len(payload)
+
+    def inverted(self, samples: Any) -> Any:
+        return samples.conj() if self._arguments.invert else samples
+
+    def progress(self) -> Any:
+        return showing_progress("bytes", lambda: self._bytes, self.source.size)
+
+    def summary(self) -> str:
+        return (
+            f"{self._bytes} byte(s) in {self._transmitter.sent} burst(s), "
+            f"{self._samples / self.sample_rate:.3g} s of signal."
+        )
+
+
+def _write_to_file(transmission: _Transmission, arguments: argparse.Namespace) -> None:
+    from ..recordings import Destination
+    from ..recordings.streams import STANDARD
+
+    path, waveform = Path(arguments.output), transmission.waveform
+    if path == STANDARD and sys.stdout.isatty():
+        raise UsageError("--output - would write samples to the terminal; add a pipe")
+    if arguments.sample_rate is None:
+        raise UsageError("give --sample-rate")
+    with ExitStack() as stack:
+        with checking_arguments():
+            is_audio = (arguments.carrier or 0) >= 0 and _fits_real(
+                transmission, arguments.sample_rate
+            )
+            destination = Destination(path, arguments.sample_rate, arguments.format, is_audio)
+            transmission.tune(arguments.sample_rate, destination.is_complex)
+        with creating(destination.files, [arguments.payload], "payload"):
+            description = f"{waveform.name} waveform, {transmission.symbol_rate:g} symbols/s"
+            write = stack.enter_context(destination.open(description))
+        stack.enter_context(transmission.progress())
+        for symbols in transmission.bursts():
+            for piece in () if symbols is None else transmission.shaper.pieces(symbols):
+                write(transmission.inverted(piece))
+
+
+def _fits_real(transmission: _Transmission, sample_rate: float) -> bool:
+    try:
+        transmission.tune(sample_rate, is_complex=False)
+    except (UsageError, ValueError):
+        return False
+    return True
+
+
+def _send_to_device(transmission: _Transmission, device: Device) -> None:
+    import numpy as np
+
+    from ..blocks.base import SourceBlock
+    from ..blocks.framing import Piece
+    from ..blocks.modem import SOUND_CARD_TAIL
+    from ..blocks.transmitter import tagged_burst
+    from .flowgraph import run_chain
+
+    with checking_arguments():
+        transmission.tune(device.sample_rate, device.is_complex)  # before the device is touched
+        sink, sample_rate = device.open(transmits=True)
+        transmission.tune(sample_rate, device.is_complex)
+    silence = np.zeros(0 if device.is_complex else round(SOUND_CARD_TAIL * sample_rate))
+
+    def pieces() -> Iterator[Piece]:
+        for symbols in transmission.bursts():
+            if symbols is None:
+                yield Piece(silence)
+                continue
+            for items, tags in tagged_burst(transmission.shaper, symbols):
+                yield Piece(transmission.inverted(items), tags)
+        yield Piece(silence)
+
+    source = SourceBlock(np.complex64 if device.is_complex else np.float32, pieces())
+    with transmission.progress():
+        run_chain(source, sink)

@@ -1,0 +1,74 @@
+"""Bursts as a transmitter sends them: in pieces, and at a level that cannot clip."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Array, Symbols
+from ..sync import History, Passband
+from ..sync.pulse import pulse_filter, pulse_half_span, root_raised_cosine
+from ..sync.resampling import Mixer
+from ..waveforms.layout import MAX_FRAME_SYMBOLS, Layout
+
+DEFAULT_AMPLITUDE = 0.8
+DEFAULT_GAP = 64  # symbols; the echoes of one burst then end before the next
+
+_PIECE_SAMPLES = 2**16
+
+
+class BurstShaper:
+    """Gives the samples of `pulse_shape`, scaled and followed by silence.
+
+    Args:
+        layout: The mode that is sent. Every burst gets the same gain.
+        amplitude: A bound on the size of any sample, whatever the data.
+        gap: Silent symbols after each burst.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        passband: Passband,
+        real: bool = False,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        gap: int = DEFAULT_GAP,
+    ) -> None:
+        if checks.flag("real", real):
+            passband.check_real()
+        self._passband, self._real = passband, real
+        self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
+        self._tail = pulse_half_span(passband.rolloff)
+        largest_symbol = max(abs(layout.known).max(), abs(layout.constellation.points).max())
+        self._peak = largest_symbol * _largest_overshoot(passband.rolloff)
+        self.set_amplitude(amplitude)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """From the next burst on."""
+        checks.positive("amplitude", amplitude)
+        self._gain = np.float32(checks.number("amplitude", amplitude, 0, 1) / self._peak)
+
+    def length(self, symbols: Symbols) -> int:
+        count = len(symbols) + 2 * self._tail + self._gap
+        return math.ceil(count * self._passband.samples_per_symbol)
+
+    def pieces(self, symbols: Symbols) -> Iterator[Array]:
+        """`length(symbols)` samples: float32 if real, and complex64 otherwise."""
+        passband, length = self._passband, self.length(symbols)
+        pulse = pulse_filter(passband.rolloff, 1)
+        mixer = Mixer(passband.carrier / passband.sample_rate)
+        padded = History(1)
+        padded.append(self._gain * symbols[None])
+        for start in range(0, length, _PIECE_SAMPLES):
+            positions = np.arange(start, min(start + _PIECE_SAMPLES, length))
+            instants = positions / passband.samples_per_symbol - self._tail
+            piece = mixer(pulse(padded.read(*pulse.span(instants)), instants), start)[0]
+            yield piece.real if self._real else piece
+
+
+def _largest_overshoot(rolloff: float) -> float:
+    """The size that pulses of size 1 reach when all of them add up in phase."""
+    span = pulse_half_span(rolloff)
+    times = np.arange(-span, span + 1)[:, None] + np.linspace(-0.5, 0.5, 257)
+    return float(abs(root_raised_cosine(times, rolloff)).sum(axis=0).max())
