@@ -1,6 +1,7 @@
 """Transmitter and Receiver: the one turbo loop."""
 
-from .acquisition import Burst, Synchronizer
+from .acquisition import Synchronizer
+from .bursts import Burst
 from .receiver import Frame, Receiver
 from .shaping import pulse_shape
 from .transmitter import Transmitter

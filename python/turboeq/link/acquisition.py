@@ -1,7 +1,8 @@
 """From a stream of samples to bursts that a `Receiver` can decode."""
 
+import math
 from collections import deque
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,9 @@ from ..support import checks
 from ..support.arrays import Samples
 from ..sync import Aligner, Alignment, Detection, Detector, History, Tuner
 from ..sync.tuner import OVERSAMPLING
-from ..waveforms import Layout, Waveform
+from ..waveforms import Layout, UnsupportedModeError, Waveform
+from ..waveforms.waveform import MAX_DOPPLER
+from .bursts import Burst, BurstReader
 from .receiver import Receiver
 from .samples import MAX_BRANCHES, as_branches
 from .shaping import passband_of
@@ -19,25 +22,15 @@ DEFAULT_MAX_OFFSET = 0.05  # in symbol rates
 LARGEST_MAX_OFFSET = 0.25
 MIN_PREAMBLE_SYMBOLS = 32
 
+_MAX_UNSUPPORTED = 100
 _PIECE_SAMPLES = 2**16  # a long push is worked through in pieces, to bound memory
 
 
-@dataclass(frozen=True, eq=False)
-class Burst:
-    """One frame's samples, ready for `Receiver.decode(burst.samples, burst.layout)`.
+class Unsupported(NamedTuple):
+    """A transmission that was recognised, but whose mode is not implemented."""
 
-    Attributes:
-        samples: (2 * antennas, layout.frame_symbols + channel_length - 1): each antenna on the
-            symbols and half a symbol later. 0 where the input did not reach.
-        layout: The mode that the burst announced.
-        time_s: When its first symbol after the lead-in arrived, from the first input sample.
-        cfo_hz: How far above the given carrier it lay.
-    """
-
-    samples: Samples = field(repr=False)
-    layout: Layout = field(repr=False)
     time_s: float
-    cfo_hz: float
+    mode: str
 
 
 class Synchronizer:
@@ -50,7 +43,10 @@ class Synchronizer:
         symbol_rate: In Hz. Default: the waveform's.
         carrier: Where the signal's centre lies in the input, in Hz. Default: the waveform's.
         channel_length: An upper bound on the delay spread, in symbols. Default: the waveform's.
-        max_offset_hz: How far from `carrier` to search. Default: 5 % of the symbol rate.
+        max_offset_hz: How far from `carrier` to search. Default: 5 % of the symbol rate, and the
+            shift that `max_doppler` gives the carrier.
+        max_doppler: The largest share by which motion and clock error together scale time, such as
+            0.002. Default: the waveform's.
     """
 
     def __init__(
@@ -61,22 +57,27 @@ class Synchronizer:
         carrier: float | None = None,
         channel_length: int | None = None,
         max_offset_hz: float | None = None,
+        max_doppler: float | None = None,
     ) -> None:
         self._receiver = Receiver(waveform, channel_length=channel_length)
         self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         self.waveform = waveform
         self.channel_length = self._receiver.channel_length
-        self._max_offset = DEFAULT_MAX_OFFSET
+        doppler = waveform.max_doppler if max_doppler is None else max_doppler
+        doppler = checks.number("max_doppler", doppler, 0, MAX_DOPPLER)
+        rate = self._passband.symbol_rate
+        shift = doppler * abs(self._passband.carrier) / rate
+        self._max_offset = min(DEFAULT_MAX_OFFSET + shift, LARGEST_MAX_OFFSET)
         if max_offset_hz is not None:
-            rate = self._passband.symbol_rate
             checks.number("max_offset_hz", max_offset_hz, 0, LARGEST_MAX_OFFSET * rate)
             self._max_offset = max_offset_hz / rate
 
         self._lead_in = waveform.layout.lead_in
         preamble = waveform.preamble[self._lead_in :]
-        self._aligner = Aligner(preamble, self._passband, self.channel_length)
+        self._aligner = Aligner(preamble, self._passband, self.channel_length, doppler)
         known = np.count_nonzero(self._aligner.reference)
         checks.whole_number("the length of the waveform's preamble", known, MIN_PREAMBLE_SYMBOLS)
+        self._unsupported: deque[Unsupported] = deque(maxlen=_MAX_UNSUPPORTED)
         self._begin_stream()
 
     def push(self, samples: ArrayLike) -> list[Burst]:
@@ -101,14 +102,20 @@ class Synchronizer:
         self._begin_stream()
         return bursts
 
+    def take_unsupported(self) -> list[Unsupported]:
+        """What was passed over since the last call; of more than 100, the latest."""
+        taken = list(self._unsupported)
+        self._unsupported.clear()
+        return taken
+
     def _begin_stream(self) -> None:
         self._tuner: Tuner | None = None  # the first samples tell the number of antennas
         shortest = min(mode.frame_symbols for mode in self.waveform.modes) - self._lead_in
         self._detector = Detector(
             self._aligner.reference, self.channel_length, self._max_offset, shortest
         )
-        self._detections: deque[Detection] = deque()
-        self._identified: tuple[Alignment, Layout] | None = None  # of the first detection
+        self._identified: tuple[Alignment, Layout] | None = None  # of the next detection
+        self._repeats_until = -math.inf  # of the preamble of an unsupported mode
 
     def _tuner_for(self, antennas: int) -> Tuner:
         if self._tuner is None:
@@ -116,49 +123,49 @@ class Synchronizer:
             self._antennas = checks.whole_number("the number of antennas", antennas, 1, most)
             self._tuner = Tuner(self._passband, self._max_offset, antennas)
             self._baseband = History(antennas)
+            self._reader = BurstReader(
+                self.waveform, self._aligner, self._baseband, self._passband.symbol_rate
+            )
         if antennas != self._antennas:
             checks.refuse("the number of antennas", antennas, f"{self._antennas}, as before")
         return self._tuner
 
     def _advance(self, baseband: Samples, is_final: bool = False) -> list[Burst]:
         self._baseband.append(baseband)
-        self._detections += self._detector.search(self._baseband, is_final)
         bursts = []
-        while self._detections and (is_final or self._baseband.end >= self._samples_needed()):
+        while detection := self._detector.peek(self._baseband, is_final):
+            if not is_final and self._baseband.end < self._samples_needed(detection):
+                break
             if self._identified is None:
-                self._identified = self._identify(self._detections[0])
+                self._identified = self._identify(detection)
             else:
-                bursts.append(self._cut_burst(*self._identified))
+                bursts += self._reader.read(*self._identified)
                 self._identified = None
             if self._identified is None:
-                self._detections.popleft()
+                self._detector.skip_to(max(detection.position + 1, self._reader.clear_until))
 
-        oldest = self._detections[0].position if self._detections else self._detector.horizon
-        self._baseband.forget_before(OVERSAMPLING * (oldest - self._lead_in - self._aligner.margin))
+        searched = self._detector.horizon - self._lead_in - self._aligner.margin
+        bursts += self._reader.read_on(math.inf if is_final else searched)
+        self._baseband.forget_before(OVERSAMPLING * int(min(searched, self._reader.horizon)))
         return bursts
 
-    def _samples_needed(self) -> int:
-        """Where the baseband must reach for the next step on the first detection."""
-        if self._identified is None:
-            head_end = self._detections[0].position - self._lead_in + self.waveform.head_symbols
-            return OVERSAMPLING * (head_end + self._aligner.margin)
-        alignment, layout = self._identified
-        return self._aligner.end_of(alignment, layout.frame_symbols - self._lead_in)
+    def _samples_needed(self, detection: Detection) -> int:
+        """Where the baseband must reach for the next step on this detection."""
+        if self._identified is not None:
+            return self._reader.samples_needed(*self._identified)
+        head_end = detection.position - self._lead_in + self.waveform.head_symbols
+        return OVERSAMPLING * (head_end + self._aligner.margin)
 
     def _identify(self, detection: Detection) -> tuple[Alignment, Layout] | None:
         alignment = self._aligner.align(self._baseband, detection)
-        layout = self._receiver.identify(self._cut(alignment, self.waveform.head_symbols))
+        try:
+            layout = self._receiver.identify(
+                self._reader.cut(alignment, self.waveform.head_symbols)
+            )
+        except UnsupportedModeError as error:
+            if alignment.arrival > self._repeats_until:
+                time_s = alignment.arrival / self._passband.symbol_rate
+                self._unsupported.append(Unsupported(time_s, error.mode))
+                self._repeats_until = alignment.arrival + error.repeats_for
+            return None
         return None if layout is None else (alignment, layout)
-
-    def _cut_burst(self, alignment: Alignment, layout: Layout) -> Burst:
-        alignment = self._aligner.refine(self._baseband, alignment, layout.known[self._lead_in :])
-        return Burst(
-            samples=self._cut(alignment, layout.frame_symbols),
-            layout=layout,
-            time_s=alignment.arrival / self._passband.symbol_rate,
-            cfo_hz=float(alignment.offset * self._passband.symbol_rate),
-        )
-
-    def _cut(self, alignment: Alignment, symbols: int) -> Samples:
-        count = symbols + self.channel_length - 1
-        return self._aligner.cut(self._baseband, alignment, -self._lead_in, count)

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
-from ..support.arrays import Array, Samples, Symbols
+from ..support.arrays import Array, Samples, Symbols, power
+from .dc import remove_tone
 from .detector import Detection
+from .drift import Drift, measure_drift, normalized, sound
 from .history import History
 from .passband import Passband
 from .pulse import pulse_filter
@@ -17,9 +19,10 @@ from .tuner import OVERSAMPLING
 _SHORTEST_REFERENCE = 256
 _LONGEST_REFERENCE = 2048
 _NOISE_SHARE = 0.05  # of the signal's power, assumed in weighing samples
-_PATHS = 6  # the strongest taps, from which the carrier is measured
-_GRID = 16  # frequencies tried for each turn over the known symbols
-_TONE_SIGNIFICANCE = 20  # times what white noise has at any one frequency
+_GROWTH = 12  # how many times further each measurement of the drift looks than the last
+_DOUBT = 0.6  # turns of the carrier and symbols of timing that the last may be off, over its span
+_CHUNK_TURNS = 0.25  # of the carrier within a chunk of known symbols, at most
+_PRESENCE = 14  # other signals match known symbols this well with probability exp(-14)
 
 
 @dataclass(frozen=True)
@@ -30,84 +33,129 @@ class Alignment:
         arrival: When the preamble's first symbol arrives by the strongest path.
         delay: The delay that this path is given, so that the other echoes fit around it.
         offset: Of the carrier, in symbol rates.
+        scale: By what share the burst is stretched in time.
     """
 
     arrival: float
     delay: int
     offset: float
+    scale: float = 0.0
+
+    def time_of(self, position: float) -> float:
+        """When a symbol's window of delays begins."""
+        return self.arrival + (position - self.delay) * (1 + self.scale)
+
+    def corrected(self, drift: Drift, pivot: float) -> "Alignment":
+        """With this much more drift, and the same timing at the position `pivot`."""
+        arrival = self.arrival - drift.scale * pivot
+        return Alignment(arrival, self.delay, self.offset + drift.offset, self.scale + drift.scale)
 
 
 class Aligner:
     """Measures and cuts out bursts that begin with `preamble`, in which 0 is an unknown symbol.
 
+    Args:
+        max_scale: The largest share by which a burst may be stretched or squeezed in time.
+
     Attributes:
-        reference: The front of the preamble, which is enough to find a burst and its echoes.
+        reference: The front of the preamble, which is enough to find a burst.
         margin: How many symbols around a detected burst may be read.
     """
 
-    def __init__(self, preamble: Symbols, passband: Passband, channel_length: int) -> None:
-        wanted = min(max(_SHORTEST_REFERENCE, 8 * channel_length), _LONGEST_REFERENCE)
-        self.reference: Symbols = np.trim_zeros(preamble[:wanted], "b")
+    def __init__(
+        self, preamble: Symbols, passband: Passband, channel_length: int, max_scale: float
+    ) -> None:
+        self.reference = _front(preamble, 4 * channel_length)
+        self.channel_length, self.max_scale = channel_length, max_scale
         self._preamble = preamble
-        self._channel_length = channel_length
         self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
         self._dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
 
         # The detector's window lies somewhere on the echoes; the others may be on either side.
+        smear = math.ceil(max_scale * len(preamble))
         self._lead = channel_length + 2
         self._delays = 3 * self._lead
-        self.margin = self._delays + self._matched.reach
-        self._estimator = _channel_estimator(self.reference, self._delays)
+        self.margin = self._delays + self._matched.reach + 4 * smear
+        training = _front(preamble, 10 * channel_length)
+        self._estimator = _channel_estimator(training, self._delays)
+        self._pivot = len(training) / 2
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
-        first = detection.position - self._lead
-        coarse = Alignment(first, 0, detection.offset)
-        head = _normalized(self.cut(baseband, coarse, 0, len(self._preamble) + self._delays - 1))
-        residual = _residual_offset(
-            head, self._preamble, self._tap_powers(head, self._delays), 1 / len(self.reference)
-        )
-        powers = self._tap_powers(Mixer(-residual)(head), self._delays)
+        coarse = Alignment(detection.position, self._lead, detection.offset)
+        limit = Drift(1 / len(self.reference), self.max_scale)
+        steady = self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
+        head = self.cut(baseband, steady, 0, self._estimator.shape[1])
+        powers = power(self._taps(head, self._delays))
         profile = powers.reshape(-1, OVERSAMPLING, self._delays).sum(axis=0).T.ravel()
 
         peak = _interpolated_peak(np.sqrt(profile))
-        delay = _best_delay(profile, peak, self._channel_length)
-        return Alignment(first + peak / OVERSAMPLING, delay, detection.offset + residual)
+        delay = best_delay(profile, peak, self.channel_length)
+        return replace(steady, arrival=steady.time_of(peak / OVERSAMPLING), delay=delay)
 
     def refine(self, baseband: History, alignment: Alignment, known: Symbols) -> Alignment:
-        """The carrier again, from a whole burst's known symbols, which start with the preamble."""
-        if not known[len(self._preamble) :].any():
-            return alignment
-        count = len(known) + self._channel_length - 1
-        samples = _normalized(self.cut(baseband, alignment, 0, count))
-        powers = self._tap_powers(samples, self._channel_length)
-        residual = _residual_offset(samples, known, powers, 0.5 / len(self._preamble))
-        return replace(alignment, offset=alignment.offset + residual)
+        """The drift again, from a whole burst's known symbols, which start with the preamble."""
+        span = len(self._preamble)
+        while known[span:].any():
+            limit = self._doubt(span)
+            span = min(_GROWTH * span, len(known))
+            slack = math.ceil(limit.scale * span)
+            delays = self.channel_length + 2 * slack
+            alignment = self._measure(baseband, alignment, known[:span], -slack, delays, limit)
+        return alignment
 
     def cut(self, baseband: History, alignment: Alignment, first: int, count: int) -> Samples:
         """`count` symbols from `first`, counted from the preamble: (2 * antennas, count).
 
         Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later.
         """
-        time = alignment.arrival - alignment.delay + first
-        instants = OVERSAMPLING * time + np.arange(OVERSAMPLING * count, dtype=np.float64)
-        start, end = self._matched.span(instants)
-        samples = baseband.read(start, end)
+        steps = np.arange(OVERSAMPLING * count, dtype=np.float64) * (1 + alignment.scale)
+        instants = OVERSAMPLING * alignment.time_of(first) + steps
+        samples = baseband.read(*self._matched.span(instants))
         if abs(self._dc_frequency) < 0.5:
-            _remove_tone(samples, self._dc_frequency, after=OVERSAMPLING * max(0, -first))
+            for row in samples:  # after the lead-in, which may be a tone itself
+                remove_tone(row, self._dc_frequency, OVERSAMPLING * max(0, -first))
         centred = Mixer(-alignment.offset / OVERSAMPLING)(samples)
         filtered = self._matched(centred, instants)
         return filtered.reshape(-1, count, OVERSAMPLING).transpose(0, 2, 1).reshape(-1, count)
 
     def end_of(self, alignment: Alignment, symbols: int) -> int:
-        """How far the baseband must reach to cut this many symbols and their echoes."""
-        time = alignment.arrival - alignment.delay + symbols + self._channel_length
+        """How far the baseband must reach to refine and cut this many symbols and their echoes."""
+        doubt = math.ceil(2 * self._doubt(len(self._preamble)).scale * symbols)
+        time = alignment.time_of(symbols + self.channel_length + doubt)
         return math.ceil(OVERSAMPLING * time) + self._matched.reach
 
-    def _tap_powers(self, samples: Samples, delays: int) -> Array:
-        """Of the least-squares channel estimate: (branches, delays)."""
-        length = min(samples.shape[1], self._estimator.shape[1])
-        taps = np.einsum("dn,bn->bd", self._estimator[:delays, :length], samples[:, :length])
-        return abs(taps) ** 2
+    def lasts(self, samples: Samples, known: Symbols, start: int) -> bool:
+        """Whether the known symbols from `start` on still arrive as the preamble did."""
+        taps = self._taps(samples, self.channel_length)
+        rows = normalized(samples[:, start:])
+        matched = sum(np.correlate(row, own) for row, own in zip(rows, taps, strict=True))
+        chance = np.mean(power(matched)) * np.sum(power(known[start:]))
+        return bool(abs(np.vdot(known[start:], matched)) ** 2 > _PRESENCE * chance)
+
+    def _doubt(self, span: int) -> Drift:
+        return Drift(_DOUBT / span, min(_DOUBT / span, 2 * self.max_scale))
+
+    def _measure(
+        self,
+        baseband: History,
+        alignment: Alignment,
+        known: Symbols,
+        first: int,
+        delays: int,
+        limit: Drift,
+    ) -> Alignment:
+        samples = self.cut(baseband, alignment, first, len(known) + delays - 1)
+        chunk = max(1, min(int(_CHUNK_TURNS / limit.offset), len(known) // 8))
+        return alignment.corrected(measure_drift(sound(samples, known, chunk), limit), self._pivot)
+
+    def _taps(self, samples: Samples, delays: int) -> Array:
+        """The least-squares channel estimate, at an arbitrary scale: (branches, delays)."""
+        head = normalized(samples[:, : self._estimator.shape[1]])
+        return head @ self._estimator[:delays, : head.shape[1]].T
+
+
+def _front(preamble: Symbols, wanted: int) -> Symbols:
+    return np.trim_zeros(preamble[: min(max(_SHORTEST_REFERENCE, wanted), _LONGEST_REFERENCE)], "b")
 
 
 def _channel_estimator(reference: Symbols, delays: int) -> Array:
@@ -118,40 +166,7 @@ def _channel_estimator(reference: Symbols, delays: int) -> Array:
     return linalg.solve(gram + 1e-4 * gram[0, 0] * np.eye(delays), weighted).astype(np.complex64)
 
 
-def _normalized(samples: Samples) -> Samples:
-    """Scaled so that powers fit single precision at any level."""
-    return samples / np.float32(max(abs(samples).max(), 1e-36))
-
-
-def _remove_tone(samples: Samples, frequency: float, after: int) -> None:
-    """Subtract a steady tone if it stands out after the lead-in, which may be a tone itself."""
-    for row, tone in zip(samples, Mixer(frequency)(samples != 0), strict=True):
-        at_rest = (row[after:] * tone[after:].conj())[row[after:] != 0]
-        if len(at_rest) < _TONE_SIGNIFICANCE:
-            continue
-        # The quietest third, since a far stronger burst may reach into either end.
-        parts = np.array_split(at_rest.astype(np.complex128), 3)
-        part = min(parts, key=lambda part: float(part.var()))
-        if abs(part.sum()) ** 2 > _TONE_SIGNIFICANCE * np.vdot(part, part).real:
-            row -= tone * part.mean()
-
-
-def _residual_offset(samples: Samples, known: Symbols, tap_powers: Array, limit: float) -> float:
-    """The frequency within ±`limit` at which the strongest taps gather the most energy."""
-    order = np.argsort(tap_powers, axis=None)[-_PATHS:]
-    branches, delays = np.unravel_index(order, tap_powers.shape)
-    paths = np.array(
-        [samples[b, d : d + len(known)] for b, d in zip(branches, delays, strict=True)]
-    )
-    chunk = max(1, int(0.1 / limit))  # symbols over which the phase hardly turns
-    sums = np.add.reduceat(paths * known.conj(), np.arange(0, len(known), chunk), axis=1)
-    size = fft.next_fast_len(_GRID * sums.shape[1])
-    reach = math.ceil(limit * chunk * size)
-    spectrum = np.sum(abs(fft.fft(sums, size)[:, np.arange(-reach, reach + 1)]) ** 2, axis=0)
-    return (_interpolated_peak(spectrum) - reach) / (chunk * size)
-
-
-def _best_delay(profile: Array, peak: float, channel_length: int) -> int:
+def best_delay(profile: Array, peak: float, channel_length: int) -> int:
     """The peak's delay in the window with the most energy, or amid those that noise ties."""
     length = OVERSAMPLING * channel_length
     floor = np.median(profile) + 1e-30  # echoes fill a third of the profile at most

@@ -81,32 +81,42 @@ class Detector:
 
         self._searched = -self._length  # a recording may begin inside a preamble
         self._best: Detection | None = None
+        self._found: list[Detection] = []
 
     @property
     def horizon(self) -> int:
         """In symbols: nothing before this is needed or will be reported any more."""
-        return (self._best.position if self._best else self._searched) - _TAPER_SYMBOLS
+        first = self._found[0] if self._found else self._best
+        return (first.position if first else self._searched) - _TAPER_SYMBOLS
 
-    def search(self, baseband: History, is_final: bool = False) -> list[Detection]:
-        """The new detections, in order. With `is_final`, zeros are taken to follow."""
-        found: list[Detection] = []
-        while True:
+    def peek(self, baseband: History, is_final: bool = False) -> Detection | None:
+        """Search no further than to the next detection. With `is_final`, zeros are taken to follow."""
+        while not self._found:
             start = OVERSAMPLING * (self._searched - _TAPER_SYMBOLS)
             end = start + OVERSAMPLING * self._block
             if (start if is_final else end) > baseband.end:
-                return found + self._release(math.inf if is_final else self._searched)
+                self._release(math.inf if is_final else self._searched)
+                break
             for candidate in self._candidates(baseband.read(start, end)):
-                found += self._release(candidate.position)
+                self._release(candidate.position)
                 if self._best is None or candidate.score > self._best.score:
                     self._best = candidate
             self._searched += self._hop
+            self._release(self._searched)
+        return self._found[0] if self._found else None
 
-    def _release(self, position: float) -> list[Detection]:
+    def skip_to(self, position: int) -> None:
+        """Pass over whatever starts before this position."""
+        self._found = [detection for detection in self._found if detection.position >= position]
+        if self._best and self._best.position < position:
+            self._best = None
+        self._searched = max(self._searched, position)
+
+    def _release(self, position: float) -> None:
         """A peak stands once no higher one overlaps it: a preamble also matches itself in part."""
-        if self._best is None or position < self._best.position + self._length:
-            return []
-        best, self._best = self._best, None
-        return [best]
+        if self._best and position >= self._best.position + self._length:
+            self._found.append(self._best)
+            self._best = None
 
     def _candidates(self, block: Samples) -> list[Detection]:
         spectra = np.array([whitened_spectrum(row) for row in block * self._taper if row.any()])

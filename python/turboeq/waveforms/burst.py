@@ -37,7 +37,8 @@ _KNOWN_SEED, _INTERLEAVER_SEED, _WHITENING_SEED = 101, 102, 103
 
 def burst(modulation: str = "qpsk", code_rate: str = "1/2", payload_bytes: int = 1024) -> Waveform:
     """The options choose what is sent; a receiver reads the mode from each header."""
-    return BurstWaveform("burst", _layout(modulation, code_rate, payload_bytes), channel_length=52)
+    layout = _layout(modulation, code_rate, payload_bytes)
+    return BurstWaveform("burst", layout, channel_length=52, max_doppler=0.0025)
 
 
 class BurstWaveform(Waveform):

@@ -12,17 +12,23 @@ from ..support.arrays import Samples, Symbols
 from .layout import Layout, to_bits
 
 MAX_CHANNEL_LENGTH = 1024
+MAX_DOPPLER = 0.02
 
 HeaderDecoder = Callable[[Layout], bytes | None]
 """Decodes the start of a burst as a frame of its own; gives the payload if the check passes."""
 
 
 class UnsupportedModeError(ValueError):
-    """A signal clearly announces a mode that is not implemented. `mode` names it."""
+    """A signal clearly announces a mode that is not implemented.
 
-    def __init__(self, mode: str) -> None:
+    Attributes:
+        mode: Its name.
+        repeats_for: For how many more symbols the same announcement is repeated.
+    """
+
+    def __init__(self, mode: str, repeats_for: int = 0) -> None:
         super().__init__(mode)
-        self.mode = mode
+        self.mode, self.repeats_for = mode, repeats_for
 
     def __str__(self) -> str:
         return f"{self.mode} is not supported"
@@ -40,6 +46,7 @@ class Waveform:
         rolloff: Of the root-raised-cosine pulse.
         symbol_rate: In Hz, if the waveform fixes it.
         carrier: In Hz: where the signal usually lies in a recording.
+        max_doppler: The default bound on the share by which motion and clock error scale time.
     """
 
     name: str
@@ -49,6 +56,7 @@ class Waveform:
     rolloff: float = 0.35
     symbol_rate: float | None = None
     carrier: float = 0.0
+    max_doppler: float = 0.0
 
     has_checked_header: ClassVar[bool] = False
     """Whether `identify` gives a mode only once a check has passed."""
@@ -58,6 +66,7 @@ class Waveform:
         checks.whole_number("channel_length", self.channel_length, 1, MAX_CHANNEL_LENGTH)
         checks.number("rolloff", self.rolloff, 0.05, 1)
         checks.number("carrier", self.carrier)
+        checks.number("max_doppler", self.max_doppler, 0, MAX_DOPPLER)
         if self.symbol_rate is not None:
             checks.positive("symbol_rate", self.symbol_rate)
 
