@@ -8,8 +8,8 @@ parameters:
   label: Preset
   dtype: enum
   default: paper
-  options: [paper, burst, hfdl]
-  option_labels: [Paper, Burst, HFDL]
+  options: [paper, burst, hfdl, mil-std-188-110a]
+  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -50,6 +50,20 @@ parameters:
   options: ['1', '2']
   option_labels: [Single, Double]
   hide: ${ 'none' if preset == 'hfdl' else 'all' }
+- id: serial_rate
+  label: Rate Sent (bit/s)
+  dtype: enum
+  default: '2400'
+  options: ['150', '300', '600', '1200', '2400']
+  option_labels: ['150', '300', '600', '1200', '2400']
+  hide: ${ 'none' if preset == 'mil-std-188-110a' else 'all' }
+- id: interleaver
+  label: Interleaver Sent
+  dtype: enum
+  default: short
+  options: [short, long]
+  option_labels: [Short (0.6 s), Long (4.8 s)]
+  hide: ${ 'none' if preset == 'mil-std-188-110a' else 'all' }
 - id: training_symbols
   label: Training (symbols)
   category: Advanced
@@ -63,7 +77,7 @@ parameters:
   default: '5120'
   hide: ${ 'part' if preset == 'paper' else 'all' }
 
-value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots))
+value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
 
 asserts:
@@ -78,8 +92,10 @@ templates:
     self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols})
     % elif preset == 'burst':
     self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes})
-    % else:
+    % elif preset == 'hfdl':
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
+    % else:
+    self.${id} = ${id} = turboeq.waveform('mil-std-188-110a', bit_rate=${serial_rate}, interleaver='${interleaver}')
     % endif
 
 documentation: >-
@@ -97,5 +113,9 @@ documentation: >-
 
   HFDL: the aviation HF data link. Rate and Slots choose the mode that is sent; a receiver reads
   the mode from each burst.
+
+
+  MIL-STD-188-110A: the HF serial tone modem. Rate and Interleaver choose the mode that is sent; a
+  receiver reads the mode from each preamble, and gives a frame for each interleaver block.
 
 file_format: 1

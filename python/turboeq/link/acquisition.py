@@ -12,8 +12,10 @@ from ..support.arrays import Samples
 from ..sync import Aligner, Alignment, Detection, Detector, History, Tuner
 from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Layout, UnsupportedModeError, Waveform
+from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .bursts import Burst, BurstReader
+from .messages import MessageReader
 from .receiver import Receiver
 from .samples import MAX_BRANCHES, as_branches
 from .shaping import passband_of
@@ -123,9 +125,9 @@ class Synchronizer:
             self._antennas = checks.whole_number("the number of antennas", antennas, 1, most)
             self._tuner = Tuner(self._passband, self._max_offset, antennas)
             self._baseband = History(antennas)
-            self._reader = BurstReader(
-                self.waveform, self._aligner, self._baseband, self._passband.symbol_rate
-            )
+            reader = MessageReader if isinstance(self.waveform, MessageWaveform) else BurstReader
+            rate = self._passband.symbol_rate
+            self._reader = reader(self._receiver, self._aligner, self._baseband, rate)
         if antennas != self._antennas:
             checks.refuse("the number of antennas", antennas, f"{self._antennas}, as before")
         return self._tuner

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..support.arrays import Samples
 from ..sync import Aligner, Alignment, History
-from ..waveforms import Layout, Waveform
+from ..waveforms import Layout
+from .receiver import Receiver
 
 _CLOSING_SYMBOLS = 96  # the known ones that show whether a burst lasted to its end
 
@@ -40,10 +41,10 @@ class BurstReader:
     """
 
     def __init__(
-        self, waveform: Waveform, aligner: Aligner, baseband: History, symbol_rate: float
+        self, receiver: Receiver, aligner: Aligner, baseband: History, symbol_rate: float
     ) -> None:
         self.clear_until = -(2**62)
-        self._waveform, self._aligner, self._baseband = waveform, aligner, baseband
+        self._waveform, self._aligner, self._baseband = receiver.waveform, aligner, baseband
         self._symbol_rate = symbol_rate
 
     @property

@@ -35,6 +35,7 @@ class Frame:
         symbols: The equalized data symbols.
         channel: The estimated taps in mid-frame, (branches, channel_length).
         level_weights: The mean weight of each level of the tree, root first.
+        coded_llrs: What the equalizer last said of each coded bit, in the encoder's order.
     """
 
     bits: Bits
@@ -49,6 +50,7 @@ class Frame:
     symbols: Symbols = field(repr=False)
     channel: Array = field(repr=False)
     level_weights: Array = field(repr=False)
+    coded_llrs: Llrs = field(repr=False)
 
 
 class Receiver:
@@ -84,7 +86,8 @@ class Receiver:
     def identify(self, samples: ArrayLike) -> Layout | None:
         """The mode of the frame that starts here, or None if its header cannot be read.
 
-        It looks at the first `waveform.head_symbols + channel_length - 1` samples.
+        It looks at the first `waveform.head_symbols + channel_length - 1` samples, and raises
+        `UnsupportedModeError` if they announce a mode that is not implemented.
         """
         length = self.waveform.head_symbols + self.channel_length - 1
         head = fitted(as_branches(samples), length)
@@ -114,8 +117,8 @@ class Receiver:
         priors = np.zeros(layout.coded_bits, np.float32)
         history = []
         for _ in range(cap):
-            extrinsic = equalizer.equalize(priors)
-            decision = decide(layout, layout.interleaver.deinterleave(extrinsic))
+            coded = layout.interleaver.deinterleave(equalizer.equalize(priors))
+            decision = decide(layout, coded)
             history.append(decision.bits)
             if self.early_stop and decision.is_settled:
                 break
@@ -135,6 +138,7 @@ class Receiver:
             symbols=seen.symbols,
             channel=seen.channel,
             level_weights=seen.level_weights,
+            coded_llrs=coded,
         )
 
 

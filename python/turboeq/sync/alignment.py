@@ -88,7 +88,7 @@ class Aligner:
         powers = power(self._taps(head, self._delays))
         profile = powers.reshape(-1, OVERSAMPLING, self._delays).sum(axis=0).T.ravel()
 
-        peak = _interpolated_peak(np.sqrt(profile))
+        peak = interpolated_peak(np.sqrt(profile))
         delay = best_delay(profile, peak, self.channel_length)
         return replace(steady, arrival=steady.time_of(peak / OVERSAMPLING), delay=delay)
 
@@ -180,7 +180,7 @@ def best_delay(profile: Array, peak: float, channel_length: int) -> int:
     return round(np.average(np.arange(channel_length), weights=merit + 1e-40))
 
 
-def _interpolated_peak(values: Array) -> float:
+def interpolated_peak(values: Array) -> float:
     """The top of the parabola through the maximum and its neighbours."""
     index = int(np.argmax(values))
     if not 0 < index < len(values) - 1:

@@ -7,10 +7,16 @@ from typing import Any
 from ..support import checks
 from .burst import burst
 from .hfdl import hfdl
+from .mil_110a import mil_std_188_110a
 from .paper import paper
 from .waveform import Waveform
 
-WAVEFORMS: dict[str, Callable[..., Waveform]] = {"paper": paper, "burst": burst, "hfdl": hfdl}
+WAVEFORMS: dict[str, Callable[..., Waveform]] = {
+    "paper": paper,
+    "burst": burst,
+    "hfdl": hfdl,
+    "mil-std-188-110a": mil_std_188_110a,
+}
 
 
 def waveform(name: str, **options: Any) -> Waveform:
