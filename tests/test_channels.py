@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
-
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import (
     RandomChannel,
@@ -13,6 +11,7 @@ from gnuradio.turboeq.channels import (
     WattersonChannel,
     noise_density,
 )
+from scipy import stats
 
 
 def draws(channel, times, count):

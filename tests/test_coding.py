@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
-
 from gnuradio.turboeq import ConvolutionalCode, SisoDecoder
+from scipy.special import logsumexp
 
 CODES = {
     "7,5": ConvolutionalCode((0o7, 0o5)),

@@ -4,7 +4,6 @@ import hashlib
 
 import numpy as np
 import pytest
-
 from gnuradio import turboeq
 from gnuradio.turboeq import Interleaver
 from gnuradio.turboeq.coding.sequences import seeded_payload, seeded_words

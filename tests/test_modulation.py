@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax
-
 from gnuradio.turboeq import Constellation, constellation
 from gnuradio.turboeq.modulation import MODULATIONS, gray_psk
+from scipy.special import logsumexp, softmax
 
 ALL = {**MODULATIONS, "qpsk on the axes": gray_psk(4), "4-pam": Constellation([3, 1, -3, -1])}
 each_constellation = pytest.mark.parametrize("points", ALL.values(), ids=ALL)

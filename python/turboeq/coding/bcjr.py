@@ -20,6 +20,8 @@ _LANES = 4  # of float64
 _FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subnormal numbers
 _MAX_ODDS = float(np.exp(LLR_LIMIT))
 
+_Trellis = tuple[Array, Array, int, int]  # masks of each bit over the words; outputs; states
+
 
 class Decoded(NamedTuple):
     extrinsic: Llrs
@@ -53,6 +55,8 @@ class SisoDecoder:
         self._is_one = np.repeat(code.branch_bits, unread, axis=1).astype(np.float64)
         self._is_zero = 1 - self._is_one
         self._end_states = np.ones(unread << code.memory)
+        # A tuple's length is part of its type, so the kernel is compiled with its loops unrolled.
+        self._sizes = (0,) * len(code.generators), (0,) * (len(self._end_states) // _LANES)
         if code.terminated:
             self._end_states[unread:] = 0
 
@@ -74,8 +78,10 @@ class SisoDecoder:
         return Decoded(_saturated(extrinsic[self._positions] + other_copies), information)
 
     def _decode_plain(self, llrs: Llrs) -> Decoded:
-        odds_of_one = np.exp(-llrs).reshape(-1, len(self.code.generators))
-        coded, inputs = _bcjr(odds_of_one, self._is_zero, self._is_one, self._end_states)
+        odds_of_one = np.exp(-llrs)
+        coded, inputs = _bcjr(
+            odds_of_one, self._is_zero, self._is_one, self._end_states, *self._sizes
+        )
         return Decoded(np.log(coded).ravel(), np.log(inputs[: self.information_bits]))
 
 
@@ -90,32 +96,41 @@ def _saturated(llrs: Llrs) -> Llrs:
 
 
 @inline
-def _branch_weights(odds_of_one: Array, step: int, is_zero: Array, is_one: Array, word: int) -> Any:
+def _branch_weights(trellis: _Trellis, odds_of_one: Array, step: int, word: int) -> Any:
     """γ for a vector of register words."""
+    is_zero, is_one, outputs, states = trellis
     weights = filled(is_one, 1.0)
-    for output in range(odds_of_one.shape[1]):
-        at = output * is_one.shape[1] + word
-        weights *= load(is_zero, at) + load(is_one, at) * odds_of_one[step, output]
+    for output in range(outputs):
+        at = 2 * states * output + word
+        weights *= (
+            load(is_zero, at) + load(is_one, at) * odds_of_one[np.uintp(step * outputs + output)]
+        )
     return weights
 
 
 @inline
-def _odds_of_zero(joint: Array, is_zero: Array, is_one: Array, row: int) -> Any:
+def _odds_of_zero(trellis: _Trellis, joint: Array, row: int) -> Any:
+    is_zero, is_one, _, states = trellis
     zero = one = filled(joint, 1e-300)
-    for word in range(0, len(joint), _LANES):
+    for word in range(0, 2 * states, _LANES):
         weights = load(joint, word)
-        zero += weights * load(is_zero, row * len(joint) + word)
-        one += weights * load(is_one, row * len(joint) + word)
+        zero += weights * load(is_zero, 2 * states * row + word)
+        one += weights * load(is_one, 2 * states * row + word)
     return total(zero) / total(one)
 
 
 @kernel
 def _bcjr(
-    odds_of_one: Array, is_zero: Array, is_one: Array, end_states: Array
+    odds_of_one: Array,
+    is_zero: Array,
+    is_one: Array,
+    end_states: Array,
+    each_output: tuple[int, ...],
+    each_vector: tuple[int, ...],
 ) -> tuple[Array, Array]:
     """The odds of 0: extrinsic for each output, posterior for each input."""
-    steps, outputs = odds_of_one.shape
-    states = len(end_states)
+    outputs, states = len(each_output), _LANES * len(each_vector)
+    steps, trellis = len(odds_of_one) // outputs, (is_zero, is_one, outputs, states)
     wrap = states - 1
 
     forward = np.empty((steps + 1, states))  # α
@@ -128,9 +143,9 @@ def _bcjr(
         for state in range(0, states, _LANES):
             word = 2 * state
             low = load(forward, here + (word & wrap))
-            low *= _branch_weights(odds_of_one, step, is_zero, is_one, word)
+            low *= _branch_weights(trellis, odds_of_one, step, word)
             high = load(forward, here + ((word + _LANES) & wrap))
-            high *= _branch_weights(odds_of_one, step, is_zero, is_one, word + _LANES)
+            high *= _branch_weights(trellis, odds_of_one, step, word + _LANES)
             reached = pair_sums(low, high) * scale + _FLOOR
             store(forward, here + states + state, reached)
             mass += reached
@@ -147,9 +162,9 @@ def _bcjr(
         mass = filled(forward, 0.0)
         for state in range(0, states, _LANES):
             low = load_each_twice(backward, after + (state >> 1))
-            low *= _branch_weights(odds_of_one, step, is_zero, is_one, state)
+            low *= _branch_weights(trellis, odds_of_one, step, state)
             high = load_each_twice(backward, after + ((state + states) >> 1))
-            high *= _branch_weights(odds_of_one, step, is_zero, is_one, state + states)
+            high *= _branch_weights(trellis, odds_of_one, step, state + states)
             leaving = (low + high) * scale + _FLOOR
             store(backward, here + state, leaving)
             mass += leaving
@@ -159,8 +174,11 @@ def _bcjr(
         scale = 1.0 / total(mass)
 
         for output in range(outputs):
-            odds = _odds_of_zero(joint, is_zero, is_one, output) * odds_of_one[step, output]
+            odds = (
+                _odds_of_zero(trellis, joint, output)
+                * odds_of_one[np.uintp(step * outputs + output)]
+            )
             coded[step, output] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
-        odds = _odds_of_zero(joint, is_zero, is_one, outputs)
+        odds = _odds_of_zero(trellis, joint, outputs)
         inputs[step] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
     return coded, inputs

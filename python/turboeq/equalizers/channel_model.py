@@ -17,7 +17,7 @@ from ..support import checks
 from ..support.arrays import Array, Llrs, Samples, Symbols, power
 from ..support.jit import kernel
 from ..waveforms import Layout
-from .estimation import ChannelEstimate, ChannelTracker
+from .estimation import ChannelEstimate, ChannelTracker, Outcome
 from .estimation.estimate import BranchEstimate
 from .estimation.taps import SEGMENT
 from .interface import Diagnostics, Equalizer, FrameEqualizer
@@ -116,7 +116,7 @@ class _ModelFrame(FrameEqualizer):
     def equalize(self, priors: Llrs) -> Llrs:
         if self._tracker and self._settings.reestimate and priors.any():
             soft = self._layout.constellation.prior(priors).moments()
-            if self._tracker.update(soft):
+            if self._tracker.update(soft) != Outcome.KEPT:
                 self._follow(self._tracker)
         extrinsic, self._symbols = self._settings.detect(self._matched, self._layout, priors)
         return extrinsic

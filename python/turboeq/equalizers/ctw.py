@@ -9,20 +9,20 @@ from ..modulation import Prior, SoftSymbols
 from ..support import checks
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
-from .estimation import ChannelTracker, Fitness
+from .contexts import Contexts
+from .following import ChannelFollower
 from .interface import Diagnostics, Equalizer, FrameEqualizer
-from .propagation import doubted, propagate
+from .propagation import PASS_SHARE, doubted, propagate
 from .tree import MAX_DEPTH, UPDATES, ContextTree
-from .wiener import Estimates, WienerFilter
-from .wiener_tree import Contexts, new_tree
+from .wiener import Estimates
+from .wiener_tree import new_tree, tree_estimates
 
 MAX_EP_PASSES = 16
 
-_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise
+_CARRIED_SHARE = 0.5  # of the message from the last iteration's estimates
+_INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the interference
 _NEGLIGIBLE_TREE_GAIN = 0.01  # of the error variance: 0.04 dB
-_CONCLUSIVE_VARIANCE = 2e-3  # a symbol in 2,000 is in doubt: the decoder will settle those
-_WALK_COHERENCES, _WALK_GROWTH, _SHORTEST_WALK = 0.25, 0.4, 32
-_USELESS_VARIANCE = 0.8  # soft decisions this vague would steer the channel estimate astray
+_FEW_IN_DOUBT = 0.05  # of the symbols
 
 
 @dataclass(frozen=True)
@@ -62,123 +62,78 @@ class Ctw(Equalizer):
 class _CtwFrame(FrameEqualizer):
     def __init__(self, settings: Ctw, samples: Samples, layout: Layout, length: int) -> None:
         self._settings, self._layout = settings, layout
-        self._samples, self._channel_length = samples, length
+        self._channel = ChannelFollower(
+            samples, layout, length, settings.reestimate, settings.shrink, settings.track
+        )
         self._latest: Estimates | None = None
-        self._level_weights = np.eye(1, settings.depth + 1, dtype=np.float32)[0]
-        # A wrong binary symbol is far off, and lingers, so its feedback moves more cautiously.
-        is_binary = layout.constellation.bits_per_symbol <= 2
-        self._carried_share, self._pass_share = (0.0, 0.5) if is_binary else (0.5, 0.7)
-        lacks_probes = layout.known_until < layout.frame_symbols / 2
-        self._walks_left = 2 if settings.track and settings.reestimate and lacks_probes else 0
-
-        self._start_tracker()
-        if self._walks_left and self._tracker.is_moving:
-            self._walk()
+        self._level_weights = np.zeros(settings.depth + 1, np.float32)
+        self._level_weights[0] = 1
 
     def equalize(self, priors: Llrs) -> Llrs:
         prior = self._layout.constellation.prior(priors)
         feedback = decoded = prior.moments()
-        if self._latest is not None:
-            posterior = prior.posterior(*self._latest)
-            if self._settings.reestimate and not self._reestimate(decoded, posterior):
-                prior = self._no_prior()
-                feedback = decoded = prior.moments()
-            elif self._settings.ep_passes and self._carried_share:
-                feedback = self._propagate(feedback, self._latest, posterior, self._carried_share)
-
-        for passes_left in range(self._settings.ep_passes, -1, -1):
-            filtered = self._root.apply(feedback)
-            estimates = self._root.estimates(feedback, filtered)
-            posterior = prior.posterior(*estimates)
-            is_clear = self._is_negligible(feedback) or _mean(posterior) < _CONCLUSIVE_VARIANCE
-            if is_clear or not passes_left:
-                break
-            feedback = self._propagate(feedback, estimates, posterior, self._pass_share)
-
-        contexts = Contexts(self._root, feedback, filtered)
-        has_depth = self._settings.depth > 0 and not is_clear
-        if self._settings.step or (has_depth and contexts.tree_gain() > _NEGLIGIBLE_TREE_GAIN):
-            estimates, self._level_weights = contexts.tree_estimates(self._tree, decoded.means)
+        passes = self._settings.ep_passes
+        if self._latest is None:
+            # BPSK and QPSK gain far more from the decoder's first run than from passes before it.
+            passes *= self._layout.constellation.bits_per_symbol > 2
         else:
-            estimates = contexts.root_estimates()
+            posterior = prior.posterior(*self._latest)
+            if not self._channel.update(decoded, posterior, self._is_conclusive(posterior)):
+                self._latest = None
+                return self.equalize(np.zeros_like(priors))
+            if passes:
+                feedback = propagate(
+                    self._channel.root, feedback, self._latest, posterior, _CARRIED_SHARE
+                )
+
+        estimates, posterior = self._estimate(prior, decoded, feedback, passes)
         self._latest = doubted(estimates, posterior, self._layout.is_real)
         return prior.extrinsic(*self._latest)
 
     def diagnostics(self) -> Diagnostics:
         assert self._latest is not None
-        channel = self._tracker.estimate
-        middle = np.array([self._layout.frame_symbols // 2])
-        taps = channel.taps_at(middle, self._channel_length)[:, 0] * np.float32(self._tracker.gain)
-        return Diagnostics(channel.snr_db, self._latest.values, taps, self._level_weights)
+        snr_db = self._channel.root.channel.snr_db
+        return Diagnostics(snr_db, self._latest.values, self._channel.taps(), self._level_weights)
+
+    def _estimate(
+        self, prior: Prior, decoded: SoftSymbols, feedback: SoftSymbols, passes: int
+    ) -> tuple[Estimates, SoftSymbols]:
+        """One pass of the tree, then the EP passes, each only if it has something to gain."""
+        root = self._channel.root
+        contexts = Contexts(root, feedback)
+        estimates = contexts.root_estimates()
+        posterior = prior.posterior(*estimates)
+        if self._needs_tree(contexts, posterior):
+            estimates, self._level_weights = tree_estimates(self._tree, contexts, decoded.means)
+            posterior = prior.posterior(*estimates)
+
+        individuality = _INDIVIDUALITY * contexts.coverage
+        for _ in range(passes):
+            if self._is_done(feedback, posterior):
+                break
+            feedback = propagate(root, feedback, estimates, posterior, PASS_SHARE, individuality)
+            # These variances are too uneven for a few regions to stand for them.
+            estimates = Contexts(root, feedback).exact_estimates()
+            posterior = prior.posterior(*estimates)
+        return estimates, posterior
 
     @cached_property
     def _tree(self) -> ContextTree:
         settings = self._settings
         return new_tree(settings.depth, self._layout.is_real, settings.update, settings.step)
 
-    def _no_prior(self) -> Prior:
-        return self._layout.constellation.prior(np.zeros(self._layout.coded_bits, np.float32))
-
-    def _start_tracker(self, assume_fading: bool = False) -> None:
-        frame, settings = (self._samples, self._layout, self._channel_length), self._settings
-        self._tracker = ChannelTracker(*frame, settings.shrink, settings.track, assume_fading)
-        self._root = WienerFilter(self._tracker.estimate, self._layout)
-
-    def _refit(self, data: SoftSymbols, until: int | None = None) -> None:
-        self._tracker.refit(data, until)
-        self._root = WienerFilter(self._tracker.estimate, self._layout)
-
-    def _reestimate(self, decoded: SoftSymbols, posterior: SoftSymbols) -> bool:
-        """Refit the channel if that would help. False if it was lost, and the priors with it.
-
-        A posterior in doubt leans toward the channel that it was computed with, and toward the
-        noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
-        """
-        symbols = posterior if self._is_negligible(posterior) else decoded
-        fitness = self._tracker.check(symbols)
-        if fitness == Fitness.LOST and self._walks_left:
-            self._start_tracker(assume_fading=self._walks_left == 1)
-            self._walk()
+    def _needs_tree(self, contexts: Contexts, posterior: SoftSymbols) -> bool:
+        if self._settings.step:
+            return True
+        if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
             return False
-        if fitness != Fitness.GOOD:
-            self._refit(symbols)
-        return True
+        return contexts.possible_gain() > _NEGLIGIBLE_TREE_GAIN
 
-    def _walk(self) -> None:
-        """With no probes to go by, follow the channel a step at a time by the soft decisions."""
-        self._walks_left -= 1
-        prior, horizon = self._no_prior(), self._layout.known_until
-        unknown = prior.moments()
-        while horizon < self._layout.frame_symbols:
-            step = min(_WALK_COHERENCES * self._tracker.estimate.coherence, _WALK_GROWTH * horizon)
-            horizon += max(int(step), _SHORTEST_WALK)
-            feedback = self._propagate(unknown, *self._decide(unknown, prior), self._pass_share)
-            decisions = self._propagate(
-                unknown, *self._decide(feedback, prior), 1.0, _USELESS_VARIANCE
-            )
-            if not decisions.means.any():
-                return
-            self._refit(decisions, until=horizon)
+    def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:
+        return self._is_conclusive(posterior) or self._channel.root.is_negligible(feedback)
 
-    def _decide(self, feedback: SoftSymbols, prior: Prior) -> tuple[Estimates, SoftSymbols]:
-        estimates = self._root.estimates(feedback, self._root.apply(feedback))
-        estimates = doubted(estimates, prior.posterior(*estimates), self._layout.is_real)
-        return estimates, prior.posterior(*estimates)
-
-    def _propagate(
-        self,
-        feedback: SoftSymbols,
-        estimates: Estimates,
-        posterior: SoftSymbols,
-        share: float,
-        limit: float = 1.0,
-    ) -> SoftSymbols:
-        bounds, is_real = self._root.bounds, self._layout.is_real
-        return propagate(feedback, estimates, posterior, bounds, is_real, share, limit)
-
-    def _is_negligible(self, symbols: SoftSymbols) -> bool:
-        return _mean(symbols) * self._root.snr < _NEGLIGIBLE_INTERFERENCE
-
-
-def _mean(symbols: SoftSymbols) -> float:
-    return float(symbols.variances.sum()) / len(symbols.variances)
+    def _is_conclusive(self, posterior: SoftSymbols) -> bool:
+        """Whether so few symbols are in doubt that the decoder will settle them."""
+        points = self._layout.constellation
+        variance_of_a_toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2
+        return posterior.mean_variance < _FEW_IN_DOUBT * variance_of_a_toss

@@ -25,6 +25,7 @@ _STRETCHES_A_COHERENCE = 6
 _SPANS_A_GUARD = 6
 # How deeply interference is suppressed, at most. A sharper filter rings for longer than its guard.
 _FLOOR_WHEN_MOVING, _FLOOR_WHEN_STATIC = 5e-3, 1e-4
+_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise
 _LEAST_SNR = single(1e-9)
 
 
@@ -60,7 +61,11 @@ class WienerFilter:
         self._parts = single(2 if layout.is_real else 1)
         self._spectra, self._mean_snrs = self._spectra_of_g(np.minimum(starts, channel.length))
         self._symbol_snrs = layout.select(channel.symbol_snrs)
-        self.snr = float(self._mean_snrs.sum()) / len(self._mean_snrs)
+        self._snr = float(self._mean_snrs.sum()) / len(self._mean_snrs)
+
+    def is_negligible(self, symbols: SoftSymbols) -> bool:
+        """Whether what is unknown about these symbols interferes far less than the noise."""
+        return symbols.mean_variance * self._snr < _NEGLIGIBLE_INTERFERENCE
 
     def apply(self, feedback: SoftSymbols) -> Filtered:
         """Filter what the soft data symbols leave of the samples."""

@@ -1,12 +1,17 @@
 """Whatever a caller hands in, made into the samples that equalizers expect."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
-from ..support.arrays import Samples
+from ..support.arrays import Array, Samples
+from ..support.jit import kernel
 
 MAX_BRANCHES = 64
+
+_LONGEST_CANCELLATION = 32
 
 
 def as_branches(samples: ArrayLike) -> Samples:
@@ -22,11 +27,39 @@ def as_branches(samples: ArrayLike) -> Samples:
 
 
 def fitted(branches: Samples, length: int) -> Samples:
-    """A copy cut or padded to `length`, in which NaN and infinity are 0: samples that were lost."""
+    """A copy cut or padded to `length`, in which exactly the samples that were lost are 0.
+
+    Those are NaN, infinity, and zeros at either end or in a long run.
+    """
     result = np.zeros((len(branches), length), np.complex64)
     kept = branches[:, :length]
     with np.errstate(over="ignore", invalid="ignore"):
         result[:, : kept.shape[1]] = kept
-    if not np.isfinite(result.view(np.float32)).all():
-        result[~np.isfinite(result)] = 0
+    for row in result:
+        _mark_lost(row[: kept.shape[1]])
     return result
+
+
+@kernel
+def _count_unusual(samples: Array) -> int:
+    unusual = 0
+    for index in range(len(samples)):
+        size = abs(samples[index].real) + abs(samples[index].imag)
+        unusual += not ((size > 0) & (size < math.inf))
+    return unusual
+
+
+@kernel
+def _mark_lost(samples: Array) -> None:
+    if not _count_unusual(samples):  # as vector code, which the loop below cannot be
+        return
+    previous = -1  # the latest ordinary sample
+    for index in range(len(samples)):
+        sample = samples[index]
+        if not (math.isfinite(sample.real) and math.isfinite(sample.imag)):
+            samples[index], previous = 0, -1
+        elif sample != 0:
+            # Echoes can cancel exactly in a signal with no noise: keep such zeros just off 0.
+            if previous >= 0 and 1 < index - previous <= _LONGEST_CANCELLATION:
+                samples[previous + 1 : index] = 1e-7 * min(abs(sample), abs(samples[previous]))
+            previous = index

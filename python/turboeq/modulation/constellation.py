@@ -27,6 +27,8 @@ class Constellation:
         self.points: Symbols = (given / np.sqrt(np.mean(abs(given) ** 2))).astype(np.complex64)
         self.bits_per_symbol = count.bit_length() - 1
         self.is_real = not self.points.imag.any()
+        distances = abs(self.points[:, None] - self.points)
+        self.spacing = float(distances[distances > 0].min())
         self._alphabet = self._axis_levels()
 
     def map(self, bits: ArrayLike) -> Symbols:

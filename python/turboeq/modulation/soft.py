@@ -20,6 +20,10 @@ class SoftSymbols(NamedTuple):
     means: Symbols
     variances: Array
 
+    @property
+    def mean_variance(self) -> float:
+        return float(self.variances.sum()) / len(self.variances)
+
 
 class Prior(ABC):
     """Beliefs about a run of symbols."""

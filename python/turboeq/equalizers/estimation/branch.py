@@ -10,7 +10,7 @@ from ...support.scalars import ONE, ZERO, single, squared
 from .estimate import BranchEstimate
 from .fading import STATIC, FadingModel
 from .observation import Observation, observe
-from .residual import Evidence, Residual, Taps, held_out, noise_in, residual_of
+from .residual import Evidence, Misfit, Residual, Taps, held_out, misfit, noise_in, residual_of
 from .solver import solve_taps
 from .taps import SEGMENT
 
@@ -32,9 +32,17 @@ class Branch:
         self._channel_length = channel_length
         self._fitted_to: Evidence | None = None
 
+    @property
+    def has_taps(self) -> bool:
+        return self._fitted_to is not None
+
     def look_at(self, symbols: Evidence) -> None:
         self._symbols = symbols
         self.residual = residual_of(self.samples, symbols, self.taps, self.noise)
+
+    def misfit(self, symbols: Evidence, first_data: int) -> Misfit:
+        self.look_at(symbols)
+        return misfit(self.samples, self.residual, self.noise, first_data)
 
     def observe(self) -> Observation:
         is_fitted = self._symbols is self._fitted_to
@@ -43,7 +51,7 @@ class Branch:
     def fit(self, model: FadingModel, least_noise: float) -> bool:
         """Solve for the taps and measure the noise; say whether little has changed."""
         symbols, weights = self._symbols, self.residual.weights
-        noise, speed = self.noise, self.speed
+        noise, speed, had_taps = self.noise, self.speed, self.has_taps
         self.taps = solve_taps(self.samples, symbols.means, weights, model)
         self.speed, self._fitted_to = model.speed, symbols
         self.look_at(symbols)
@@ -55,7 +63,7 @@ class Branch:
         if not is_settled:
             self.look_at(symbols)
         self.gain, self.errors = _energies(self.taps)
-        return is_settled and abs(self.speed - speed) <= 1
+        return had_taps and is_settled and abs(self.speed - speed) <= 1
 
     def turn(self, phases: Array) -> None:
         """Take a phase, one for each segment, out of the samples and the moving taps."""

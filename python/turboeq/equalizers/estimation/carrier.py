@@ -10,7 +10,7 @@ from .fading import STATIC, FadingModel
 from .observation import Observation
 from .phase import steady_score, track_phase
 
-_TURN_COST = 3.0  # nats by which a moving phase must beat a steady one
+_TURN_COST = 5.0  # nats by which a moving phase must beat a steady one
 _HEAD_START = 5.0  # nats, over moving taps: a carrier offset is the commoner, and predicts further
 _LOST_VARIANCE = 0.2  # rad²
 _NEGLIGIBLE_TURN = 0.4  # rad over a coherence time

@@ -10,12 +10,15 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import ONE, TWO, ZERO, scaled, single, squared
+from ...support.scalars import ONE, ZERO, scaled, single, squared
 from .noise import CLICK, likeliest_noise, local_excess
 from .taps import convolve, convolve_powers
 
 _BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0
+_INTERFERENCE_TAIL = single(60)
+_WRONG_SIGNAL = single(6)  # about the most that wrong taps can leave; more is a click
 _DRIFT_PARTS = 4
+_DRIFT_RUN = 32  # samples summed before their scatter is measured, since neighbours are alike
 
 
 class Evidence(NamedTuple):
@@ -50,7 +53,7 @@ def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> 
     # Anything may have been sent before the frame.
     interference = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
     misestimation = convolve_powers(taps.variances, taps.delays, symbols.energies, 0.0)
-    level, wrong_symbol = single(noise), TWO * tap_powers.max()
+    level, wrong_symbol = single(noise), single(4) * tap_powers.sum() / single(len(tap_powers))
 
     clicks, weights = np.empty_like(interference), np.empty_like(interference)
     for index in range(len(values)):
@@ -59,8 +62,11 @@ def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> 
     ratios = np.empty_like(interference)
     for index in range(len(values)):
         error, expected = squared(values[index]), level + interference[index] + misestimation[index]
-        clicks[index] = error if error > CLICK * expected + wrong_symbol else ZERO
-        ratios[index] = error / (expected + clicks[index])
+        # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
+        allowance = min(_INTERFERENCE_TAIL * interference[index], wrong_symbol)
+        clicks[index] = error if error > CLICK * expected + allowance else ZERO
+        # Interference is also narrower in band, so its mean over a window scatters more.
+        ratios[index] = error / (expected + clicks[index] + interference[index])
 
     bursts = local_excess(ratios, _BURST_WINDOW, _BURST_THRESHOLD)
     for index in range(len(values)):
@@ -95,27 +101,36 @@ def held_out(samples: Array, residual: Residual) -> Array:
     return moved
 
 
-@kernel
-def misfit(samples: Array, residual: Residual, noise: float) -> tuple[float, float, float]:
-    """Three signs that the taps are out of date.
+class Misfit(NamedTuple):
+    """Signs that the taps are out of date."""
 
-    They are the residual's power over the expected, the turn of the phase in four parts of the
-    frame as a χ² of four degrees, and the power of the clicks over that of the noise.
-    """
-    length = len(residual.values) // _DRIFT_PARTS
-    excess = clicks = ZERO
-    drift = 0.0
-    for part in range(_DRIFT_PARTS):
-        turn = spread = ZERO
-        for index in range(np.uintp(part * length), np.uintp((part + 1) * length)):
+    excess: float  # the residual's power over the expected
+    unexplained: float  # and less the expected, where the samples have a power of about 1
+    drift: float  # the turn of the phase in four parts of the frame, as a χ² of four degrees
+    clicks: float  # their power over that of the noise
+    gain: float  # by which the soft symbols would have to be scaled to fit best
+
+
+@kernel
+def misfit(samples: Array, residual: Residual, noise: float, first_data: int) -> Misfit:
+    runs = (len(residual.values) - first_data) // _DRIFT_RUN
+    excess = unexplained = clicks = shortfall = energy = single(1e-20)
+    turns, spreads = np.zeros(_DRIFT_PARTS), np.full(_DRIFT_PARTS, 1e-20)
+    for run in range(runs):
+        start, turn = first_data + run * _DRIFT_RUN, ZERO
+        for index in range(np.uintp(start), np.uintp(start + _DRIFT_RUN)):
             value = residual.values[index]
             output = samples[index] - value
-            weight = ONE / (single(noise) + residual.interference[index] + residual.clicks[index])
-            pull = (output.real * value.imag - output.imag * value.real) * weight
+            expected = single(noise) + residual.interference[index] + residual.clicks[index]
+            weight = ONE / expected
+            turn += (output.real * value.imag - output.imag * value.real) * weight
+            shortfall += (output.real * value.real + output.imag * value.imag) * weight
+            energy += squared(output) * weight
             excess += squared(value) * weight
+            unexplained += min(squared(value), _WRONG_SIGNAL) - (expected - residual.clicks[index])
             clicks += residual.clicks[index]
-            turn += pull
-            spread += pull * pull
-        drift += turn * turn / (spread + 1e-20)
-    count = _DRIFT_PARTS * length
-    return excess / count, drift, clicks / count / noise
+        turns[run * _DRIFT_PARTS // runs] += turn
+        spreads[run * _DRIFT_PARTS // runs] += turn * turn
+    count, drift = max(runs * _DRIFT_RUN, 1), (turns**2 / spreads).sum()
+    gain = 1.0 + shortfall / energy
+    return Misfit(excess / count, unexplained / count, drift, clicks / count / noise, gain)

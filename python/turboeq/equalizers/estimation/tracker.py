@@ -16,22 +16,23 @@ from .carrier import Carrier
 from .estimate import ChannelEstimate
 from .fading import STATIC, FadingModel
 from .observation import Observation
-from .residual import Evidence, misfit
+from .residual import Evidence
 from .taps import SEGMENT, whole_segments
 
 _MAX_ROUNDS = 8
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
-_STALE_EXCESS, _LOST_EXCESS = 1.1, 1.3  # of the residual's power over the expected
+_LOST_POWER = 0.25  # unexplained, of all that is received
+_STALE_EXCESS = 1.1  # of the residual's power over the expected
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
+_MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32
 
 
-class Fitness(Enum):
-    GOOD = auto()
-    STALE = auto()
-    """Refitting would gain something."""
+class Outcome(Enum):
+    KEPT = auto()
+    REFITTED = auto()
     LOST = auto()
-    """The taps do not explain the samples."""
+    """Refitted, but the old taps were so far off that the soft symbols may be worthless too."""
 
 
 class ChannelTracker:
@@ -73,35 +74,45 @@ class ChannelTracker:
     def is_moving(self) -> bool:
         return self._carrier.variances is not None or self._speed != STATIC
 
-    def check(self, data: SoftSymbols) -> Fitness:
-        """How well the estimate suits the samples, given these soft data symbols."""
-        fitness = Fitness.STALE if self.is_moving else Fitness.GOOD
-        symbols = self._evidence_of(data, self._layout.frame_symbols)
-        for branch in self._branches:
-            branch.look_at(symbols)
-            excess, drift, clicks = misfit(branch.samples, branch.residual, branch.noise)
-            excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
-            if excess > _LOST_EXCESS:
-                return Fitness.LOST
-            gain = max(clicks, float(branch.errors[0]) / branch.noise)
-            if excess > _STALE_EXCESS or drift > _STALE_DRIFT or gain > _NEGLIGIBLE:
-                fitness = Fitness.STALE
-        return fitness
+    def is_within(self, tolerance: float) -> bool:
+        """Whether the channel looks static, with an error below this share of the noise."""
+        errors = (branch.errors[0] / branch.noise for branch in self._branches)
+        return not self.is_moving and max(errors) < tolerance
 
-    def refit(self, data: SoftSymbols, until: int | None = None) -> None:
-        """Fit to the decoder's soft data symbols, or to an equalizer's before the position `until`.
+    def update(self, data: SoftSymbols, tolerance: float = _NEGLIGIBLE) -> Outcome:
+        """Refit to the decoder's soft data symbols, unless that would gain nothing.
 
-        An equalizer's decisions make the noise look weaker than it is, so they can only raise it.
+        That is when the estimate suits the samples and `is_within` the `tolerance`.
         """
-        end = min(until or self._length, self._layout.frame_symbols)
-        self._fit(self._evidence_of(data, end), end, keep_noise=until is not None)
+        end = self._layout.frame_symbols
+        symbols = self._evidence_of(data, end)
+        misfits = [
+            branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches
+        ]
+        excess, unexplained, drift, clicks, _ = map(max, zip(*misfits, strict=True))
+        excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
+        is_stale = excess > _STALE_EXCESS or drift > _STALE_DRIFT or clicks > _NEGLIGIBLE
+        if not is_stale and self.is_within(tolerance):
+            return Outcome.KEPT
+        if not self.is_moving:
+            # A decoder that is too sure, or not sure enough, would look like a change of gain.
+            gain = np.average([each.gain for each in misfits], weights=self._snrs() + 1e-9)
+            room = _MISCALIBRATION * float(data.variances.mean())
+            means = data.means * single(np.clip(gain, 1 - room, 1 + room))
+            symbols = self._evidence_of(SoftSymbols(means, data.variances), end)
+        self._fit(symbols, end, may_turn=drift > _STALE_DRIFT)
+        return Outcome.LOST if is_stale and unexplained > _LOST_POWER else Outcome.REFITTED
 
-    def update(self, data: SoftSymbols) -> bool:
-        """Refit unless that would gain nothing, and say whether it did."""
-        is_due = self.check(data) != Fitness.GOOD
-        if is_due:
-            self.refit(data)
-        return is_due
+    def follow(self, decisions: SoftSymbols, until: int) -> None:
+        """Refit to an equalizer's own soft decisions, those before the position `until`.
+
+        They make the noise look weaker than it is, so they can only raise its level.
+        """
+        end = min(until, self._layout.frame_symbols)
+        self._fit(self._evidence_of(decisions, end), end, may_turn=True, keep_noise=True)
+
+    def _snrs(self) -> Array:
+        return np.array([branch.gain / branch.noise for branch in self._branches])
 
     @property
     def _speed(self) -> int:
@@ -118,7 +129,9 @@ class ChannelTracker:
     def _evidence(self, means: Symbols, variances: Array, end: int) -> Evidence:
         return _evidence(means, variances, self._layout.lead_in, end, self._length)
 
-    def _fit(self, symbols: Evidence, end: int, keep_noise: bool = False) -> None:
+    def _fit(
+        self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
+    ) -> None:
         """Choose the model, solve for the taps and measure the noise, in turn until they agree."""
         branches = self._branches
         reach = whole_segments(end + self._channel_length - 1)
@@ -128,8 +141,8 @@ class ChannelTracker:
             branch.look_at(seen_symbols)
         for _ in range(_MAX_ROUNDS):
             seen, models = self._choose_models()
-            may_turn = end > self._layout.known_until or any(m.speed != STATIC for m in models)
-            may_lock = self._track and self._slowest == STATIC and (may_turn or self.is_moving)
+            is_moving = self.is_moving or any(model.speed != STATIC for model in models)
+            may_lock = self._track and self._slowest == STATIC and (may_turn or is_moving)
             if may_lock and self._lock_phase(seen, models):
                 seen, models = self._choose_models()
             settled = list(map(Branch.fit, branches, models, floors))
@@ -142,7 +155,8 @@ class ChannelTracker:
 
     def _choose_models(self) -> tuple[list[Observation], list[FadingModel]]:
         seen = [branch.observe() for branch in self._branches]
-        if not self._track:
+        # Before any taps are known, they interfere with each other in ways that mimic movement.
+        if not (self._track and self._branches[0].has_taps):
             return seen, [fading.static_model(each, self._shrink) for each in seen]
         return seen, [
             fading.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
@@ -162,7 +176,7 @@ class ChannelTracker:
             if self._carrier.variances is not None:
                 errors = errors + self._carrier.variances * single(branch.gain)
             branches.append(branch.estimate(errors, self._layout.frame_symbols))
-        snr = sum(branch.gain / branch.noise for branch in self._branches)
+        snr = float(self._snrs().sum())
         if len(branches) > 1:
             overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, self._layout)
             branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
@@ -173,14 +187,10 @@ class ChannelTracker:
 
 @kernel
 def _typical_amplitude(samples: Samples) -> float:
-    """About the RMS for a Gaussian signal, but hardly moved by a few huge samples; never 0."""
-    logs, count = 0.0, 0
-    for branch in samples:
-        for index in range(0, len(branch), 1 + len(branch) // 256):
-            energy = squared(complex(float(branch[index].real), float(branch[index].imag)))
-            if energy > 0:
-                logs, count = logs + math.log(energy), count + 1
-    return math.exp((logs / count + np.euler_gamma) / 2) if count else 1.0
+    """About the RMS, but not moved by a few huge samples or by lost ones; never 0."""
+    amplitudes = np.abs(samples[:, :: 1 + samples.shape[1] // 128]).ravel()
+    amplitudes = np.sort(amplitudes[amplitudes > 0])
+    return min(float(amplitudes[len(amplitudes) * 7 // 10]), 1e38) if len(amplitudes) else 1.0
 
 
 @kernel
