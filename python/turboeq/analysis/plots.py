@@ -17,7 +17,7 @@ from .results import Results
 _MARKERS = "osD^vPX*"
 
 
-def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
+def new_figure(width: float = 6.4, height: float = 5.2) -> Figure:
     return Figure((width, height), dpi=100, constrained_layout=True)
 
 
@@ -56,13 +56,13 @@ def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figur
     if any(point.errors.frames and not point.errors.bit_errors for point in results.points):
         axes.plot([], [], "kv", fillstyle="none", label="no error: upper limit")
     axes.set(ylim=(lowest / 3, 1), yscale="log", xlabel="Eb/N0 (dB)", ylabel="Bit error rate")
-    _finish(axes, describe(results.settings), "best")
+    _finish(axes, describe(results.settings))
     return figure
 
 
 def plot_exit(chart: ExitChart, trajectories: Sequence[str] | None = None) -> Figure:
     """The decoder's curve has its axes swapped, so that each trajectory is a staircase."""
-    figure = new_figure(6.4, 5.6)
+    figure = new_figure(6.4, 6.4)
     axes = figure.subplots()
     axes.plot(chart.decoder, chart.priors, "k", label="decoder")
     for index, (name, curve) in enumerate(chart.equalizers.items()):
@@ -76,11 +76,11 @@ def plot_exit(chart: ExitChart, trajectories: Sequence[str] | None = None) -> Fi
     axes.set_xlabel("Into the equalizer, out of the decoder (bits)")
     axes.set_ylabel("Out of the equalizer, into the decoder (bits)")
     title = f"Eb/N0 = {chart.settings['ebn0_db']:g} dB, {describe(chart.settings)}"
-    _finish(axes, title, "lower right")
+    _finish(axes, title)
     return figure
 
 
-def _finish(axes: Any, title: str, legend_place: str) -> None:
+def _finish(axes: Any, title: str) -> None:
     axes.set_title(textwrap.fill(title, 80).replace("$", r"\$"), fontsize=9)
     axes.grid(alpha=0.3)
-    axes.legend(loc=legend_place, fontsize=9)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=2, fontsize=9, frameon=False)
