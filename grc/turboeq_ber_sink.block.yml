@@ -53,7 +53,8 @@ documentation: >-
   Model Source with the same seed. It stays aligned when frames are lost.
 
 
-  Frames Sent: lets frames lost at the very end count too.
+  Frames Sent: lets frames lost at the very end count too. With 0, and the Burst waveform, the
+  count begins at the first frame received, so the receiver may start at any time.
 
 
   errors: the totals as a dict after each frame, with 95 % confidence intervals.

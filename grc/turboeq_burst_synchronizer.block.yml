@@ -47,6 +47,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: max_doppler
+  label: Largest Doppler (share)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: in
@@ -67,6 +73,7 @@ asserts:
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 32 }
 - ${ max_offset_hz is None or max_offset_hz >= 0 }
+- ${ max_doppler is None or 0 <= max_doppler <= 0.02 }
 
 templates:
   imports: from gnuradio import turboeq
@@ -80,6 +87,7 @@ templates:
         max_offset_hz=${max_offset_hz},
         items='${items}',
         antennas=${antennas},
+        max_doppler=${max_doppler},
     )
 
 documentation: >-
@@ -101,6 +109,13 @@ documentation: >-
 
 
   Largest Offset: how far from Carrier to search. None takes the default.
+
+
+  Largest Doppler: how far motion and clock error may scale time, such as 0.005. None takes the
+  waveform's.
+
+
+  It follows a USRP's rx_time tags, and after an overflow drops only the burst that was cut.
 
 
   Waveform: the ID of a Waveform block.

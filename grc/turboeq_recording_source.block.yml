@@ -15,6 +15,11 @@ parameters:
   options: [auto, cf32, cs16, cs8, cu8, s16, f32]
   option_labels: [From the file, 'I/Q, float 32', 'I/Q, signed 16', 'I/Q, signed 8', 'I/Q, unsigned 8', 'Real, signed 16', 'Real, float 32']
   hide: ${ 'part' if format == 'auto' else 'none' }
+- id: channel
+  label: 'Channel (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if channel else 'part' }
 
 outputs:
 - label: samples
@@ -23,6 +28,7 @@ outputs:
 
 asserts:
 - ${ len(path) > 0 }
+- ${ channel >= 0 }
 
 templates:
   imports: from gnuradio import turboeq
@@ -30,14 +36,15 @@ templates:
     turboeq.recording_source(
         ${path},
         format=${ None if format == 'auto' else repr(str(format)) },
+        channel=(${channel}) or None,
     )
 
 documentation: >-
-  The samples of a WAV file, or of a raw one. Two channels are I and Q; real samples come out with
-  no imaginary part.
+  The samples of a WAV, FLAC or SigMF recording, or of a raw file. Two channels are I and Q, unless
+  Channel picks one, counted from 1. Real samples come out with no imaginary part.
 
 
   It marks the last sample, so that the Burst Synchronizer delivers a burst at the very end of the
-  file. A WAV file's rate is turboeq.open_recording(path).sample_rate.
+  file. The file's own rate is turboeq.open_recording(path).sample_rate.
 
 file_format: 1

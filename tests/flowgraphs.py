@@ -1,6 +1,7 @@
 """Running blocks, and compiled flowgraphs, from tests."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -73,3 +74,11 @@ def grcc(files, folder):
     environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
     result = python(shutil.which("grcc"), "-o", folder, *files, env=environment)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def ber_totals(result):
+    assert result.returncode == 0, result.stderr
+    ber, frames, lost = re.search(
+        r"BER (\S+) .* (\d+) frames .* (\d+) lost", result.stdout
+    ).groups()
+    return float(ber), int(frames), int(lost)

@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 import pytest
+import test_radio_examples
 import yaml
-from flowgraphs import ROOT, grcc, python
+from flowgraphs import ROOT, ber_totals, grcc, python
 from gnuradio import turboeq
 from gnuradio.turboeq import blocks
 from gnuradio.turboeq.channels import NAMED_TAPS, WATTERSON_PRESETS
@@ -48,6 +49,7 @@ def flowgraph_file(path, parts, chains, messages=()):
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("grcc")
     write_hfdl(folder / "hfdl.wav")
+    (folder / "sent").write_bytes(b"relayed")
     parts = {f"a_{name}": (f"turboeq_{name}", {}) for name in blocks.__all__}
     parts |= {
         "samp_rate": ("variable", {"value": "32000"}),
@@ -55,6 +57,10 @@ def scripts(tmp_path_factory):
         "a_recording_source": ("turboeq_recording_source", {"path": str(folder / "hfdl.wav")}),
         "a_channel_model_source": ("turboeq_channel_model_source", {"frames": "2"}),
         "a_frame_source": ("turboeq_frame_source", {"frames": "2"}),
+        "a_payload_file_source": ("turboeq_payload_file_source", {"path": str(folder / "sent")}),
+        "a_payload_file_sink": ("turboeq_payload_file_sink", {"path": str(folder / "received")}),
+        "bits_sender": ("turboeq_burst_transmitter", {"payloads": "bits"}),
+        "bits_receiver": ("turboeq_burst_receiver", {}),
         "magnitude": ("blocks_complex_to_mag", {}),
         "no_bits": ("blocks_null_sink", {"type": "byte"}),
         "no_loop_bits": ("blocks_null_sink", {"type": "byte"}),
@@ -66,12 +72,16 @@ def scripts(tmp_path_factory):
         "a_recording_source a_burst_synchronizer magnitude a_deinterleaver a_siso_decoder no_bits",
         "a_channel_model_source a_ctw_equalizer",
         "a_loop_siso_decoder no_loop_bits",
+        "a_payload_file_source bits_sender bits_receiver",
+        "a_burst_transmitter a_burst_receiver",
     ]
     loop = [
         ["a_ctw_equalizer", "extrinsic", "a_loop_deinterleaver", "in"],
         ["a_loop_deinterleaver", "out", "a_loop_siso_decoder", "llrs"],
         ["a_loop_siso_decoder", "extrinsic", "a_loop_interleaver", "in"],
         ["a_loop_interleaver", "out", "a_ctw_equalizer", "priors"],
+        ["bits_receiver", "packets", "a_burst_transmitter", "pdus"],
+        ["a_burst_receiver", "packets", "a_payload_file_sink", "pdus"],
     ]
     defaults = flowgraph_file(folder / "defaults.grc", parts, [c.split() for c in chains], loop)
     parts = {
@@ -84,14 +94,6 @@ def scripts(tmp_path_factory):
     return folder
 
 
-def totals(result):
-    assert result.returncode == 0, result.stderr
-    ber, frames, lost = re.search(
-        r"BER (\S+) .* (\d+) frames .* (\d+) lost", result.stdout
-    ).groups()
-    return float(ber), int(frames), int(lost)
-
-
 def test_the_drop_downs_offer_what_exists():
     def options(block, parameter):
         definition = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
@@ -100,6 +102,7 @@ def test_the_drop_downs_offer_what_exists():
     assert options("variable_turboeq_waveform", "preset") == {*WAVEFORMS}
     assert options("variable_turboeq_waveform", "modulation") == {*MODULATIONS}
     assert options("turboeq_turbo_ctw_equalizer", "equalizer") == {*EQUALIZERS}
+    assert options("turboeq_burst_receiver", "equalizer") == {*EQUALIZERS}
     assert options("turboeq_ctw_equalizer", "equalizer") == {*EQUALIZERS}
     channels = options("turboeq_channel_model_source", "channel")
     assert channels >= {*NAMED_TAPS, *(f"watterson:{name}" for name in WATTERSON_PRESETS)}
@@ -108,31 +111,32 @@ def test_the_drop_downs_offer_what_exists():
 
 def test_the_manuals_example_runs():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "blocks.md").read_text(), re.S)
-    ber, *frames = totals(python("-c", code))
+    ber, *frames = ber_totals(python("-c", code))
     assert ber <= 1e-3 and frames == [40, 0]
 
 
-def test_every_example_is_run_here():
-    assert all(f"test_{example.stem}" in globals() for example in EXAMPLES)
+def test_every_example_is_run():
+    names = {example.stem for example in EXAMPLES} - {*test_radio_examples.NAMES}
+    assert all(f"test_{name}" in globals() for name in names)
 
 
 def test_simulated_channel(scripts):
-    ber, *frames = totals(python(scripts / "simulated_channel.py"))
+    ber, *frames = ber_totals(python(scripts / "simulated_channel.py"))
     assert ber <= 1e-3 and frames == [40, 0]
 
 
 def test_drawn_loop(scripts):
-    ber, *frames = totals(python(scripts / "drawn_loop.py"))
+    ber, *frames = ber_totals(python(scripts / "drawn_loop.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
 def test_two_antennas(scripts):
-    ber, *frames = totals(python(scripts / "two_antennas.py"))
+    ber, *frames = ber_totals(python(scripts / "two_antennas.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
 def test_radio_impairments(scripts):
-    ber, *frames = totals(python(scripts / "radio_impairments.py"))
+    ber, *frames = ber_totals(python(scripts / "radio_impairments.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
@@ -144,8 +148,9 @@ def test_hfdl_recording(scripts):
 
 
 def test_blocks_work_with_their_defaults(scripts):
-    ber, *frames = totals(python(scripts / "defaults.py"))
+    ber, *frames = ber_totals(python(scripts / "defaults.py"))
     assert ber < 0.01 and frames == [2, 0]
+    assert (scripts / "received").read_bytes() == b"relayed"
 
 
 def test_channels_that_need_a_second_parameter(tmp_path):
@@ -168,7 +173,7 @@ def test_a_generated_script_fails_with_its_block(scripts):
 
 @pytest.mark.parametrize("name", blocks.__all__)
 def test_a_definition_passes_every_argument(name, scripts):
-    (call,) = [
+    call, *_ = [
         node
         for node in ast.walk(ast.parse((scripts / "defaults.py").read_text()))
         if isinstance(node, ast.Call) and ast.unparse(node.func) == f"turboeq.{name}"

@@ -59,7 +59,8 @@ def test_bursts_are_marked_both_ways_with_their_tails(length_tag):
     _, sink = transmit(
         [as_pdu(b"a"), as_pdu(bytes(250))], radios.Sink(length_tag=length_tag), gap=0
     )
-    assert len(sink.bursts()) == 4
+    *bursts, (closing, _) = sink.bursts()
+    assert len(bursts) == 4 and not sink.samples[closing:].any()
     (symbols,) = turboeq.Transmitter(BURST).bursts(b"a")
     expected, first = (
         turboeq.pulse_shape(symbols, BURST, *RATES),
@@ -100,9 +101,9 @@ def test_pauses_are_filled_for_a_sound_card():
 
 def test_pdus_from_a_finite_source_end_the_flowgraph(tmp_path):
     source = vector_source(np.frombuffer(b"".join(PAYLOADS), np.uint8))
-    cutter = blocks.stream_to_tagged_stream(1, 1, 250, "length")
+    cutter = blocks.stream_to_tagged_stream(1, 1, 20, "length")
     to_pdu = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
-    sender = turboeq.burst_transmitter(BURST, *RATES, gap=2000)
+    sender = turboeq.burst_transmitter(BURST, *RATES)
     receiver = turboeq.burst_receiver(BURST, *RATES)
     sink, top = turboeq.payload_file_sink(tmp_path / "out"), gr.top_block()
     top.connect(source, cutter, to_pdu)
@@ -130,7 +131,7 @@ def test_good_and_bad_frames_part_with_their_metadata(air):
 @pytest.mark.parametrize("piece", [997, 10_000_000])
 @pytest.mark.parametrize(
     ("offset", "count", "hit"),
-    [(4000, 1, [2]), (10, 900, [2]), (5000, 3000, [2, 3]), (-200, 150, [])],
+    [(4000, 1, [2]), (10, 900, [2]), (5000, 5000, [2, 3]), (-200, 150, [])],
 )
 def test_an_overflow_drops_only_the_frames_that_it_hits(offset, count, hit, piece, air):
     samples, bursts = air

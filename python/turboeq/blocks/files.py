@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from ..recordings.streams import Input
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bits
 from .base import Block, SourceBlock
-from .framing import Piece, tagged_frame
+from .framing import tagged_frame, with_end_tag
 from .messages import read_bytes
 
 _PDUS = pmt.intern("pdus")
@@ -27,12 +26,8 @@ class payload_file_source(SourceBlock):
 
     def __init__(self, waveform: Waveform, path: str | os.PathLike[str]) -> None:
         payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
-        super().__init__(np.uint8, _as_frames(payloads))
-
-
-def _as_frames(payloads: Iterator[bytes]) -> Iterator[Piece]:
-    for payload in payloads:
-        yield tagged_frame(to_bits(payload), {})
+        frames = (tagged_frame(to_bits(payload), {}) for payload in payloads)
+        super().__init__(np.uint8, with_end_tag(frames))
 
 
 class payload_file_sink(Block):

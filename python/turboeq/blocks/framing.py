@@ -1,6 +1,6 @@
 """The stream convention: a tag on a frame's first item, with a dict that describes the frame."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,6 +34,20 @@ class Piece(NamedTuple):
 
 def tagged_frame(items: Array, info: Info) -> Piece:
     return Piece(items, [Tag(0, FRAME_TAG, {**info, "length": len(items)})])
+
+
+def with_end_tag(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Marks the last item. Only that one is held back, so that a live pipe is not delayed."""
+    last = None
+    for items, tags in pieces:
+        if len(items):
+            yield from [last] if last else ()
+            last = Piece(
+                items[-1:], [tag._replace(position=tag.position + 1 - len(items)) for tag in tags]
+            )
+        yield Piece(items[:-1], tags)
+    if last:
+        yield Piece(last.items, [*last.tags, Tag(0, END_TAG, True)])
 
 
 class FrameCutter:

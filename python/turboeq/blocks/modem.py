@@ -14,8 +14,6 @@ from .framing import SAMPLE_TYPES
 from .synchronizer import burst_synchronizer
 from .transmitter import bit_sender, pdu_sender
 
-SOUND_CARD_TAIL = 0.5  # seconds of silence; a sound card drops what it holds when it is closed
-
 
 class Hierarchy(gr.hier_block2):
     """Keeps its Python blocks, which GNU Radio alone would let Python collect."""
@@ -60,10 +58,10 @@ class burst_transmitter(Hierarchy):
         passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         shaper = BurstShaper(waveform.layout, passband, items == "real", amplitude, gap)
         next(shaper.pieces(waveform.layout.known))  # loads the kernels
-        tail = int(SOUND_CARD_TAIL * sample_rate) if checks.flag("fill_pauses", fill_pauses) else 0
+        fill_pauses = checks.flag("fill_pauses", fill_pauses)
         sender: bit_sender | pdu_sender
         if checks.choice("payloads", payloads, ("pdus", "bits")) == "pdus":
-            sender = pdu_sender(waveform, shaper, item_type, tail)
+            sender = pdu_sender(waveform, shaper, item_type, fill_pauses)
         elif fill_pauses:
             checks.refuse("fill_pauses", fill_pauses, "False for a stream of bits")
         else:

@@ -14,11 +14,11 @@ from ..link import Transmitter
 from ..link.samples import MAX_BRANCHES
 from ..recordings import open_recording
 from ..support import checks
-from ..support.arrays import Array, Bits
+from ..support.arrays import Bits
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
 from .base import SourceBlock, sent_layout
-from .framing import END_TAG, Info, Piece, Tag, tagged_frame
+from .framing import Info, Piece, tagged_frame, with_end_tag
 
 
 def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[Bits, Info]]:
@@ -37,7 +37,7 @@ class frame_source(SourceBlock):
 
     def __init__(self, waveform: Waveform, frames: int = 0, seed: int = 0) -> None:
         payloads = _test_frames(waveform, frames, seed)
-        super().__init__(np.uint8, itertools.starmap(tagged_frame, payloads))
+        super().__init__(np.uint8, with_end_tag(itertools.starmap(tagged_frame, payloads)))
 
 
 class channel_model_source(SourceBlock):
@@ -115,15 +115,5 @@ class recording_source(SourceBlock):
         self, path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
     ) -> None:
         recording = open_recording(path, format, channel)
-        super().__init__(np.complex64, _with_end_tag(recording.pieces()))
+        super().__init__(np.complex64, with_end_tag(map(Piece, recording.pieces())))
         self.recording = recording
-
-
-def _with_end_tag(arrays: Iterator[Array]) -> Iterator[Piece]:
-    """Only one sample is held back, so that a live pipe is not delayed."""
-    last = np.zeros(0, np.complex64)
-    for array in arrays:
-        items = np.concatenate([last, array])
-        last = items[-1:]
-        yield Piece(items[:-1])
-    yield Piece(last, [Tag(0, END_TAG, True)])

@@ -34,6 +34,7 @@ class burst_synchronizer(Block):
         cut_frames: Bursts dropped because of such a jump.
         unsupported: How many transmissions had a mode that is not implemented.
         faults: Counts of the samples seen, those that are not finite, and those in silence.
+        warns_at_stop: Whether to name the bursts that it still holds when it is stopped.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class burst_synchronizer(Block):
         self.overflows = self.cut_frames = self.unsupported = 0
         self._named_modes: set[str] = set()
         self.faults = Faults()
+        self.warns_at_stop = True
         rehearse_synchronizer(waveform, channel_length)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
@@ -123,7 +125,7 @@ class burst_synchronizer(Block):
         # Too late to send anything. The copy leaves a paused flowgraph free to go on, and an
         # exception here would abort the process.
         with suppress(Exception):
-            for burst in copy.deepcopy(self._synchronizer).flush():
+            for burst in copy.deepcopy(self._synchronizer).flush() if self.warns_at_stop else ():
                 time_s = self._clock.times_at(burst.time_s)["time_s"]
                 print(
                     f"{self.alias()}: stopped before the end of the burst at {time_s:.3f} s. "

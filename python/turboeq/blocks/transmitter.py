@@ -1,5 +1,6 @@
 """Payloads to bursts of samples, marked for a radio."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -14,7 +15,7 @@ from ..support.arrays import Array, Symbols
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
 from .base import Block, sent_layout
-from .framing import FrameCutter, Piece, Tag
+from .framing import END_TAG, FrameCutter, Info, Piece, Tag
 from .messages import read_bytes
 
 LENGTH_TAG = "packet_len"
@@ -26,10 +27,20 @@ _IDLE_SAMPLES = 1024
 
 
 def tagged_burst(shaper: BurstShaper, symbols: Symbols) -> Iterator[Piece]:
+    return _marked(shaper.pieces(symbols), shaper.length(symbols))
+
+
+def closing_burst(shaper: BurstShaper) -> Iterator[Piece]:
+    """Silence, marked as a burst because a radio sink complains of samples outside one."""
+    return _marked(shaper.closing_pieces(), shaper.closing_length, END_TAG)
+
+
+def _marked(arrays: Iterable[Array], length: int, *last_keys: str) -> Iterator[Piece]:
     """A USRP Sink heeds the length tag if it is given that name, and the other two if not."""
-    length, position = shaper.length(symbols), 0
-    marks = [(0, "tx_sob", True), (0, LENGTH_TAG, length), (length - 1, "tx_eob", True)]
-    for items in shaper.pieces(symbols):
+    marks = [(0, "tx_sob", True), (0, LENGTH_TAG, length)]
+    marks += [(length - 1, key, True) for key in ("tx_eob", *last_keys)]
+    position = 0
+    for items in arrays:
         yield Piece(items, [Tag(place - position, key, value) for place, key, value in marks])
         position += len(items)
 
@@ -45,8 +56,9 @@ class _Sender(Block):
         self._shaper = shaper
         self._on_air: Iterator[Piece] | None = None
 
-    def _begin(self, bursts: Iterable[Symbols]) -> None:
-        self._on_air = (piece for each in bursts for piece in tagged_burst(self._shaper, each))
+    def _begin(self, bursts: Iterable[Symbols], closes: bool = False) -> None:
+        pieces = (piece for each in bursts for piece in tagged_burst(self._shaper, each))
+        self._on_air = itertools.chain(pieces, closing_burst(self._shaper) if closes else ())
 
     def _continue(self) -> bool:
         """Make the next piece pending; False if the bursts are over."""
@@ -73,14 +85,13 @@ class bit_sender(_Sender):
             piece = self._read(input_items)
             frames = list(self._cutter.push(piece))
             self.consume_each(len(piece.items))
-            self._begin(
-                burst for bits, info in frames for burst in self._bursts(bits, info.get("sequence"))
-            )
+            bursts = (each for frame in frames for each in self._bursts(*frame))
+            self._begin(bursts, closes=any(tag.key == END_TAG for tag in piece.tags))
             self._continue()
         return True
 
-    def _bursts(self, bits: Array, sequence: int | None) -> Iterable[Symbols]:
-        if sequence is not None:
+    def _bursts(self, bits: Array, info: Info) -> Iterable[Symbols]:
+        if (sequence := info.get("sequence")) is not None:
             self.transmitter.sent = checks.whole_number("a frame tag's sequence", sequence, 0)
         if len(bits) == self._frame_bits:
             return [self.transmitter.modulate(bits)]
@@ -90,18 +101,14 @@ class bit_sender(_Sender):
 
 
 class pdu_sender(_Sender):
-    """PDUs of bytes in. It ends when their sender has ended and all of them are out.
-
-    Args:
-        idle_samples: How much silence to add at the end; if any, it also fills every pause.
-    """
+    """PDUs of bytes in. It ends when their sender has ended and all of them are out."""
 
     def __init__(
-        self, waveform: Waveform, shaper: BurstShaper, output_type: type, idle_samples: int
+        self, waveform: Waveform, shaper: BurstShaper, output_type: type, fill_pauses: bool
     ) -> None:
         super().__init__(waveform, shaper, None, output_type)
         self.malformed_pdus = self.dropped_pdus = 0
-        self._idle_samples = idle_samples
+        self._fill_pauses = fill_pauses
         self._queue: deque[bytes] = deque()
         self._queued_bytes = 0
         self._is_ending = self._has_ended = False
@@ -142,17 +149,16 @@ class pdu_sender(_Sender):
 
     def _refill(self, input_items: list[Array]) -> bool:
         while not self._continue():
-            if not self._queue:
-                return self._idle()
-            self._queued_bytes -= len(self._queue[0])
-            self._begin(self._bursts(self._queue.popleft()))
+            if self._queue:
+                self._queued_bytes -= len(self._queue[0])
+                self._begin(self._bursts(self._queue.popleft()))
+            elif self._has_ended:
+                return False
+            elif self._is_ending and self.empty_p(_PDUS):
+                self._has_ended = True
+                self._begin((), closes=True)
+            else:
+                if self._fill_pauses:
+                    self._pending.append(Piece(np.zeros(_IDLE_SAMPLES, np.float32)))
+                break
         return True
-
-    def _idle(self) -> bool:
-        if self._has_ended:
-            return False
-        self._has_ended = self._is_ending and self.empty_p(_PDUS)
-        if self._idle_samples:
-            count = self._idle_samples if self._has_ended else _IDLE_SAMPLES
-            self._pending.append(Piece(np.zeros(count, np.float32)))
-        return bool(self._pending) or not self._has_ended

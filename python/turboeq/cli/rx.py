@@ -86,6 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
             with creating([arguments.output], recording.files if recording else (), "recording"):
                 output = stack.enter_context(PayloadOutput(arguments.output))
         report = FrameReport(arguments.json, output, arguments.invert)
+        receiver.synchronizer.warns_at_stop = False  # Only Ctrl-C or a failure stops it early.
         receiver.equalizer.on_frame = report.add
         try:
             with _progress(receiver, recording, passband.sample_rate):

@@ -15,6 +15,8 @@ from .usage import UsageError, checking_arguments
 if TYPE_CHECKING:
     from ..support.arrays import Symbols
 
+_AUDIO_PAUSE = 0.2  # seconds of silence at a time, for a sound card whose payload pipe is waiting
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -135,15 +137,14 @@ def _send_to_device(transmission: _Transmission, device: Device) -> None:
 
     from ..blocks.base import SourceBlock
     from ..blocks.framing import Piece
-    from ..blocks.modem import SOUND_CARD_TAIL
-    from ..blocks.transmitter import tagged_burst
+    from ..blocks.transmitter import closing_burst, tagged_burst
     from .flowgraph import run_chain
 
     with checking_arguments():
         transmission.tune(device.sample_rate, device.is_complex)  # before the device is touched
         sink, sample_rate = device.open(transmits=True)
         transmission.tune(sample_rate, device.is_complex)
-    silence = np.zeros(0 if device.is_complex else round(SOUND_CARD_TAIL * sample_rate))
+    silence = np.zeros(0 if device.is_complex else round(_AUDIO_PAUSE * sample_rate))
 
     def pieces() -> Iterator[Piece]:
         for symbols in transmission.bursts():
@@ -152,7 +153,8 @@ def _send_to_device(transmission: _Transmission, device: Device) -> None:
                 continue
             for items, tags in tagged_burst(transmission.shaper, symbols):
                 yield Piece(transmission.inverted(items), tags)
-        yield Piece(silence)
+        if not device.is_complex:
+            yield from closing_burst(transmission.shaper)
 
     source = SourceBlock(np.complex64 if device.is_complex else np.float32, pieces())
     with transmission.progress():

@@ -16,6 +16,8 @@ DEFAULT_AMPLITUDE = 0.8
 DEFAULT_GAP = 64  # symbols; the echoes of one burst then end before the next
 
 _PIECE_SAMPLES = 2**16
+_CLOSING_SYMBOLS = 2048  # more than a receiver looks past a burst
+_CLOSING_AUDIO = 0.5  # seconds; a sound card drops what it holds when it is closed
 
 
 class BurstShaper:
@@ -65,6 +67,16 @@ class BurstShaper:
             instants = positions / passband.samples_per_symbol - self._tail
             piece = mixer(pulse(padded.read(*pulse.span(instants)), instants), start)[0]
             yield piece.real if self._real else piece
+
+    @property
+    def closing_length(self) -> int:
+        """The silence that carries the last burst through whatever follows the transmitter."""
+        length = _CLOSING_SYMBOLS * self._passband.samples_per_symbol
+        return math.ceil(max(length, self._real * _CLOSING_AUDIO * self._passband.sample_rate))
+
+    def closing_pieces(self) -> Iterator[Array]:
+        for left in range(self.closing_length, 0, -_PIECE_SAMPLES):
+            yield np.zeros(min(left, _PIECE_SAMPLES), np.float32)
 
 
 def _largest_overshoot(rolloff: float) -> float:
