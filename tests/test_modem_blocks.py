@@ -34,10 +34,10 @@ def transmit(messages, sink=None, **options):
     return block, sink
 
 
-def receive(samples, piece=10_000_000, **script):
+def receive(samples, piece=10_000_000, signal=(BURST, *RATES), **script):
     """The block, and the PDUs of its good and bad ports."""
-    source = radios.Source(np.pad(samples, (0, 20_000)), **script, rate=RATES[0])
-    block, good, bad = turboeq.burst_receiver(BURST, *RATES), *map(blocks.message_debug, [0, 0])
+    source = radios.Source(np.pad(samples, (0, 20_000)), **script, rate=signal[1])
+    block, good, bad = turboeq.burst_receiver(*signal), *map(blocks.message_debug, [0, 0])
     top = gr.top_block()
     top.connect(source, block)
     top.msg_connect(block, "packets", good, "store")
@@ -143,6 +143,14 @@ def test_an_overflow_drops_only_the_frames_that_it_hits(offset, count, hit, piec
         seconds = bursts[n][0] / RATES[0] + 9 / RATES[1]
         assert info["time_s"] == pytest.approx(seconds, abs=2e-6)
         assert info["rx_time"] == (radios.START[0], pytest.approx(0.75 + seconds, abs=2e-6))
+
+
+def test_a_110a_message_goes_on_after_an_overflow():
+    waveform, message = turboeq.waveform("mil-std-188-110a", bit_rate=600), b"".join(PAYLOADS)
+    (symbols,) = turboeq.Transmitter(waveform).bursts(message)
+    samples = turboeq.pulse_shape(symbols, waveform, 9600)
+    block, good, _ = receive(samples, signal=(waveform, 9600), overflows=[(20_000, 333)])
+    assert (b"".join(data for _, data in good), block.synchronizer.overflows) == (message, 1)
 
 
 @pytest.mark.parametrize(

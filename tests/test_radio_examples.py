@@ -13,9 +13,9 @@ def run(tmp_path_factory):
     scripts = tmp_path_factory.mktemp("grcc")
     grcc([ROOT / "examples" / f"{name}.grc" for name in NAMES], scripts)
 
-    def run(name, folder, *arguments):
+    def run(name, folder, *arguments, status=0):
         result = python(radios.__file__, scripts / f"{name}.py", *arguments, cwd=folder)
-        assert result.returncode == 0, result.stderr
+        assert result.returncode == status, result.stderr
         return result
 
     return run
@@ -53,3 +53,8 @@ def test_file_transfer(run, tmp_path):
     (tmp_path / "sent.bin").write_bytes(payload)
     run("file_transfer", tmp_path)
     assert (tmp_path / "received.bin").read_bytes() == payload
+
+    assert (
+        "another file" in run("file_transfer", tmp_path, "--receive", "sent.bin", status=1).stderr
+    )
+    assert (tmp_path / "sent.bin").read_bytes() == payload

@@ -15,8 +15,10 @@ import pytest
 import radios
 import soundfile
 from damage import samples
+from gnuradio import turboeq
 from gnuradio.turboeq.cli import main
 from gnuradio.turboeq.recordings import Destination
+from gnuradio.turboeq.waveforms import mil_110a_signal
 from scipy.signal import hilbert, resample
 
 PAYLOAD = np.random.default_rng(0).bytes(6000)
@@ -123,6 +125,14 @@ def test_a_110a_message_of_many_blocks(folder, call):
     call(f"tx short {waveform} --bit-rate 1200 --interleaver short --sample-rate 8k --output a.wav")
     out, _ = call(f"rx a.wav {waveform} --output back")
     assert (folder / "back").read_bytes() == SHORT and "1200" in out
+
+
+def test_an_unsupported_110a_mode_is_named(call):
+    preamble = mil_110a_signal.preamble(7, 5, 3)
+    waveform = turboeq.waveform("mil-std-188-110a")
+    soundfile.write("a.wav", turboeq.pulse_shape(preamble, waveform, 8000, real=True) / 4, 8000)
+    out, err = call("rx a.wav --waveform mil-std-188-110a --json")
+    assert out == "" and "75 bit/s, short interleaver is not supported" in err
 
 
 @pytest.mark.parametrize("waveform", ["hfdl", "burst --symbol-rate 2400"])

@@ -40,7 +40,7 @@ class SampleClock:
     def follows(self, time: RadioTime) -> bool:
         """Whether a tag on the next sample shows that none was lost, as after a retune."""
         tolerance = _TOLERANCE / self._sample_rate + _RATE_TOLERANCE * self.stretch_s
-        return abs(self._gap_before(time)) <= tolerance
+        return abs(self.gap_before(time)) <= tolerance
 
     def set(self, time: RadioTime) -> None:
         """The next sample has this time, and continues the stretch."""
@@ -48,7 +48,7 @@ class SampleClock:
 
     def restart(self, time: RadioTime | None = None) -> None:
         """Begin a stretch at this time; with none, begin a new stream at 0."""
-        gap = max(self._gap_before(time), 0.0) if time else 0.0  # The radio's clock may be reset.
+        gap = max(self.gap_before(time), 0.0) if time else 0.0  # The radio's clock may be reset.
         self._start_s = self._start_s + self.stretch_s + gap if time else 0.0
         self._samples, self._radio_start = 0, time
 
@@ -60,7 +60,8 @@ class SampleClock:
             times["rx_time"] = (self._radio_start[0] + int(whole), fraction)
         return times
 
-    def _gap_before(self, time: RadioTime) -> float:
+    def gap_before(self, time: RadioTime) -> float:
+        """The seconds that were lost, if the next sample has this time."""
         if self._radio_start is None:
             return 0.0
         return (time[0] - self._radio_start[0]) + (time[1] - self._radio_start[1]) - self.stretch_s

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import weakref
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import pmt
 
 from ..link.sequence import MissingFrames, NumberingTransmitter
 from ..recordings.payloads import PayloadOutput, read_payloads
-from ..recordings.streams import Input
+from ..recordings.streams import Input, find_same_file
+from ..support import checks
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bits
 from .base import Block, SourceBlock
@@ -19,6 +21,8 @@ from .framing import tagged_frame, with_end_tag
 from .messages import read_bytes
 
 _PDUS = pmt.intern("pdus")
+
+_sources: "weakref.WeakSet[payload_file_source]" = weakref.WeakSet()
 
 
 class payload_file_source(SourceBlock):
@@ -28,6 +32,8 @@ class payload_file_source(SourceBlock):
         payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
         frames = (tagged_frame(to_bits(payload), {}) for payload in payloads)
         super().__init__(np.uint8, with_end_tag(frames))
+        self.path = Path(path)
+        _sources.add(self)
 
 
 class payload_file_sink(Block):
@@ -40,7 +46,10 @@ class payload_file_sink(Block):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(None, None)
         self._missing = MissingFrames()
-        self._output = PayloadOutput(Path(path))
+        self._path = Path(path)
+        self._output: PayloadOutput | None = None
+        if not (self._path.parent.is_dir() and not self._path.is_dir()):
+            checks.refuse("path", str(path), "a file in a folder that exists")
         self.malformed_pdus = 0
         self.message_port_register_in(_PDUS)
         self.set_msg_handler(_PDUS, self._receive)
@@ -48,6 +57,17 @@ class payload_file_sink(Block):
     @property
     def missing_frames(self) -> int:
         return self._missing.count
+
+    def start(self) -> bool:
+        # The file is made only now, when every source of the flowgraph is known.
+        super().start()
+        try:
+            if find_same_file([self._path], [each.path for each in _sources]):
+                checks.refuse("path", str(self._path), "another file than the one that is sent")
+            self._output = self._output or PayloadOutput(self._path)
+        except Exception as error:
+            self._fail(error)
+        return True
 
     def _receive(self, message: Any) -> None:
         try:
@@ -57,7 +77,7 @@ class payload_file_sink(Block):
             self.warn(self.malformed_pdus, f"{error}; PDUs left out")
             return
         try:
-            if not self.failure:
+            if self._output and not self.failure:
                 self._missing.add(_header_fields(pmt.car(message)))
                 self._output.write_payload(payload)
         except Exception as error:

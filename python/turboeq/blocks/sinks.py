@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis import ErrorCount, SeededFrameChecker
 from ..coding.sequences import seeded_payload
-from ..link.sequence import SequenceFollower
+from ..link.sequence import SequenceFollower, numbers_its_bursts
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
@@ -47,7 +47,7 @@ class ber_sink(FrameBlock):
         sequence, in_header = info.get("sequence"), info.get("fields", {}).get("sequence")
         if sequence is not None:
             self._checker.check(items, checks.whole_number("a frame tag's sequence", sequence, 0))
-        elif in_header is not None:
+        elif in_header is not None and numbers_its_bursts(self.waveform):
             self._check_numbered(items, checks.whole_number("a header's sequence", in_header, 0))
         else:
             self._checker.check(items)

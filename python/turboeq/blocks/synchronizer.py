@@ -15,10 +15,14 @@ from ..support import checks
 from ..support.arrays import Array
 from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Waveform
+from ..waveforms.messages import MessageWaveform
 from .base import Block
 from .clock import RadioTime, SampleClock, radio_time
 from .framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
 from .rehearsal import rehearse_synchronizer
+
+_BRIDGED_S = 4.0  # about the longest fade that a message survives
+_BRIDGE_PIECE = 2**16
 
 
 class burst_synchronizer(Block):
@@ -58,6 +62,7 @@ class burst_synchronizer(Block):
         self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         if items == "real":
             self._passband.check_real()
+        self._antennas = antennas
         self._clock = SampleClock(sample_rate)
         self.overflows = self.cut_frames = self.unsupported = 0
         self._named_modes: set[str] = set()
@@ -91,11 +96,23 @@ class burst_synchronizer(Block):
             self._clock.set(time)
             return
         self.overflows += 1
+        gap = self._clock.gap_before(time)
+        if isinstance(self._synchronizer.waveform, MessageWaveform) and 0 < gap <= _BRIDGED_S:
+            yield from self._bridge(round(gap * self._passband.sample_rate))
+            self._clock.set(time)
+            return
         held = self._synchronizer.flush()
         whole = [burst for burst in held if self._end_of(burst) <= self._clock.stretch_s]
         self.cut_frames += len(held) - len(whole)
         yield from self._deliver(whole)
         self._clock.restart(time)
+
+    def _bridge(self, lost: int) -> Iterable[Piece]:
+        """A message's later blocks have no preamble, so they are found only if timing is kept."""
+        self._clock.advance(lost)
+        for left in range(lost, 0, -_BRIDGE_PIECE):
+            zeros = np.zeros((self._antennas, min(left, _BRIDGE_PIECE)), np.complex64)
+            yield from self._deliver(self._synchronizer.push(zeros))
 
     def _end_of(self, burst: Burst) -> float:
         symbols = burst.layout.frame_symbols - burst.layout.lead_in - 1

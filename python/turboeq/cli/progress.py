@@ -28,7 +28,7 @@ def showing_progress(
         *(f"{{task.completed:,.0f}} {unit}", progress.TimeRemainingColumn()),
     )
     # Lines for the same terminal must go above the bar; those for a file or pipe must get there.
-    options = {"transient": True, "refresh_per_second": 4, "redirect_stdout": sys.stdout.isatty()}
-    with Polled(*columns, console=Console(stderr=True, soft_wrap=True), **options) as bar:
+    console, shares_terminal = Console(stderr=True, soft_wrap=True), sys.stdout.isatty()
+    with Polled(*columns, console=console, transient=True, redirect_stdout=shares_terminal) as bar:
         bar.add_task("", total=total)
         yield

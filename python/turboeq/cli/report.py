@@ -71,7 +71,7 @@ def _as_json(frame: Frame, info: dict[str, Any]) -> str:
         "snr_db": round(float(frame.snr_db), 2) if math.isfinite(frame.snr_db) else None,
         "cfo_hz": round(info["cfo_hz"], 3),
         "iterations": frame.iterations,
-        **frame.fields,
+        **({"sequence": frame.fields["sequence"]} if "sequence" in frame.fields else {}),
         "payload": frame.payload.hex(),
     }
     return json.dumps(record)

@@ -66,6 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json and arguments.output == STANDARD:
         raise UsageError("--json and --output - both need standard output; give --output a file")
     recording: Recording | None = None
+    rate: float | None
     with checking_arguments():
         waveform = chosen_waveform(arguments)
         if device := device_named(arguments.file, arguments):

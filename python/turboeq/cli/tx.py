@@ -34,18 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..recordings import RecordingError
-
     with checking_arguments():
         device = device_named(arguments.output, arguments)
         transmission = _Transmission(arguments)
-    try:
-        if device:
-            _send_to_device(transmission, device)
-        else:
-            _write_to_file(transmission, arguments)
-    except RecordingError as error:
-        raise UsageError(error) from error
+    if device:
+        _send_to_device(transmission, device)
+    else:
+        _write_to_file(transmission, arguments)
     print(transmission.summary(), file=sys.stderr)
 
 
@@ -77,14 +72,14 @@ class _Transmission:
         """None whenever a pipe has nothing to send."""
         from ..recordings.payloads import read_payloads
 
-        for payload in read_payloads(self.source, self._transmitter.frame_bytes):
-            if not payload:
-                yield None
-                continue
-            for symbols in self._transmitter.bursts(payload):
-                yield symbols
-                self._samples += self.shaper.length(symbols)
-            self._bytes += len(payload)
+        with checking_arguments():  # The payload may be unreadable, or not fit the waveform.
+            for payload in read_payloads(self.source, self._transmitter.frame_bytes):
+                if not payload:
+                    yield None
+                for symbols in self._transmitter.bursts(payload):
+                    yield symbols
+                    self._samples += self.shaper.length(symbols)
+                self._bytes += len(payload)
 
     def inverted(self, samples: Any) -> Any:
         return samples.conj() if self._arguments.invert else samples

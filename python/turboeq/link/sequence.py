@@ -10,6 +10,10 @@ from .transmitter import Transmitter
 _RUNS_NAMED = 10
 
 
+def numbers_its_bursts(waveform: Waveform) -> bool:
+    return "sequence" in waveform.layout.fields
+
+
 class NumberingTransmitter:
     """Gives each burst the next number.
 
@@ -22,8 +26,7 @@ class NumberingTransmitter:
     def __init__(self, waveform: Waveform) -> None:
         self._transmitter = Transmitter(waveform)
         self.sent = 0
-        is_numbered = "sequence" in waveform.layout.fields
-        self.frame_bytes = waveform.payload_bits // 8 if is_numbered else None
+        self.frame_bytes = waveform.payload_bits // 8 if numbers_its_bursts(waveform) else None
 
     def modulate(self, bits: Bits) -> Symbols:
         symbols = self._transmitter.modulate(bits, self.sent)

@@ -45,7 +45,11 @@ class Metadata:
 
         rate, dataset = _number(fields, "core:sample_rate", None), fields.get("core:dataset")
         if not (
-            dataset is None or (isinstance(dataset, str) and re.fullmatch(r"[^/\0]+", dataset))
+            dataset is None
+            or (
+                isinstance(dataset, str)
+                and re.fullmatch(r"[^/\0-\x1f\x7f-\x9f\ud800-\udfff]+", dataset)
+            )
         ):
             checks.refuse("core:dataset", dataset, "the name of a file in the same folder")
         captures = document.get("captures")
