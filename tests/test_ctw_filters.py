@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 from gnuradio import turboeq
-from gnuradio.turboeq.equalizers.contexts import Contexts
+from gnuradio.turboeq.equalizers.contexts import (
+    contexts_of,
+    exact_estimates,
+    root_estimates,
+    strongest_neighbours,
+)
 from gnuradio.turboeq.equalizers.estimation import ChannelEstimate
 from gnuradio.turboeq.equalizers.estimation.estimate import BranchEstimate
 from gnuradio.turboeq.equalizers.propagation import doubted, propagate
@@ -70,29 +75,29 @@ both_kinds = pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
 def test_root_is_the_wiener_filter_for_the_mean_variance(modulation):
     link = Link(modulation)
     expected = link.mmse(np.full(1280, link.soft.mean_variance))
-    found = link.root.estimates(link.soft, link.root.apply(link.soft))
-    for ours, theirs in zip(found, expected, strict=True):
-        np.testing.assert_allclose(ours[INNER], theirs[INNER], atol=2e-3)
+    found = root_estimates(contexts_of(link.root, link.soft))
+    np.testing.assert_allclose(found.values[INNER], expected[0][INNER], atol=2e-3)
+    assert found.variances[INNER].mean() == pytest.approx(expected[1][INNER].mean(), abs=2e-3)
 
 
 @both_kinds
 def test_filters_for_short_stretches_join_up(modulation):
     link = Link(modulation, coherence=200)
     expected, _ = link.mmse(np.full(1280, link.soft.mean_variance))
-    found = link.root.estimates(link.soft, link.root.apply(link.soft))
-    assert link.root.stretch < 64
+    found = root_estimates(contexts_of(link.root, link.soft))
+    assert link.root.design.stretch < 64
     assert np.mean(abs(found.values - expected)[INNER] ** 2) < 0.01 * link.error(expected)
 
 
 @both_kinds
 def test_exact_filters_follow_their_neighbours_variances(modulation):
     link = Link(modulation)
-    contexts = Contexts(link.root, link.soft)
-    found = contexts.exact_estimates()
+    contexts = contexts_of(link.root, link.soft)
+    found = exact_estimates(contexts)
     for index in (200, 555, 1000):
         variances = np.full(1280, link.soft.mean_variance)
-        near = TRAINING + index + contexts.offsets[1:5]
-        variances[near] = contexts.variances[near]
+        near = TRAINING + index + strongest_neighbours(contexts.filtered.responses).offsets[1:5]
+        variances[near] = link.soft.variances[near - TRAINING]
         for ours, theirs in zip(found, link.mmse(variances), strict=True):
             assert ours[index] == pytest.approx(theirs[index], abs=2e-3)
 
@@ -104,14 +109,14 @@ def test_deeper_trees_come_closer_to_exact_mmse(modulation):
     gaps = []
     for depth in (0, 1, 3, 6):
         tree = new_tree(depth, link.layout.is_real, "nlms", 0.0)
-        contexts = Contexts(link.root, link.soft)
-        estimates, weights = tree_estimates(tree, contexts, link.soft.means)
+        contexts = contexts_of(link.root, link.soft)
+        estimates, weights = tree_estimates(tree, link.layout, contexts, link.soft.means)
         gaps.append(np.mean(abs(estimates.values - exact)[INNER] ** 2))
         assert weights.sum() == pytest.approx(1)
         claimed = estimates.variances[INNER].mean() / link.parts
         assert claimed == pytest.approx(link.error(estimates.values), rel=0.12)
         if depth == 0:
-            np.testing.assert_allclose(estimates, contexts.root_estimates(), atol=0.01)
+            np.testing.assert_allclose(estimates, root_estimates(contexts), atol=0.01)
     assert gaps == sorted(gaps, reverse=True)
 
 
@@ -120,15 +125,17 @@ def test_an_estimate_ignores_its_own_soft_symbol(modulation):
     link = Link(modulation)
     flipped = SoftSymbols(link.soft.means.copy(), link.soft.variances)
     flipped.means[600] += 1
-    for method in (Contexts.root_estimates, Contexts.exact_estimates):
-        before, after = (method(Contexts(link.root, soft)).values for soft in (link.soft, flipped))
+    for method in (root_estimates, exact_estimates):
+        before, after = (
+            method(contexts_of(link.root, soft)).values for soft in (link.soft, flipped)
+        )
         assert abs(after[600] - before[600]) < 1e-3
         assert abs(after[598:603] - before[598:603]).max() > 0.01
 
 
 def test_propagation_divides_the_estimate_out_of_the_posterior():
     link = Link("qpsk")
-    z, v = estimates = link.root.estimates(link.soft, link.root.apply(link.soft))
+    z, v = estimates = root_estimates(contexts_of(link.root, link.soft))
     m, each = posterior = link.prior.posterior(*estimates)
     p = each.mean()
 

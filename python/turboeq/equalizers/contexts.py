@@ -5,17 +5,18 @@ matrix inversion lemma makes the Wiener filter a short one, c, on the root's out
 (I + Δ B) c = e₀. So a context costs the same on any length of channel.
 """
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..modulation import SoftSymbols
 from ..support.arrays import Array
 from ..support.jit import kernel
-from ..support.scalars import ONE, single, squared
+from ..support.scalars import ONE, scaled, single, squared
 from ..support.simd import LANES
+from ..waveforms.placement import extract, select, spread
 from .estimation.taps import SEGMENT, convolve_powers
-from .wiener import Estimates, WienerFilter, local_means
+from .wiener import Design, Estimates, Filtered, WienerFilter, local_means, localize
 
 CONTEXT = LANES
 """Positions in a context: the symbol itself, then its neighbours."""
@@ -24,68 +25,92 @@ _EXACT_NEIGHBOURS = 4
 _BATCH = 64  # symbols solved side by side, as vector code
 
 
-class Contexts:
-    """One pass of the root over soft symbols, and the estimates that can be drawn from it.
+class Contexts(NamedTuple):
+    """One pass of the root over soft symbols, from which estimates can be drawn."""
 
-    Attributes:
-        responses: B[t + k, t], (stretches, k).
-        offsets: Of the positions in a context; the first is 0.
-        leaks: The share of each neighbour's variance that passes the root, (stretches, neighbours).
-        coverage: The neighbours' share of all the interference that passes it.
-        variances: Of the soft symbols, over the frame.
-    """
+    design: Design
+    feedback: SoftSymbols
+    filtered: Filtered
 
-    def __init__(self, root: WienerFilter, feedback: SoftSymbols) -> None:
-        self.root, self.feedback = root, feedback
-        self.filtered = root.apply(feedback)
-        self.responses = root.responses(self.filtered)
-        self.offsets, self.leaks, self.coverage = _strongest_neighbours(self.responses)
-        self.variances = root.layout.spread(feedback.variances, root.channel.length)
-        self._deviations = _deviations(self.variances, self.filtered.assumed, root.stretch)
 
-    @cached_property
-    def root_variances(self) -> Array:
-        """Of the root's error in each stretch, on average."""
-        return np.maximum(1 / self.filtered.gains - self.filtered.assumed, single(1e-6))
+class Neighbours(NamedTuple):
+    offsets: Array  # of the positions in a context; the first is 0
+    leaks: Array  # the share of each one's variance that passes the root, (stretches, neighbours)
+    coverage: float  # the exact neighbours' share of all the interference that passes it
 
-    def possible_gain(self) -> float:
-        """The share of the root's error variance that following the contexts could save.
 
-        To second order, each neighbour adds its leak times the square of its deviation.
-        """
-        squares, bounds = self._leaked(np.square(self._deviations)), self.root.bounds
-        gains = local_means(squares, bounds) * self.filtered.gains / self.root_variances
-        return float(gains @ (bounds[1:] - bounds[:-1])) / len(squares)
-
-    def root_estimates(self) -> Estimates:
-        """From the root's filter alone, with error variances that follow the contexts."""
-        return self.root.estimates(self.feedback, self.filtered, self._leaked(self._deviations))
-
-    def exact_estimates(self) -> Estimates:
-        """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
-        layout, offsets = self.root.layout, self.offsets[_EXACT_NEIGHBOURS::-1].copy()
-        corrections, variances = _eliminate(
-            self.filtered.output,
-            self._deviations,
-            self.responses,
-            self.filtered.assumed,
-            self.root.stretch,
-            offsets,
-            layout.data_positions,
-        )
-        return self.root.localize(
-            self.feedback, layout.extract(corrections), layout.select(variances)
-        )
-
-    def _leaked(self, powers: Array) -> Array:
-        leaks = self.leaks
-        if len(leaks) > 1:
-            leaks = leaks.repeat(self.root.stretch // SEGMENT, axis=0)
-        return self.root.layout.select(convolve_powers(leaks, -self.offsets[1:], powers, 0.0))
+def contexts_of(root: WienerFilter, feedback: SoftSymbols) -> Contexts:
+    return Contexts(root.design, feedback, root.apply(feedback))
 
 
 @kernel
-def _strongest_neighbours(responses: Array) -> tuple[Array, Array, float]:
+def root_variances(filtered: Filtered) -> Array:
+    """Of the root's error in each stretch, on average."""
+    return np.maximum(ONE / filtered.gains - filtered.assumed, single(1e-6))
+
+
+@kernel
+def root_estimates(contexts: Contexts) -> Estimates:
+    """From the root's filter alone, with error variances that follow the contexts."""
+    design, feedback, filtered = contexts
+    corrections = extract(design.placement, filtered.output)
+    variances = _leaked(contexts, _deviations(contexts))
+    for stretch, mean_variance in enumerate(root_variances(filtered)):
+        scale = ONE / filtered.gains[stretch]
+        for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
+            corrections[index] = scaled(corrections[index], scale)
+            variances[index] += mean_variance
+    return localize(design, feedback.means, corrections, variances)
+
+
+@kernel
+def exact_estimates(contexts: Contexts) -> Estimates:
+    """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
+    design, feedback, filtered = contexts
+    offsets = strongest_neighbours(filtered.responses).offsets[_EXACT_NEIGHBOURS::-1].copy()
+    corrections, variances = _eliminate(design, filtered, _deviations(contexts), offsets)
+    corrections = extract(design.placement, corrections)
+    return localize(design, feedback.means, corrections, select(design.placement, variances))
+
+
+@kernel
+def possible_gain(contexts: Contexts) -> float:
+    """The share of the root's error variance that following the contexts could save.
+
+    To second order, each neighbour adds its leak times the square of its deviation.
+    """
+    bounds, deviations = contexts.design.bounds, _deviations(contexts)
+    squares = local_means(_leaked(contexts, deviations * deviations), bounds)
+    gain = 0.0
+    for stretch, variance in enumerate(root_variances(contexts.filtered)):
+        members = bounds[stretch + 1] - bounds[stretch]
+        gain += members * squares[stretch] * contexts.filtered.gains[stretch] / variance
+    return float(gain / bounds[-1])
+
+
+@kernel
+def _deviations(contexts: Contexts) -> Array:
+    """Of each symbol's variance from the one that the root assumed, over the frame."""
+    design, feedback, filtered = contexts
+    deviations = spread(design.placement, feedback.variances, len(filtered.output))
+    for stretch, assumed in enumerate(filtered.assumed):
+        end = min((stretch + 1) * design.stretch, len(deviations))
+        for index in range(np.uintp(stretch * design.stretch), np.uintp(end)):
+            deviations[index] -= assumed
+    return deviations
+
+
+@kernel
+def _leaked(contexts: Contexts, powers: Array) -> Array:
+    """For each data symbol, its neighbours' `powers` times their leaks."""
+    offsets, leaks, _ = strongest_neighbours(contexts.filtered.responses)
+    if len(leaks) > 1:
+        leaks = leaks[np.arange(len(powers) // SEGMENT) * SEGMENT // contexts.design.stretch]
+    return select(contexts.design.placement, convolve_powers(leaks, -offsets[1:], powers, 0.0))
+
+
+@kernel
+def strongest_neighbours(responses: Array) -> Neighbours:
     strengths = np.zeros(responses.shape[1] // 2, np.float32)
     for response in responses:
         own = squared(response[0]) + single(1e-30)
@@ -107,38 +132,24 @@ def _strongest_neighbours(responses: Array) -> tuple[Array, Array, float]:
         for index in range(1, CONTEXT):
             leak = squared(response[offsets[index]]) / (squared(response[0]) + single(1e-30))
             leaks[stretch, index - 1] = leak
-    return offsets, leaks, covered / everything
-
-
-@kernel
-def _deviations(variances: Array, assumed: Array, stretch: int) -> Array:
-    deviations = np.empty_like(variances)
-    for row in range(len(assumed)):
-        end = min((row + 1) * stretch, len(variances))
-        for index in range(np.uintp(row * stretch), np.uintp(end)):
-            deviations[index] = variances[index] - assumed[row]
-    return deviations
+    return Neighbours(offsets, leaks, covered / everything)
 
 
 @kernel
 def _eliminate(
-    output: Array,
-    deviations: Array,
-    responses: Array,
-    assumed: Array,
-    stretch: int,
-    offsets: Array,
-    positions: Array,
+    design: Design, filtered: Filtered, deviations: Array, offsets: Array
 ) -> tuple[Array, Array]:
     """Take in one neighbour's deviation after another, until the symbol itself, last, is left."""
+    _, output, assumed, _, responses = filtered
+    runs, stretch = design.placement.runs, design.stretch
     size, reach = _EXACT_NEIGHBOURS + 1, np.abs(offsets).max()
     outputs, changes = _padded(output, reach), _padded(deviations, reach)
     corrections, variances = np.zeros_like(output), np.zeros_like(deviations)
     gram = np.empty((size, size, _BATCH), output.dtype)
     values = np.empty((size, _BATCH), output.dtype)
     trust = np.empty(_BATCH, np.float32)
-    start = positions[0]
-    while start <= positions[-1]:
+    start = runs[0, 0]
+    while start < runs[-1, 0] + runs[-1, 2]:
         row = start // stretch
         for i in range(size):
             source = outputs[reach + start + offsets[i] :]
@@ -151,8 +162,8 @@ def _eliminate(
             change = changes[reach + start + offsets[pivot] :]
             for lane in range(_BATCH):
                 # The variance is at least 0, and so, but for rounding, is this.
-                spread = max(ONE + change[lane] * gram[pivot, pivot, lane].real, single(1e-4))
-                trust[lane] = change[lane] / spread
+                remaining = max(ONE + change[lane] * gram[pivot, pivot, lane].real, single(1e-4))
+                trust[lane] = change[lane] / remaining
             for i in range(pivot + 1, size):
                 for lane in range(_BATCH):
                     values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]

@@ -9,7 +9,14 @@ from ..modulation import Prior, SoftSymbols
 from ..support import checks
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
-from .contexts import Contexts
+from .contexts import (
+    Contexts,
+    contexts_of,
+    exact_estimates,
+    possible_gain,
+    root_estimates,
+    strongest_neighbours,
+)
 from .following import ChannelFollower
 from .interface import Diagnostics, Equalizer, FrameEqualizer
 from .propagation import PASS_SHARE, doubted, propagate
@@ -100,20 +107,24 @@ class _CtwFrame(FrameEqualizer):
     ) -> tuple[Estimates, SoftSymbols]:
         """One pass of the tree, then the EP passes, each only if it has something to gain."""
         root = self._channel.root
-        contexts = Contexts(root, feedback)
-        estimates = contexts.root_estimates()
+        contexts = contexts_of(root, feedback)
+        estimates = root_estimates(contexts)
         posterior = prior.posterior(*estimates)
         if self._needs_tree(contexts, posterior):
-            estimates, self._level_weights = tree_estimates(self._tree, contexts, decoded.means)
+            estimates, self._level_weights = tree_estimates(
+                self._tree, self._layout, contexts, decoded.means
+            )
             posterior = prior.posterior(*estimates)
 
-        individuality = _INDIVIDUALITY * contexts.coverage
         for _ in range(passes):
             if self._is_done(feedback, posterior):
                 break
+            individuality = (
+                _INDIVIDUALITY * strongest_neighbours(contexts.filtered.responses).coverage
+            )
             feedback = propagate(root, feedback, estimates, posterior, PASS_SHARE, individuality)
             # These variances are too uneven for a few regions to stand for them.
-            estimates = Contexts(root, feedback).exact_estimates()
+            estimates = exact_estimates(contexts_of(root, feedback))
             posterior = prior.posterior(*estimates)
         return estimates, posterior
 
@@ -127,7 +138,7 @@ class _CtwFrame(FrameEqualizer):
             return True
         if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
             return False
-        return contexts.possible_gain() > _NEGLIGIBLE_TREE_GAIN
+        return possible_gain(contexts) > _NEGLIGIBLE_TREE_GAIN
 
     def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:
         return self._is_conclusive(posterior) or self._channel.root.is_negligible(feedback)

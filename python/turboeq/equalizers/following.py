@@ -5,6 +5,7 @@ import numpy as np
 from ..modulation import Prior, SoftSymbols
 from ..support.arrays import Array, Samples
 from ..waveforms import Layout
+from .contexts import contexts_of, root_estimates
 from .estimation import ChannelTracker, Outcome
 from .propagation import PASS_SHARE, doubted, propagate
 from .wiener import Estimates, WienerFilter
@@ -87,6 +88,6 @@ class ChannelFollower:
             self._design()
 
     def _decide(self, feedback: SoftSymbols, prior: Prior) -> tuple[Estimates, SoftSymbols]:
-        estimates = self.root.estimates(feedback, self.root.apply(feedback))
+        estimates = root_estimates(contexts_of(self.root, feedback))
         estimates = doubted(estimates, prior.posterior(*estimates), self._layout.is_real)
         return estimates, prior.posterior(*estimates)

@@ -35,7 +35,7 @@ def propagate(
     the mean p of the stretch (0) to that (1). Where the mean p gives no variance between 0 and
     `limit`, the feedback stays as it is.
     """
-    frame = root.bounds, root.layout.is_real
+    frame = root.design.bounds, root.layout.is_real
     return _propagate(feedback, estimates, posterior, *frame, share, individuality, limit)
 
 

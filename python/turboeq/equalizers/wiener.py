@@ -13,10 +13,11 @@ import numpy as np
 import scipy.fft
 
 from ..modulation import SoftSymbols
-from ..support.arrays import Array, Symbols, power
+from ..support.arrays import Array, Symbols
 from ..support.jit import kernel
-from ..support.scalars import ONE, ZERO, scaled, single
+from ..support.scalars import ONE, ZERO, scaled, single, squared
 from ..waveforms import Layout
+from ..waveforms.placement import Placement, assemble, select
 from .estimation import ChannelEstimate
 from .estimation.taps import SEGMENT, whole_segments
 from .overlap import Blocks, fast_size
@@ -40,28 +41,35 @@ class Filtered(NamedTuple):
     means: Symbols  # x̄, over the frame
     output: Array  # u, over the frame
     assumed: Array  # v, for each stretch
-    spectra: Array  # of B, (stretches, frequencies)
     gains: Array  # the diagonal of B, for each stretch
+    responses: Array  # B[t + k, t], (stretches, k); k may be negative
+
+
+class Design(NamedTuple):
+    """What the filter keeps from one pass to the next."""
+
+    placement: Placement
+    stretch: int  # in symbols
+    bounds: Array  # the data symbols bounds[s] to bounds[s + 1] lie in stretch s
+    spectra: Array  # of G, (stretches, frequencies)
+    mean_snrs: Array  # the diagonal of G, for each stretch
+    symbol_snrs: Array  # and for each symbol of the frame, before `parts`
+    parts: float  # 2 if only the real part counts, else 1
 
 
 class WienerFilter:
-    """The filter for one channel estimate.
-
-    Attributes:
-        stretch: In symbols.
-        bounds: The data symbols `bounds[s]` to `bounds[s + 1]` lie in stretch `s`.
-    """
+    """The filter for one channel estimate."""
 
     def __init__(self, channel: ChannelEstimate, layout: Layout) -> None:
         self.channel, self.layout = channel, layout
-        self._blocks, self.stretch = _plan(channel, layout.is_real)
-        starts = np.arange(0, channel.length + self.stretch, self.stretch)
-        self.bounds = layout.data_positions.searchsorted(starts)
-        self._floor = _FLOOR_WHEN_MOVING if len(starts) > 2 else _FLOOR_WHEN_STATIC
-        self._parts = single(2 if layout.is_real else 1)
-        self._spectra, self._mean_snrs = self._spectra_of_g(np.minimum(starts, channel.length))
-        self._symbol_snrs = layout.select(channel.symbol_snrs)
-        self._snr = float(self._mean_snrs.sum()) / len(self._mean_snrs)
+        self._blocks, stretch = _plan(channel, layout.is_real)
+        edges = np.minimum(np.arange(0, channel.length + stretch, stretch), channel.length)
+        bounds, parts = layout.data_positions.searchsorted(edges), 2.0 if layout.is_real else 1.0
+        spectra, snrs = _powers(self._whitened_spectra(edges), layout.is_real)
+        self.design = Design(
+            layout.placement, stretch, bounds, spectra, snrs, channel.symbol_snrs, parts
+        )
+        self._snr = float(snrs.sum()) / len(snrs)
 
     def is_negligible(self, symbols: SoftSymbols) -> bool:
         """Whether what is unknown about these symbols interferes far less than the noise."""
@@ -69,44 +77,17 @@ class WienerFilter:
 
     def apply(self, feedback: SoftSymbols) -> Filtered:
         """Filter what the soft data symbols leave of the samples."""
-        means = self.layout.assemble(feedback.means, self.channel.length)
-        assumed = local_means(feedback.variances, self.bounds)
-        responses, spectra, gains = _design(
-            self._spectra, self._mean_snrs, assumed, self._floor, self._parts
-        )
-        output = self._blocks.filter(self.channel.matched_residual(means), responses)
-        return Filtered(means, output, assumed, spectra, gains)
+        means, assumed, filters, spectra, gains = _prepare(self.design, feedback)
+        output = self._blocks.filter(self.channel.matched_residual(means), filters)
+        return Filtered(means, output, assumed, gains, self._blocks.inverse(spectra))
 
-    def responses(self, filtered: Filtered) -> Array:
-        """B[t + k, t] for each stretch, indexed by k, which may be negative."""
-        return self._blocks.inverse(filtered.spectra)
-
-    def estimates(
-        self, feedback: SoftSymbols, filtered: Filtered, leaked: Array | None = None
-    ) -> Estimates:
-        """The root's own estimates, with their stretch's mean error variance plus any `leaked`."""
-        corrections = self.layout.extract(filtered.output)
-        variances = _unbias(corrections, self.bounds, filtered.gains, filtered.assumed)
-        if leaked is not None:
-            variances += leaked
-        return self.localize(feedback, corrections, variances)
-
-    def localize(self, feedback: SoftSymbols, corrections: Symbols, variances: Array) -> Estimates:
-        """Add corrections to the soft symbols, allowing for fades and clicks within a stretch."""
-        snrs = self._symbol_snrs, self._mean_snrs, self.bounds, self._parts
-        return _localize(feedback.means, corrections, variances, *snrs)
-
-    def _spectra_of_g(self, edges: Array) -> tuple[Array, Array]:
-        size = self._blocks.size
-        responses = np.zeros((len(self.channel.branches), len(edges) - 1, size), np.complex64)
+    def _whitened_spectra(self, edges: Array) -> Array:
+        """Of the channel in noise of variance 1: (branches, stretches, frequencies)."""
+        shape = len(self.channel.branches), len(edges) - 1, self._blocks.size
+        responses = np.zeros(shape, np.complex64)
         for response, branch in zip(responses, self.channel.branches, strict=True):
             _whitened_taps(branch.taps, branch.delays, branch.precisions, edges, response)
-        spectra = power(scipy.fft.fft(responses, overwrite_x=True)).sum(axis=0)
-        means = spectra.sum(axis=1) * (self._parts / single(size)) + _LEAST_SNR
-        if self.layout.is_real:
-            half = np.arange(size // 2 + 1)
-            spectra = spectra.take(half, axis=1) + spectra.take(-half, axis=1)
-        return spectra, means
+        return np.asarray(scipy.fft.fft(responses, overwrite_x=True))
 
 
 def _plan(channel: ChannelEstimate, is_real: bool) -> tuple[Blocks, int]:
@@ -161,56 +142,59 @@ def _whitened_taps(
 
 
 @kernel
-def _design(
-    channel: Array, snrs: Array, variances: Array, floor: float, parts: float
-) -> tuple[Array, Array, Array]:
-    """The filter's spectrum, B's spectrum and B's diagonal, for each stretch."""
-    responses, spectra = np.empty_like(channel), np.empty_like(channel)
-    gains = np.empty_like(variances)
-    count = channel.shape[1]
-    for stretch in range(len(channel)):
-        variance = variances[stretch]
-        noise = ONE + single(floor) * variance * snrs[stretch]
-        total = ZERO
-        for index in range(count):
-            response = ONE / (variance * channel[stretch, index] + noise)
-            responses[stretch, index] = parts * response
-            spectra[stretch, index] = response * channel[stretch, index]
-            total += spectra[stretch, index]
-        if parts > 1:  # half a spectrum, whose two ends count half
-            total -= (spectra[stretch, 0] + spectra[stretch, -1]) / 2
-        gains[stretch] = total / (count - (parts > 1)) + _LEAST_SNR
-    return responses, spectra, gains
+def _powers(channels: Array, is_real: bool) -> tuple[Array, Array]:
+    """The spectrum of G and its mean, for each stretch."""
+    _, stretches, size = channels.shape
+    spectra = np.zeros((stretches, size // 2 + 1 if is_real else size), np.float32)
+    means = np.full(stretches, _LEAST_SNR)
+    for channel in channels:
+        for stretch in range(stretches):
+            response, spectrum = channel[stretch], spectra[stretch]
+            for index in range(len(spectrum)):
+                spectrum[index] += squared(response[index])
+                if is_real:
+                    spectrum[index] += squared(response[-index])
+    for stretch in range(stretches):
+        means[stretch] += _mean_over_frequency(spectra[stretch], is_real)
+    return spectra, means
 
 
 @kernel
-def _unbias(outputs: Symbols, bounds: Array, gains: Array, assumed: Array) -> Array:
-    """Scale the outputs to a gain of 1 in place, and return their error variances."""
-    variances = np.empty(len(outputs), np.float32)
-    for stretch in range(len(gains)):
-        scale = ONE / gains[stretch]
-        for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
-            outputs[index] = scaled(outputs[index], scale)
-            variances[index] = scale - assumed[stretch]
-    return variances
+def _mean_over_frequency(spectrum: Array, is_half: bool) -> float:
+    if is_half:
+        return single((spectrum.sum() - (spectrum[0] + spectrum[-1]) / 2) / (len(spectrum) - 1))
+    return single(spectrum.sum() / len(spectrum))
 
 
 @kernel
-def _localize(
-    means: Symbols,
-    corrections: Symbols,
-    variances: Array,
-    snrs: Array,
-    mean_snrs: Array,
-    bounds: Array,
-    parts: float,
-) -> Estimates:
-    """A filter's gain for a symbol follows that symbol's own SNR. So does the noise that it lets
-    through; what it leaves of the other symbols does not."""
+def _prepare(design: Design, feedback: SoftSymbols) -> tuple[Array, Array, Array, Array, Array]:
+    """x̄ over the frame; for each stretch v, the spectra of the filter and of B, and B's mean."""
+    means = assemble(design.placement, feedback.means, len(design.symbol_snrs))
+    assumed = local_means(feedback.variances, design.bounds)
+    floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
+    filters, spectra = np.empty_like(design.spectra), np.empty_like(design.spectra)
+    gains = np.empty_like(assumed)
+    for stretch, variance in enumerate(assumed):
+        noise = ONE + floor * variance * design.mean_snrs[stretch]
+        for index in range(filters.shape[1]):
+            response = ONE / (variance * design.spectra[stretch, index] + noise)
+            filters[stretch, index] = single(design.parts) * response
+            spectra[stretch, index] = response * design.spectra[stretch, index]
+        gains[stretch] = _mean_over_frequency(spectra[stretch], design.parts > 1) + _LEAST_SNR
+    return means, assumed, filters, spectra, gains
+
+
+@kernel
+def localize(design: Design, means: Symbols, corrections: Symbols, variances: Array) -> Estimates:
+    """Add corrections to the soft data symbols, allowing for fades and clicks within a stretch.
+
+    A filter's gain for a symbol follows that symbol's own SNR. So does the noise that it lets
+    through; what it leaves of the other symbols does not.
+    """
     values, localized = np.empty_like(means), np.empty_like(variances)
-    for stretch in range(len(mean_snrs)):
-        mean_snr = mean_snrs[stretch]
-        for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
+    snrs, parts = select(design.placement, design.symbol_snrs), single(design.parts)
+    for stretch, mean_snr in enumerate(design.mean_snrs):
+        for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
             weakness = min(mean_snr / (parts * snrs[index] + _LEAST_SNR), single(1e4))
             values[index] = means[index] + scaled(corrections[index], weakness)
             interference = max(variances[index] - ONE / mean_snr, ZERO)

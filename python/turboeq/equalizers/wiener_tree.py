@@ -6,10 +6,11 @@ from ..support.arrays import Array, Symbols, power
 from ..support.jit import kernel
 from ..support.scalars import ZERO, single
 from ..support.simd import load, total
-from .contexts import CONTEXT, Contexts
+from ..waveforms import Layout
+from .contexts import CONTEXT, Contexts, root_variances, strongest_neighbours
 from .estimation.taps import weighted
 from .tree import ContextTree
-from .wiener import Estimates
+from .wiener import Estimates, localize
 
 _SHARPNESS = 0.02  # over the error variance; low, because the targets are themselves noisy
 
@@ -20,49 +21,46 @@ def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree
     return ContextTree(depth, width, is_real, update, step, sharpness=0.0)
 
 
-def tree_estimates(tree: ContextTree, near: Contexts, prior: Symbols) -> tuple[Estimates, Array]:
+def tree_estimates(
+    tree: ContextTree, layout: Layout, near: Contexts, prior: Symbols
+) -> tuple[Estimates, Array]:
     """The mixture's estimates and the mean weight of each level.
 
     The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
     to the noise in the estimates and so favour no node.
     """
-    root, layout, filtered = near.root, near.root.layout, near.filtered
-    stretches = np.arange(len(filtered.gains), dtype=np.int32).repeat(np.diff(root.bounds))
+    design, feedback, filtered = near
+    offsets, root_leaks, _ = strongest_neighbours(filtered.responses)
+    stretches = np.arange(len(filtered.gains), dtype=np.int32).repeat(np.diff(design.bounds))
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
-    importance = np.append(ZERO, np.sqrt(near.leaks.mean(axis=0)).clip(1e-3))
+    importance = np.append(ZERO, np.sqrt(root_leaks.mean(axis=0)).clip(1e-3))
     means = np.ascontiguousarray(filtered.means.real) if layout.is_real else filtered.means
     regressors, contexts = _gather(
-        (filtered.output, means, near.variances),
-        (layout.data_positions, stretches, near.offsets),
-        np.ascontiguousarray(near.responses[:, near.offsets]),
+        (filtered.output, means, layout.spread(feedback.variances, len(means))),
+        (layout.data_positions, stretches, offsets),
+        np.ascontiguousarray(filtered.responses[:, offsets]),
         importance,
     )
 
     leaves = tree.regrow(contexts)
     assert tree.centroids is not None
     unweigh = np.append(ZERO, 1 / importance[1:])
-    levels = filtered.assumed / (near.feedback.variances.mean() + single(1e-12))
+    levels = filtered.assumed / single(feedback.mean_variance + 1e-12)
     starts, leaks, floors = _wiener_nodes(
-        near.responses, near.offsets, filtered.assumed, levels, tree.centroids * unweigh
+        filtered.responses, offsets, filtered.assumed, levels, tree.centroids * unweigh
     )
     # Scaled so that the least-squares fit to the targets has a gain of 1, as the nodes do.
     certainty = max(float(np.vdot(prior, prior).real) / len(prior), 0.1)
-    scales = (1 + near.root_variances.clip(max=4)) / certainty
-    targets = weighted(prior * layout.scrambler, scales[stretches])
-    tree.sharpness = _SHARPNESS * float(np.mean(1 / near.root_variances))
-    values, weights = tree.run(
-        regressors.view(np.float32),
-        leaves,
-        targets,
-        targets[:0],
-        starts.view(np.float32),
-        stretches,
-    )
+    noise = root_variances(filtered)
+    targets = weighted(prior * layout.scrambler, ((1 + noise.clip(max=4)) / certainty)[stretches])
+    tree.sharpness = _SHARPNESS * float(np.mean(1 / noise))
+    rows, filters = regressors.view(np.float32), starts.view(np.float32)
+    values, weights = tree.run(rows, leaves, targets, targets[:0], filters, stretches)
 
     variances = _mixed_variances(contexts, leaves, stretches, weights, leaks * unweigh, floors)
-    corrections = layout.descramble(values) - near.feedback.means
+    corrections: Symbols = values * layout.scrambler.conj() - feedback.means
     level_weights = np.ones(len(weights), np.float32) @ weights / len(weights)
-    return root.localize(near.feedback, corrections, variances), level_weights
+    return localize(design, feedback.means, corrections, variances), level_weights
 
 
 def _wiener_nodes(

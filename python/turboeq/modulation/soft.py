@@ -22,7 +22,7 @@ class SoftSymbols(NamedTuple):
 
     @property
     def mean_variance(self) -> float:
-        return float(self.variances.sum()) / len(self.variances)
+        return _mean(self.variances)
 
 
 class Prior(ABC):
@@ -48,19 +48,14 @@ class AntipodalPrior(Prior):
         self._llrs, self._amplitude, self._axes = llrs, single(amplitude), axes
 
     def moments(self) -> SoftSymbols:
-        return SoftSymbols(*_antipodal_moments(self._llrs, self._amplitude, self._axes))
+        return _antipodal_moments(self._llrs, self._amplitude, self._axes)
 
     def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        llrs = self.extrinsic(estimates, variance)
-        llrs += self._llrs
-        return SoftSymbols(*_antipodal_moments(llrs, self._amplitude, self._axes))
+        evidence = _for_kernel(estimates, variance)
+        return _antipodal_posterior(self._llrs, *evidence, self._amplitude, self._axes)
 
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        values = np.ascontiguousarray(estimates, np.complex64)
-        variances = np.ascontiguousarray(variance, np.float32)
-        if variances.shape != values.shape:
-            variances = np.broadcast_to(variances, values.shape).copy()
-        return _antipodal_llrs(values, variances, self._amplitude, self._axes)
+        return _antipodal_llrs(*_for_kernel(estimates, variance), self._amplitude, self._axes)
 
 
 class EnumeratedPrior(Prior):
@@ -111,6 +106,14 @@ class EnumeratedPrior(Prior):
         return SoftSymbols(means.view(np.complex64), variances[0::2] + variances[1::2])
 
 
+def _for_kernel(estimates: Symbols, variance: Array | float) -> tuple[Symbols, Array]:
+    values = np.ascontiguousarray(estimates, np.complex64)
+    variances = np.ascontiguousarray(variance, np.float32)
+    if variances.shape != values.shape:
+        variances = np.broadcast_to(variances, values.shape).copy()
+    return values, variances
+
+
 @inline
 def _saturated(llr: float) -> float:
     return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT))
@@ -132,7 +135,7 @@ def _antipodal_llrs(estimates: Symbols, variances: Array, amplitude: float, axes
 
 
 @kernel
-def _antipodal_moments(llrs: Llrs, amplitude: float, axes: int) -> tuple[Symbols, Array]:
+def _antipodal_moments(llrs: Llrs, amplitude: float, axes: int) -> SoftSymbols:
     levels, spreads = np.empty_like(llrs), np.empty_like(llrs)
     for index in range(len(llrs)):
         odds = exp(_saturated(llrs[index]))
@@ -143,11 +146,24 @@ def _antipodal_moments(llrs: Llrs, amplitude: float, axes: int) -> tuple[Symbols
         means = np.empty(len(llrs), np.complex64)
         for index in range(len(llrs)):
             means[index] = levels[index]
-        return means, spreads
+        return SoftSymbols(means, spreads)
     variances = np.empty(len(llrs) // 2, np.float32)
     for index in range(len(variances)):
         variances[index] = spreads[2 * index] + spreads[2 * index + 1]
-    return levels.view(np.complex64), variances
+    return SoftSymbols(levels.view(np.complex64), variances)
+
+
+@kernel
+def _antipodal_posterior(
+    priors: Llrs, estimates: Symbols, variances: Array, amplitude: float, axes: int
+) -> SoftSymbols:
+    llrs = _antipodal_llrs(estimates, variances, amplitude, axes)
+    return _antipodal_moments(llrs + priors, amplitude, axes)
+
+
+@kernel
+def _mean(values: Array) -> float:
+    return float(values.sum() / len(values))
 
 
 def _relative_weights(log_weights: Array) -> Array:

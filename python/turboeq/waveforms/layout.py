@@ -13,6 +13,7 @@ from ..coding.bcjr import Decoded
 from ..modulation import Constellation
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Symbols
+from .placement import Placement, assemble, data_runs, spread
 
 MAX_FRAME_SYMBOLS = 2**20
 
@@ -96,7 +97,7 @@ class Layout:
 
     def variant(self, **changes: Any) -> "Layout":
         """A quick, unchecked copy. The changes must keep every size, and the data in its place."""
-        _ = self.decoder, self.unknown, self.known_until, self._data_index  # made once, and shared
+        _ = self.decoder, self.unknown, self.known_until, self._data_runs  # made once, and shared
         other = copy.copy(self)
         vars(other).update(changes)
         return other
@@ -163,44 +164,34 @@ class Layout:
         """Payload bits to the whole frame."""
         return self.assemble(self.constellation.map(self.encode(payload)))
 
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.known, self.scrambler, self._data_runs)
+
     def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
         """Scramble data symbols, hard or soft, and put them among the known ones.
 
         The frame is padded with zeros if `length` is more than its own.
         """
-        frame = np.zeros(max(length, len(self.known)), np.complex64)
-        frame[: len(self.known)] = self.known
-        frame[self._data_index] = data_symbols * self.scrambler if self._scrambles else data_symbols
-        return frame
+        return assemble(self.placement, self._all_data(data_symbols), length)
 
     def spread(self, data_values: Array, length: int = 0) -> Array:
         """One value a data symbol, laid out likewise with 0 at the known symbols."""
-        frame = np.zeros(max(length, len(self.known)), data_values.dtype)
-        frame[self._data_index] = data_values
-        return frame
+        return spread(self.placement, self._all_data(data_values), length)
 
     def select(self, frame_values: Array) -> Array:
         """The inverse of `spread`."""
-        return frame_values[self._data_index]
+        return frame_values.take(self.data_positions, axis=0)
 
     def extract(self, frame: Array) -> Symbols:
         """The inverse of `assemble`."""
-        return self.descramble(self.select(frame).astype(np.complex64))
+        return self.select(frame).astype(np.complex64) * self.scrambler.conj()
 
-    def descramble(self, data_symbols: Symbols) -> Symbols:
-        return data_symbols * self._descrambler if self._scrambles else data_symbols
-
-    @cached_property
-    def _scrambles(self) -> bool:
-        return bool((self.scrambler != 1).any())
+    def _all_data(self, values: Array) -> Array:
+        if np.shape(values) != self.scrambler.shape:  # kernels check no index
+            checks.refuse("the shape of the data", np.shape(values), str(self.scrambler.shape))
+        return np.asarray(values)
 
     @cached_property
-    def _descrambler(self) -> Symbols:
-        return self.scrambler.conj()
-
-    @cached_property
-    def _data_index(self) -> Array | slice:
-        """A slice where the data is in one piece, which is several times faster."""
-        first, last = self.data_positions[[0, -1]]
-        in_one_piece = last + 1 - first == len(self.data_positions)
-        return slice(first, last + 1) if in_one_piece else self.data_positions
+    def _data_runs(self) -> Array:
+        return data_runs(self.data_positions)

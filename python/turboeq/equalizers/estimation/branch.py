@@ -1,42 +1,47 @@
 """One branch's samples, with the taps and the noise level fitted to them so far."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array, power
+from ...support.arrays import Array
 from ...support.jit import kernel
 from ...support.scalars import ONE, ZERO, single, squared
 from .estimate import BranchEstimate
-from .fading import STATIC, FadingModel
-from .observation import Observation, observe
+from .fading import STATIC, FadingModel, static_model
+from .observation import Observation, hints_at_movement, observe
 from .residual import Evidence, Misfit, Residual, Taps, held_out, misfit, noise_in, residual_of
 from .solver import solve_taps
 from .taps import SEGMENT
 
-_SETTLED_NOISE = math.log(1.25)
+MAX_ROUNDS = 8
+
+_SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
+_NO_TAPS = Taps(np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp))
+
+
+class Fit(NamedTuple):
+    taps: Taps
+    noise: float
+    residual: Residual
 
 
 class Branch:
-    """Call `look_at` before the rest. The samples have a power of about 1."""
+    """The samples have a power of about 1.
+
+    Attributes:
+        gain: The taps' mean energy.
+        errors: That of their error, for each row of them.
+    """
 
     def __init__(self, samples: Array, channel_length: int) -> None:
         self.samples = samples
-        self.noise = 1.0
-        self.speed = STATIC
-        self.taps = Taps(
-            np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp)
-        )
-        self.gain = 0.0  # the taps' mean energy
-        self.errors = np.zeros(1, np.float32)  # that of their error, for each row of them
+        self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
         self._channel_length = channel_length
         self._fitted_to: Evidence | None = None
 
-    @property
-    def has_taps(self) -> bool:
-        return self._fitted_to is not None
-
     def look_at(self, symbols: Evidence) -> None:
+        """Take these symbols for `observe`, `fit` and `turn`."""
         self._symbols = symbols
         self.residual = residual_of(self.samples, symbols, self.taps, self.noise)
 
@@ -50,20 +55,27 @@ class Branch:
 
     def fit(self, model: FadingModel, least_noise: float) -> bool:
         """Solve for the taps and measure the noise; say whether little has changed."""
-        symbols, weights = self._symbols, self.residual.weights
-        noise, speed, had_taps = self.noise, self.speed, self.has_taps
-        self.taps = solve_taps(self.samples, symbols.means, weights, model)
-        self.speed, self._fitted_to = model.speed, symbols
-        self.look_at(symbols)
+        before = Fit(self.taps, self.noise, self.residual)
+        self._adopt(_refit(self.samples, self._symbols, before, model, least_noise))
+        speed, self.speed = self.speed, model.speed
+        return _is_settled(before.noise, self.noise) and abs(self.speed - speed) <= 1
 
-        self.noise = max(noise_in(self.residual, noise), least_noise)
-        is_settled = abs(math.log(self.noise / noise)) < _SETTLED_NOISE
-        if self.noise < noise:
-            _follow_noise(self.taps.variances, self.residual, noise, self.noise)
-        if not is_settled:
-            self.look_at(symbols)
+    def fit_static(self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool) -> bool:
+        """Fit static taps until they settle. With `watch`, give up at a hint of movement: False."""
+        self._symbols = symbols
+        start = self.taps, self.noise, self._fitted_to is not None
+        fit, is_fitted, is_static = _fit_static(
+            self.samples, symbols, start, self._channel_length, least_noise, shrink, watch
+        )
+        if is_fitted:
+            self._adopt(fit)
+        self.residual = fit.residual
+        return is_static
+
+    def _adopt(self, fit: Fit) -> None:
+        self.taps, self.noise, self.residual = fit
         self.gain, self.errors = _energies(self.taps)
-        return had_taps and is_settled and abs(self.speed - speed) <= 1
+        self._fitted_to = self._symbols
 
     def turn(self, phases: Array) -> None:
         """Take a phase, one for each segment, out of the samples and the moving taps."""
@@ -74,15 +86,64 @@ class Branch:
             self.taps.values[:] *= np.exp(-1j * phases[:, None])
         self.look_at(self._symbols)
 
-    def estimate(self, errors: Array, frame_symbols: int) -> BranchEstimate:
+    def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
         """For an equalizer, to which the taps' `errors` are more noise."""
-        precisions = _precisions(self.residual, self.noise, errors)
-        tail_powers = power(self.taps.values[-1])
-        _allow_for_next_frame(
-            precisions, self.residual, tail_powers, self.taps.delays, frame_symbols
-        )
-        samples = held_out(self.samples, self.residual)
-        return BranchEstimate(samples, self.taps.values, self.taps.delays, precisions)
+        return _estimate(self.samples, symbols, self.taps, self.noise, errors, frame_symbols)
+
+
+@kernel
+def _is_settled(noise_before: float, noise: float) -> bool:
+    return 1 / _SETTLED_NOISE < noise / noise_before < _SETTLED_NOISE
+
+
+@kernel
+def _refit(
+    samples: Array, symbols: Evidence, before: Fit, model: FadingModel, least_noise: float
+) -> Fit:
+    taps = solve_taps(samples, symbols.means, before.residual.weights, model)
+    residual = residual_of(samples, symbols, taps, before.noise)
+    noise = max(noise_in(residual, before.noise), least_noise)
+    if noise < before.noise:
+        _follow_noise(taps.variances, residual, before.noise, noise)
+    if not _is_settled(before.noise, noise):
+        residual = residual_of(samples, symbols, taps, noise)
+    return Fit(taps, noise, residual)
+
+
+@kernel
+def _fit_static(
+    samples: Array,
+    symbols: Evidence,
+    start: tuple[Taps, float, bool],
+    channel_length: int,
+    least_noise: float,
+    shrink: bool,
+    watch: bool,
+) -> tuple[Fit, bool, bool]:
+    """The fit, whether it is new, and whether it is final."""
+    taps, noise, had_taps = start
+    fit = Fit(taps, noise, residual_of(samples, symbols, taps, noise))
+    for rounds in range(MAX_ROUNDS):
+        seen = observe(symbols, fit.taps, fit.residual, channel_length, rounds > 0)
+        # Before any taps are known, they interfere with each other in ways that mimic movement.
+        has_taps = had_taps or rounds > 0
+        if watch and has_taps and hints_at_movement(seen):
+            return fit, rounds > 0, False
+        noise = fit.noise
+        fit = _refit(samples, symbols, fit, static_model(seen, shrink), least_noise)
+        if has_taps and _is_settled(noise, fit.noise):
+            break
+    return fit, True, True
+
+
+@kernel
+def _estimate(
+    samples: Array, symbols: Evidence, taps: Taps, noise: float, errors: Array, frame_symbols: int
+) -> BranchEstimate:
+    residual = residual_of(samples, symbols, taps, noise)
+    precisions = _precisions(residual, noise, errors)
+    _allow_for_next_frame(precisions, residual, taps, frame_symbols)
+    return BranchEstimate(held_out(samples, residual), taps.values, taps.delays, precisions)
 
 
 @kernel
@@ -118,16 +179,14 @@ def _precisions(residual: Residual, noise: float, errors: Array) -> Array:
 
 
 @kernel
-def _allow_for_next_frame(
-    precisions: Array, residual: Residual, tap_powers: Array, delays: Array, end: int
-) -> None:
+def _allow_for_next_frame(precisions: Array, residual: Residual, taps: Taps, end: int) -> None:
     """Past the frame's end its echoes may lie under another frame, or under nothing: measure."""
     full = np.zeros(len(precisions) - end)  # the interference, if another frame follows
     seen = expected = 1e-20
     for lag in range(len(full)):
         if precisions[end + lag] > 0:
-            for index in range(len(delays)):
-                full[lag] += tap_powers[index] * (delays[index] <= lag)
+            for index, delay in enumerate(taps.delays):
+                full[lag] += squared(taps.values[-1, index]) * (delay <= lag)
             accounted = 1 / precisions[end + lag] + residual.interference[end + lag] - full[lag]
             seen += (squared(residual.values[end + lag]) - accounted) * full[lag]
             expected += full[lag] ** 2

@@ -74,7 +74,8 @@ def best_model(
     if speed != STATIC or slowest != STATIC:
         untried = {max(speed, slowest), max(speed - 1, slowest)} - {STATIC}
     elif hints_at_movement(seen):
-        untried = {speed_for(len(seen.in_time) / parts, segments) for parts in (4, 32)}
+        lag = len(seen.in_time) / 4
+        untried = {speed_for(lag, segments), speed_for(max(lag / 8, min(lag, 16)), segments)}
     else:
         return models[STATIC]
     fastest = speed_for(0, segments)

@@ -12,7 +12,7 @@ from .residual import Evidence, Residual, Taps
 from .taps import SEGMENT, correlate, correlate_powers, weighted
 
 _HINT_COST = 2.5  # nats that one tap's scatter must bring before it counts
-_HINT_THRESHOLD = 2.0
+_HINT_THRESHOLD = 4.0
 
 
 class Observation(NamedTuple):

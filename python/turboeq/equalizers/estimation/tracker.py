@@ -11,7 +11,7 @@ from ...support.jit import kernel
 from ...support.scalars import ONE, ZERO, scaled, single, squared
 from ...waveforms import Layout
 from . import fading
-from .branch import Branch
+from .branch import MAX_ROUNDS, Branch
 from .carrier import Carrier
 from .estimate import ChannelEstimate
 from .fading import STATIC, FadingModel
@@ -19,7 +19,6 @@ from .observation import Observation
 from .residual import Evidence
 from .taps import SEGMENT, whole_segments
 
-_MAX_ROUNDS = 8
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
 _LOST_POWER = 0.25  # unexplained, of all that is received
 _STALE_EXCESS = 1.1  # of the residual's power over the expected
@@ -96,7 +95,7 @@ class ChannelTracker:
             return Outcome.KEPT
         if not self.is_moving:
             # A decoder that is too sure, or not sure enough, would look like a change of gain.
-            gain = np.average([each.gain for each in misfits], weights=self._snrs() + 1e-9)
+            gain = np.average([each.gain for each in misfits], weights=self._snrs())
             room = _MISCALIBRATION * float(data.variances.mean())
             means = data.means * single(np.clip(gain, 1 - room, 1 + room))
             symbols = self._evidence_of(SoftSymbols(means, data.variances), end)
@@ -111,8 +110,8 @@ class ChannelTracker:
         end = min(until, self._layout.frame_symbols)
         self._fit(self._evidence_of(decisions, end), end, may_turn=True, keep_noise=True)
 
-    def _snrs(self) -> Array:
-        return np.array([branch.gain / branch.noise for branch in self._branches])
+    def _snrs(self) -> list[float]:
+        return [branch.gain / branch.noise + 1e-9 for branch in self._branches]
 
     @property
     def _speed(self) -> int:
@@ -132,32 +131,37 @@ class ChannelTracker:
     def _fit(
         self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
     ) -> None:
-        """Choose the model, solve for the taps and measure the noise, in turn until they agree."""
         branches = self._branches
         reach = whole_segments(end + self._channel_length - 1)
-        seen_symbols = Evidence(*(values[:reach] for values in symbols))
+        seen = Evidence(symbols.means[:reach], symbols.variances[:reach], symbols.energies[:reach])
         floors = [branch.noise if keep_noise else 0.0 for branch in branches]
-        for branch in branches:
-            branch.look_at(seen_symbols)
-        for _ in range(_MAX_ROUNDS):
+        if self.is_moving:
+            is_static = False
+            for branch in branches:
+                branch.look_at(seen)
+        else:
+            pairs = zip(branches, floors, strict=True)
+            is_static = min(b.fit_static(seen, f, self._shrink, self._track) for b, f in pairs)
+        if self._track and (may_turn or self._slowest != STATIC or not is_static):
+            self._fit_moving(floors, may_turn)
+        self.estimate = self._summarize(symbols)
+
+    def _fit_moving(self, noise_floors: list[float], may_turn: bool) -> None:
+        """Choose the speed, solve for the taps and measure the noise, in turn until they agree."""
+        for _ in range(MAX_ROUNDS):
             seen, models = self._choose_models()
             is_moving = self.is_moving or any(model.speed != STATIC for model in models)
-            may_lock = self._track and self._slowest == STATIC and (may_turn or is_moving)
+            may_lock = self._slowest == STATIC and (may_turn or is_moving)
             if may_lock and self._lock_phase(seen, models):
                 seen, models = self._choose_models()
-            settled = list(map(Branch.fit, branches, models, floors))
-            has_turned = self._speed != STATIC and self._carrier.centre(
-                seen[0].in_time, self._coherence
-            )
-            if all(settled) and not has_turned:
-                break
-        self.estimate = self._summarize(symbols)
+            settled = list(map(Branch.fit, self._branches, models, noise_floors))
+            if self._speed != STATIC and self._carrier.centre(seen[0].in_time, self._coherence):
+                continue
+            if all(settled):
+                return
 
     def _choose_models(self) -> tuple[list[Observation], list[FadingModel]]:
         seen = [branch.observe() for branch in self._branches]
-        # Before any taps are known, they interfere with each other in ways that mimic movement.
-        if not (self._track and self._branches[0].has_taps):
-            return seen, [fading.static_model(each, self._shrink) for each in seen]
         return seen, [
             fading.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
             for branch, each in zip(self._branches, seen, strict=True)
@@ -171,12 +175,11 @@ class ChannelTracker:
     def _summarize(self, symbols: Evidence) -> ChannelEstimate:
         branches = []
         for branch in self._branches:
-            branch.look_at(symbols)
             errors = branch.errors
             if self._carrier.variances is not None:
                 errors = errors + self._carrier.variances * single(branch.gain)
-            branches.append(branch.estimate(errors, self._layout.frame_symbols))
-        snr = float(self._snrs().sum())
+            branches.append(branch.estimate(symbols, errors, self._layout.frame_symbols))
+        snr = sum(self._snrs())
         if len(branches) > 1:
             overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, self._layout)
             branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
