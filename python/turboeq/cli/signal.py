@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,11 +75,11 @@ def upright_passband(
     carrier = waveform.carrier if arguments.carrier is None else arguments.carrier
     if not is_complex and carrier == 0:
         raise UsageError("give --carrier: in real samples the signal cannot lie at 0 Hz")
-    if arguments.invert and not (is_complex and arguments.carrier is None):
-        carrier = -carrier
     passband = passband_of(waveform, sample_rate, arguments.symbol_rate, carrier)
     if not is_complex:
         passband.check_real()
+    if arguments.invert and not (is_complex and arguments.carrier is None):
+        return replace(passband, carrier=-carrier)
     return passband
 
 
