@@ -65,14 +65,16 @@ class MessageReader(BurstReader):
         return bursts
 
     def read_on(self, until: float) -> list[Burst]:
-        bursts = []
+        bursts: list[Burst] = []
         while self._follower and self._follower.reach[1] <= until:
             is_over = OVERSAMPLING * self._follower.reach[0] >= self._baseband.end
             alignment, is_heard = self._follower.next_block()
             self._unheard = 0 if is_heard else self._unheard + 1
             if is_over or self._unheard > math.ceil(_LONGEST_FADE_S / self._block_s):
                 return bursts + self._finish()
-            samples = self.cut(alignment, self._open.frame_symbols)
+            # A block has no long run of known symbols, on which an equalizer could find that the
+            # samples between the symbols repeat the noise. It would be twice as sure as it should.
+            samples = self.cut(alignment, self._open.frame_symbols)[::OVERSAMPLING].copy()
             llrs = np.zeros(self._open.coded_bits, np.float32)
             if is_heard:
                 llrs = self._receiver.decode(samples, self._open).coded_llrs

@@ -8,6 +8,7 @@ from ..support.arrays import Bits, Llrs
 from ..waveforms import Layout
 
 _NEGLIGIBLE_ERRORS = 0.01  # expected wrong bits in the frame
+_NO_DOUBT = 1e-9  # likewise, where the check says that there are some
 
 
 class Decision(NamedTuple):
@@ -37,6 +38,11 @@ def decide(layout: Layout, coded: Llrs) -> Decision:
 
 
 def is_settled(information: Llrs, crc_ok: bool | None) -> bool:
-    """Whether the frame's check passes, or the decoder itself expects no error."""
-    odds_of_error = np.exp(-np.abs(information))
-    return bool(crc_ok) or float(odds_of_error.sum()) < _NEGLIGIBLE_ERRORS
+    """Whether the frame's check passes, or the decoder itself expects no error.
+
+    A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
+    """
+    if crc_ok:
+        return True
+    expected_errors = float(np.exp(-np.abs(information)).sum())
+    return expected_errors < (_NEGLIGIBLE_ERRORS if crc_ok is None else _NO_DOUBT)

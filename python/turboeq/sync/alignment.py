@@ -128,7 +128,7 @@ class Aligner:
         """Whether the known symbols from `start` on still arrive as the preamble did."""
         taps = self._taps(samples, self.channel_length)
         rows = normalized(samples[:, start:])
-        matched = sum(np.correlate(row, own) for row, own in zip(rows, taps, strict=True))
+        matched = np.sum(list(map(np.correlate, rows, taps)), axis=0)
         chance = np.mean(power(matched)) * np.sum(power(known[start:]))
         return bool(abs(np.vdot(known[start:], matched)) ** 2 > _PRESENCE * chance)
 

@@ -90,7 +90,7 @@ class Detector:
         return (first.position if first else self._searched) - _TAPER_SYMBOLS
 
     def peek(self, baseband: History, is_final: bool = False) -> Detection | None:
-        """Search no further than to the next detection. With `is_final`, zeros are taken to follow."""
+        """Search as far as the next detection. With `is_final`, zeros are taken to follow."""
         while not self._found:
             start = OVERSAMPLING * (self._searched - _TAPER_SYMBOLS)
             end = start + OVERSAMPLING * self._block

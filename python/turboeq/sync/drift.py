@@ -1,7 +1,7 @@
 """A burst's carrier offset and time scaling, measured on its known symbols through any channel.
 
-The known symbols give a rough channel estimate for each chunk of the burst. From chunk to chunk, its
-component at the frequency f turns at the rate offset - scale × f. The likeliest pair is the one
+The known symbols give a rough channel estimate for each chunk of the burst. From chunk to chunk,
+its component at the frequency f turns at the rate offset - scale × f. The likeliest pair is the one
 along whose line the periodograms of all the components add up highest.
 """
 
@@ -87,7 +87,7 @@ def measure_drift(soundings: Soundings, limit: Drift) -> Drift:
 
 
 def _echo_spectra(soundings: Soundings, slack: int) -> tuple[Array, Array]:
-    """Of the delays within `slack` symbols of an echo: (chunks, components), and the frequencies."""
+    """Of delays within `slack` symbols of an echo: (chunks, components), and their frequencies."""
     profile = soundings.profile()
     top = profile.max()
     is_echo = profile >= min(max(_ABOVE_FLOOR * np.median(profile), _BELOW_TOP * top), top)
@@ -134,7 +134,7 @@ def _best_line(
             for n in range(len(sums)):
                 sums[n] += values[n] + share * (values[n + 1] - values[n])
         if sums.max() > best:
-            best, line = sums.max(), (sums.argmax() - offsets, scale)
+            best, line = sums.max(), (int(sums.argmax()) - offsets, scale)
     return line
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, special
 
-from ..support.arrays import Array, Symbols
+from ..support.arrays import Array, Symbols, power
 from .alignment import Aligner, Alignment, best_delay, interpolated_peak
-from .drift import Drift, measure_drift, sound
+from .drift import Drift, Soundings, measure_drift, sound
 from .history import History
 from .tuner import OVERSAMPLING
 
@@ -16,6 +16,7 @@ _CHUNK = 160  # symbols over which the channel is taken to hold still
 _MAX_OFFSET_STEP = 0.45 / _CHUNK  # from one block to the next
 _SETTLING_SYMBOLS = 5000  # about how long the scale and the echoes are averaged over
 _FALSE_PRESENCE = 1e-7  # the chance that noise passes for the signal, at one delay
+_LOUDEST_VOTE = 10  # times a chunk's mean power
 
 
 class Follower:
@@ -45,15 +46,14 @@ class Follower:
         count = length + len(self._echoes) // OVERSAMPLING - 1
         samples = self._aligner.cut(self._baseband, block, -self._slack, count)
         soundings = sound(samples, self._known, _CHUNK)
-        profile = soundings.profile()
-        is_heard = bool(profile.max() > _threshold(len(soundings.times)) * np.median(profile))
+        is_heard = _is_heard(soundings)
         if is_heard:
             limit = Drift(_MAX_OFFSET_STEP, 2 * self._aligner.max_scale)
             offset, scale = measure_drift(soundings, limit)
             largest = self._aligner.max_scale
             scale = np.clip(block.scale + self._trust(length) * scale, -largest, largest)
             block = block.corrected(Drift(offset, float(scale) - block.scale), pivot=length / 2)
-            block = self._centred(block, profile)
+            block = self._centred(block, soundings.profile())
         self._next = replace(block, arrival=block.time_of(length + block.delay))
         return block, is_heard
 
@@ -74,6 +74,9 @@ class Follower:
         return replace(block, arrival=block.time_of(moved), delay=delay)
 
 
-def _threshold(chunks: int) -> float:
-    """Over the median of the profile, which for noise has a gamma distribution."""
-    return float(special.gammainccinv(chunks, _FALSE_PRESENCE) / special.gammainccinv(chunks, 0.5))
+def _is_heard(soundings: Soundings) -> bool:
+    """Whether some delay stands out in many chunks. Each has the same say, whatever its level."""
+    powers = power(soundings.responses).sum(axis=1)
+    shares = powers / (powers.mean(axis=1, keepdims=True) + 1e-30)
+    votes = np.minimum(shares, _LOUDEST_VOTE).sum(axis=0)
+    return bool(votes.max() > special.gammainccinv(len(powers), _FALSE_PRESENCE))

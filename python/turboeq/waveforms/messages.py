@@ -10,7 +10,7 @@ from .layout import FrameCheck, Layout, to_bytes
 from .waveform import Waveform
 
 BITS_BEFORE = 8
-"""How many bits of the previous block a block is told: an unfinished byte, or the encoder's state."""
+"""How many earlier bits a block is told: enough for an unfinished byte and the encoder's state."""
 
 
 class MessageWaveform(Waveform, ABC):

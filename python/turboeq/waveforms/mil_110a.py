@@ -136,7 +136,10 @@ class SerialToneWaveform(MessageWaveform):
         in_flush = ones[self.ending_bits :] - ones[len(_MARKER) : -_FLUSH_BITS_CHECKED]
         for start in np.flatnonzero(in_flush <= _FLUSH_ERRORS).tolist():
             has_enough_ones = ones[start + len(_MARKER)] - ones[start] > 2 * _MARKER_ERRORS
-            if has_enough_ones and np.sum(bits[start:][:32] != _MARKER) <= _MARKER_ERRORS:
+            if (
+                has_enough_ones
+                and np.sum(bits[start:][: len(_MARKER)] != _MARKER) <= _MARKER_ERRORS
+            ):
                 return int(start)
         return None
 
@@ -191,7 +194,7 @@ def _open_block(mode: _Mode) -> Layout:
 
 
 def _block_between(mode: _Mode, fields: Mapping[str, int]) -> Layout:
-    """The code is linear, so what the bits at both ends add to it can be taken off like whitening."""
+    """The code is linear, so what the bits at both ends add can be taken off like whitening."""
     block = _layout(mode, 0)
     memory = block.code.memory
     sequence = checks.whole_number("sequence", fields.get("sequence"), 0)
