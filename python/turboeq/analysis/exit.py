@@ -153,7 +153,7 @@ def information(counts: Array) -> Array:
 
 
 def _decode(layout: Layout, llrs: Llrs) -> Llrs:
-    decoded = layout.decoder.decode(layout.interleaver.deinterleave(llrs))
+    decoded = layout.decode(layout.interleaver.deinterleave(llrs))
     return layout.interleaver.interleave(decoded.extrinsic)
 
 
