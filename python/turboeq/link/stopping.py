@@ -7,7 +7,8 @@ import numpy as np
 from ..support.arrays import Bits, Llrs
 from ..waveforms import Layout
 
-_NEGLIGIBLE_ERRORS = 0.01  # expected wrong bits in the frame
+# Expected wrong bits in the frame. Early iterations are too sure of themselves, so it is small.
+_NEGLIGIBLE_ERRORS = 1e-4
 _NO_DOUBT = 1e-9  # likewise, where the check says that there are some
 
 
