@@ -14,7 +14,7 @@ from ..sync.following import Follower
 from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Layout
 from ..waveforms.layout import to_bytes
-from ..waveforms.messages import BITS_BEFORE, MessageWaveform
+from ..waveforms.messages import BITS_BEFORE, CLEAR_MARGIN, MessageWaveform
 from .bursts import Burst, BurstReader
 from .receiver import Receiver
 
@@ -42,6 +42,7 @@ class MessageReader(BurstReader):
         super().__init__(receiver, aligner, baseband, symbol_rate)
         self._format, self._receiver = receiver.waveform, receiver
         self._follower: Follower | None = None
+        self._margin = 0  # of the segment that the follower started from
 
     @property
     def horizon(self) -> float:
@@ -51,9 +52,14 @@ class MessageReader(BurstReader):
         return 0
 
     def read(self, alignment: Alignment, layout: Layout) -> list[Burst]:
-        """A segment of a preamble. The latest one decides, and ends any earlier message."""
+        """A segment of a preamble. The latest clear one decides, and ends any earlier message."""
         # A message's last block may reach right up to it. The rest of the segment is at hand.
-        bursts = self.read_on(alignment.arrival + self._format.head_symbols) + self._finish()
+        bursts = self.read_on(alignment.arrival + self._format.head_symbols)
+        margin = min(layout.fields["margin"], CLEAR_MARGIN)
+        if self._follower and margin < self._margin:
+            return bursts
+        bursts += self._finish()
+        self._margin = margin
         self._open = self._format.open_block(layout.mode)
         start = alignment.arrival + layout.frame_symbols - self._open.frame_symbols
         first = replace(alignment, arrival=start, scale=0.0)  # too short to tell the scale

@@ -13,11 +13,16 @@ BITS_BEFORE = 8
 """How many earlier bits a block is told: enough for an unfinished byte and the encoder's state."""
 
 
+CLEAR_MARGIN = 8
+"""An announcement with this margin is wrong with a probability of about exp(-8) or less."""
+
+
 class MessageWaveform(Waveform, ABC):
     """The encoder runs on from block to block, and so do the bytes.
 
-    `identify` gives the rest of the preamble and the first block. A `Synchronizer` follows the
-    message and gives each block the fields that make it a frame of its own:
+    `identify` gives the rest of the preamble and the first block, with the field `margin`: how
+    clearly, in units of the noise, the mode was announced. A `Synchronizer` follows the message
+    and gives each block the fields that make it a frame of its own:
 
     - sequence: The block's number in the message, from 0.
     - bits_before: The last 8 bits before it, the earliest as the least significant.

@@ -13,7 +13,7 @@ from ..support.arrays import Array, Bits, Samples, Symbols
 from . import mil_110a_signal as signal
 from .hf import hf_code, hf_interleaver
 from .layout import Layout, to_bits
-from .messages import BITS_BEFORE, BlockBytes, MessageWaveform
+from .messages import BITS_BEFORE, CLEAR_MARGIN, BlockBytes, MessageWaveform
 from .waveform import HeaderDecoder, UnsupportedModeError, Waveform
 
 _SYMBOL_RATE = 2400
@@ -112,11 +112,14 @@ class SerialToneWaveform(MessageWaveform):
             return None
         designators = segment.d1, segment.d2
         mode = _ANNOUNCED.get(designators)
-        if mode is None:
+        if mode is None and segment.margin >= CLEAR_MARGIN:
             name = _UNSUPPORTED.get(designators, f"the mode with D1, D2 = {designators}")
             repeats_for = signal.SEGMENT_SYMBOLS * (2 * segment.countdown + 1) // 2
             raise UnsupportedModeError(name, repeats_for)
-        return _layout(mode, segment.countdown + 1) if segment.countdown < mode.segments else None
+        if mode is None or segment.countdown >= mode.segments:
+            return None
+        layout = _layout(mode, segment.countdown + 1)
+        return layout.variant(fields={**layout.fields, "margin": segment.margin})
 
     def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
         """With the fields of a block, that block; otherwise a preamble and one block."""

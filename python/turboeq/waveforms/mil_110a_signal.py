@@ -17,7 +17,8 @@ _SCRAMBLER_PERIOD = 160
 _WALSH = np.array([[4 * ((i & j).bit_count() & 1) for j in range(8)] for i in range(8)])
 
 _ECHO_SHARE = 0.05  # of the strongest delay's power, for a delay to be listened to
-_MARGIN = 8  # times the noise, by which a value must beat every other to be believed
+_LEAST_MARGIN = 2
+_LARGEST_MARGIN = 1000
 
 
 class Segment(NamedTuple):
@@ -27,6 +28,8 @@ class Segment(NamedTuple):
     d2: int
     countdown: int
     """How many more segments follow."""
+    margin: int
+    """By how many times the noise the weakest of these values beat its rival."""
 
 
 def preamble(d1: int, d2: int, segments: int) -> Symbols:
@@ -46,7 +49,7 @@ def shared_segment() -> Symbols:
 
 
 def read_segment(head: Samples) -> Segment | None:
-    """None unless `head` starts with a segment, all of which is clear.
+    """None unless `head` starts with a segment, all of which can be read.
 
     No phase is carried from one value to the next, so fading does little harm.
     """
@@ -63,10 +66,12 @@ def read_segment(head: Samples) -> Segment | None:
         return None
     announced = scores[len(sync) : -1, 4:]
     *_, second, best = np.sort(announced).T
-    if not np.all(best - second > _MARGIN * weights.max() * np.median(energies)):
+    lead, noise = np.min(best - second), weights.max() * np.median(energies)
+    if not lead > _LEAST_MARGIN * noise:
         return None
+    margin = int(lead / max(noise, lead / _LARGEST_MARGIN))
     d1, d2, high, middle, low = announced.argmax(axis=1).tolist()
-    return Segment(4 + d1, 4 + d2, 16 * high + 4 * middle + low)
+    return Segment(4 + d1, 4 + d2, 16 * high + 4 * middle + low, margin)
 
 
 def block(d1: int, d2: int, symbols: int, data: int, probe: int) -> tuple[Symbols, Symbols]:
