@@ -1,9 +1,26 @@
+import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+os.environ["TURBOEQ_QUIET"] = "1"  # or standard error would depend on which test ran first
+
+
+class SkipWithoutGnuRadio:
+    """The last resort of an import: skips the test, or the file, that asks for GNU Radio."""
+
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        if name == "pmt" or (name.startswith("gnuradio.") and "turboeq" not in name):
+            pytest.skip("needs GNU Radio", allow_module_level=True)
+
+
+if not importlib.util.find_spec("pmt"):
+    sys.meta_path.append(SkipWithoutGnuRadio)
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, trellis, turboeq
+from gnuradio import turboeq
 from gnuradio.turboeq.channels import RandomChannel, ReplayChannel, StaticChannel, noise_density
 from gnuradio.turboeq.equalizers import make_equalizer
 from gnuradio.turboeq.equalizers import trellis as our_trellis
@@ -98,6 +98,8 @@ def test_map_equals_enumeration(modulation, data, length, monkeypatch):
 
 
 def test_map_agrees_with_gr_trellis():
+    from gnuradio import blocks, gr, trellis
+
     layout = turboeq.waveform("paper", training_symbols=16, data_symbols=400).layout
     rng = np.random.default_rng(2)
     _, coded, symbols = random_frame(layout, rng)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from gnuradio import filter as gr_filter
 from gnuradio import turboeq
 from gnuradio.turboeq.sync import Passband, Tuner
 from gnuradio.turboeq.sync.pulse import root_raised_cosine
@@ -13,6 +12,8 @@ HFDL = turboeq.waveform("hfdl")
 
 @pytest.mark.parametrize("rolloff", [0.1, 0.25, 0.31, 0.5])
 def test_the_pulse_is_gnu_radios(rolloff):
+    from gnuradio import filter as gr_filter
+
     theirs = np.array(gr_filter.firdes.root_raised_cosine(1, 8, 1, rolloff, 129))
     ours = root_raised_cosine(np.arange(-64, 65) / 8, rolloff)
     np.testing.assert_allclose(ours / ours.sum(), theirs, atol=1e-6)
