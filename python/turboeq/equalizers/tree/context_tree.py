@@ -1,9 +1,4 @@
-"""Context-tree weighting over piecewise linear filters (Kalantarova et al., section III-B).
-
-The output is the weighted sum over every partition that the tree holds, computed along one path.
-In place of the paper's A and B, which underflow, each inner node keeps the odds
-B / (A_left A_right) that its own filter is better than splitting it.
-"""
+"""Context-tree weighting over piecewise linear filters (Kalantarova et al., section III-B)."""
 
 import math
 from typing import NamedTuple
@@ -11,18 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Array, Symbols
-from ...support.jit import inline, kernel
-from . import quantizer
-from .updates import (
-    RLS,
-    RLS_START,
-    UPDATES,
-    aligned,
-    filter_output,
-    gradient_step,
-    least_squares_step,
-    step_size,
-)
+from ...support.scalars import single
+from . import mixture, quantizer
+from .updates import RLS, RLS_START, UPDATES, aligned
 
 MAX_DEPTH = 10
 
@@ -30,9 +16,6 @@ DECIDE = math.nan
 """As a target: the point of the constellation that is nearest to the estimate."""
 NO_TARGET = math.inf
 """As a target: learn nothing from this row."""
-
-_MAX_ODDS = 1e100
-_MAX_LOG_RATIO = 100.0
 
 
 class TreeOutput(NamedTuple):
@@ -129,101 +112,16 @@ class ContextTree:
             starts: Filters that the learned ones are added to, (segments, nodes, width).
             segments: Which of `starts` each row uses.
         """
-        if starts is None or segments is None:
-            starts, segments = self.learned[None][:0], leaves
         output = TreeOutput(
             np.empty(len(leaves), np.complex64), np.zeros((len(leaves), self.depth + 1), np.float32)
         )
-        _run(
+        mixture.run(
             (regressors, leaves, targets, points),
-            (starts, segments, self.learned, self._inverses, self.odds, self.losses),
-            (
-                self.is_real,
-                self._rule,
-                float(self.step),
-                float(self.sharpness),
-                self._top_level,
-                self.paces,
-            ),
-            output.estimates,
-            output.weights,
+            (self.learned, self.odds, self.losses),
+            None if starts is None else (starts, segments),
+            self._inverses if self._rule == RLS else None,
+            (self.is_real, self._rule, single(self.step), single(self.sharpness)),
+            tuple(self.paces[self._top_level :].tolist()),
+            *output,
         )
         return output
-
-
-@inline
-def _nearest(points: Symbols, estimate: complex) -> complex:
-    best, least = 0, math.inf
-    for index in range(len(points)):
-        miss = points[index] - estimate
-        distance = miss.real**2 + miss.imag**2
-        best += (index - best) * (distance < least)  # a branch here could not be predicted
-        least = min(least, distance)
-    return complex(points[best])
-
-
-@inline
-def _reweigh(odds: Array, leaf: int, losses: Array, sharpness: float) -> None:
-    """Lines C to E of the paper's algorithm, from the leaf upward, relative to the leaf's score."""
-    depth = len(losses) - 1
-    below = 1.0  # the factor by which the A of the child on the path has just changed
-    for level in range(depth - 1, -1, -1):
-        node = leaf >> (depth - level)
-        lead = sharpness * (losses[depth] - losses[level])
-        own = odds[node] * math.exp(min(max(lead, -_MAX_LOG_RATIO), _MAX_LOG_RATIO))
-        change = (own + below) / (odds[node] + 1)
-        odds[node] = min(max(own / below, 1 / _MAX_ODDS), _MAX_ODDS)
-        below = change
-
-
-@kernel
-def _run(
-    inputs: tuple[Array, Array, Symbols, Symbols],
-    nodes: tuple[Array, Array, Array, Array, Array, Array],
-    settings: tuple[bool, int, float, float, int, Array],
-    estimates: Symbols,
-    weights: Array,
-) -> None:
-    regressors, leaves, targets, points = inputs
-    starts, segments, learned, inverses, odds, totals = nodes
-    is_real, rule, step, sharpness, top_level, paces = settings
-    depth = weights.shape[1] - 1
-    outputs = np.empty(depth + 1, np.complex128)
-    losses = np.empty(depth + 1)
-    for row in range(len(leaves)):
-        leaf, mixture, unassigned = leaves[row], 0j, 1.0
-        for level in range(top_level, depth + 1):
-            node = leaf >> (depth - level)
-            start = segments[row] * len(learned) + node
-            output = filter_output(regressors, row, starts, start, learned, node)
-            outputs[level] = output.real if is_real else output
-            weight = unassigned
-            if level < depth:
-                unassigned /= 1 + odds[node]
-                weight = unassigned * odds[node]
-            weights[row, level] = weight
-            mixture += complex(weight * outputs[level].real, weight * outputs[level].imag)
-        estimates[row] = mixture
-
-        target = complex(targets[row])
-        if math.isinf(target.real):
-            continue
-        if math.isnan(target.real):
-            target = _nearest(points, mixture)
-        size = step_size(regressors, row, rule, step) if step else 0.0
-        for level in range(top_level, depth + 1):
-            node = leaf >> (depth - level)
-            error = (complex(target.real) if is_real else target) - outputs[level]
-            losses[level] = error.real**2 + error.imag**2
-            totals[node] += losses[level]
-            if step and rule == RLS:
-                forgetting = 1 - step * paces[level]
-                least_squares_step(
-                    regressors[row], learned[node], inverses[node], error, forgetting, is_real
-                )
-            elif step:
-                scale = size * paces[level]
-                scaled = complex(scale * error.real, scale * error.imag)
-                gradient_step(regressors, row, learned, node, scaled)
-        if top_level < depth:
-            _reweigh(odds, leaf, losses, sharpness)

@@ -52,34 +52,35 @@ def nearest_nodes(centroids: Array, candidates: Array, first: int) -> Array:
 @kernel
 def leaves_of(contexts: Array, centroids: Array) -> Array:
     """The leaf whose region holds each context."""
-    leaves = np.ones(len(contexts), np.int32)
-    for row in range(len(contexts)):
-        node = 1
-        while 2 * node < len(centroids):
-            node = _nearer_child(contexts, row, centroids, node)
-        leaves[row] = node
-    return leaves
+    nodes, first = np.ones(len(contexts), np.int32), 2
+    while first < len(centroids):
+        nodes, first = _nearer_children(contexts, centroids, nodes), 2 * first
+    return nodes
 
 
-@inline
-def _nearer_child(contexts: Array, row: int, centroids: Array, node: int) -> int:
-    width = contexts.shape[1]
-    margin = filled(contexts, 0.0)
-    for at in range(0, width, LANES):
-        context = load(contexts, row * width + at)
-        left = load(centroids, 2 * node * width + at)
-        right = load(centroids, (2 * node + 1) * width + at)
-        # The difference of the squared distances, in a form that is exactly 0 for equal children.
-        margin += (right - left) * (context + context - left - right)
-    return 2 * node + int(total(margin) > 0)
+@kernel
+def _nearer_children(contexts: Array, centroids: Array, parents: Array) -> Array:
+    """One level down for every context: the side that it lies on, of the plane between two."""
+    width, children = contexts.shape[1], np.empty_like(parents)
+    for row in range(len(parents)):
+        left = 2 * parents[row] * width
+        margin = filled(contexts, 0.0)
+        for vector in range(width // LANES):
+            at = vector * LANES
+            context = load(contexts, row * width + at)
+            low, high = load(centroids, left + at), load(centroids, left + width + at)
+            # The difference of the squared distances, in a form that is 0 for equal children.
+            margin += (high - low) * (context + context - low - high)
+        children[row] = 2 * parents[row] + (total(margin) > 0)
+    return children
 
 
 @inline
 def _add(source: Array, row: int, sums: Array, node: int) -> None:
     width = source.shape[1]
-    for at in range(0, width, LANES):
-        to = node * width + at
-        store(sums, to, load(sums, to) + load(source, row * width + at))
+    for vector in range(width // LANES):
+        to = node * width + vector * LANES
+        store(sums, to, load(sums, to) + load(source, row * width + vector * LANES))
 
 
 @inline
@@ -96,20 +97,19 @@ def _split_repeatedly(contexts: Array, depth: int) -> Array:
         _add(contexts, row, centroids, 1)
     _scale(centroids, 1, 1 / count, centroids, 1)
     parents = np.ones(count, np.int32)
-    children = parents.copy()
     for level in range(depth):
         first, end = 2 << level, 4 << level
         for child in range(first, end):
             _scale(centroids, child >> 1, 1.01 if child & 1 else 0.99, centroids, child)
         for _ in range(_LLOYD_STEPS):
             sums = np.zeros_like(centroids)
-            members = np.zeros(len(centroids), np.float32)
+            members = np.zeros(len(centroids), np.int32)
+            children = _nearer_children(contexts, centroids, parents)
             for row in range(count):
-                child = children[row] = _nearer_child(contexts, row, centroids, parents[row])
-                members[child] += 1
-                _add(contexts, row, sums, child)
+                members[np.uintp(children[row])] += 1
+                _add(contexts, row, sums, children[row])
             for child in range(first, end):
                 if members[child]:
                     _scale(sums, child, 1 / members[child], centroids, child)
-        parents, children = children, parents
+        parents = children
     return centroids

@@ -6,15 +6,20 @@ the real part alone is widely linear estimation.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import inline, kernel
-from ...support.simd import LANES, filled, load, store, times_minus_j, total
+from ...support.scalars import ONE, single
+from ...support.simd import LANES, load, store, times_minus_j
 
 UPDATES = ("lms", "nlms", "rls")
 LMS, NLMS, RLS = range(len(UPDATES))
+
+Path = tuple[float, ...]
+"""An item for each level in use, so that the loops over the levels are unrolled."""
 
 RLS_START = 1.0
 """The diagonal of the inverse correlation matrix, at the start and at most."""
@@ -27,42 +32,35 @@ def aligned(shape: tuple[int, int]) -> Array:
 
 
 @inline
-def filter_output(
-    regressors: Array, row: int, starts: Array, start: int, learned: Array, node: int
-) -> complex:
-    """The estimate of the filter `learned[node]`, plus `starts[start]` if there are any."""
-    width = regressors.shape[1]
-    real = imaginary = filled(regressors, 0.0)
-    for at in range(0, width, LANES):
-        taps = load(learned, node * width + at)
-        if len(starts):
-            taps += load(starts, start * width + at)
-        inputs = load(regressors, row * width + at)
-        real += taps * inputs
-        imaginary += taps * times_minus_j(inputs)
-    return complex(total(real), total(imaginary))
+def node_at(leaf: int, level: int, path: Path) -> int:
+    """Unsigned, which spares every index a test for being negative."""
+    return np.uint32(leaf >> (len(path) - 1 - level))  # type: ignore[return-value]
 
 
 @inline
-def step_size(regressors: Array, row: int, rule: int, step: float) -> float:
+def accumulate(sums: Array, level: int, vector: Any) -> None:
+    store(sums, level * LANES, load(sums, level * LANES) + vector)
+
+
+@inline
+def step_size(energy: float, rule: int, step: float) -> float:
     """The step of LMS or NLMS. That of LMS never overshoots, or one click could blow it up."""
-    width = regressors.shape[1]
-    energy = filled(regressors, 0.0)
-    for at in range(0, width, LANES):
-        inputs = load(regressors, row * width + at)
-        energy += inputs * inputs
-    scale = float(total(energy)) + 1e-12
-    return step / scale if rule == NLMS else min(step, 1 / scale)
+    inverse = ONE / (energy + single(1e-12))
+    return step * inverse if rule == NLMS else min(step, inverse)
 
 
 @inline
-def gradient_step(regressors: Array, row: int, learned: Array, node: int, error: complex) -> None:
-    """w += conj(error) u, where `error` already holds the step size."""
+def gradient_steps(
+    regressors: Array, row: int, learned: Array, leaf: int, errors: Array, path: Path
+) -> None:
+    """w += conj(error) u at each level, where `errors` already hold the step sizes."""
     width = regressors.shape[1]
-    for at in range(0, width, LANES):
-        inputs = load(regressors, row * width + at)
-        taps = load(learned, node * width + at) + inputs * error.real
-        store(learned, node * width + at, taps + times_minus_j(inputs) * error.imag)
+    for vector in range(width // LANES):
+        inputs = load(regressors, row * width + vector * LANES)
+        turned = times_minus_j(inputs)
+        for level in range(len(path)):
+            at, error = node_at(leaf, level, path) * width + vector * LANES, errors[level]
+            store(learned, at, load(learned, at) + inputs * error.real + turned * error.imag)
 
 
 @kernel

@@ -1,0 +1,120 @@
+"""The tree's work for each symbol: filter, mix, score and adapt along one path.
+
+The output is the weighted sum over every partition that the tree holds. In place of the paper's
+A and B, which underflow, each inner node keeps the odds B / (A_left A_right) that its own filter
+is better than splitting it.
+"""
+
+import math
+
+import numpy as np
+
+from ...support.arrays import Array, Symbols
+from ...support.jit import inline, kernel
+from ...support.scalars import ZERO, exp, scaled, single, squared
+from ...support.simd import LANES, filled, load, store, times_minus_j, total
+from .registers import registers
+from .updates import Path, accumulate, gradient_steps, least_squares_step, node_at, step_size
+
+_MAX_ODDS = 1e100
+
+
+@kernel
+def run(
+    rows: tuple[Array, Array, Symbols, Symbols],
+    nodes: tuple[Array, Array, Array],
+    starts: tuple[Array, Array] | None,
+    inverses: Array | None,
+    settings: tuple[bool, int, float, float],
+    paces: Path,
+    estimates: Symbols,
+    weights: Array,
+) -> None:
+    """See `ContextTree.run`. What depends on an argument that is None is not even compiled."""
+    regressors, leaves, targets, points = rows
+    learned, odds, losses = nodes
+    is_real, rule, step, sharpness = settings
+    width, levels = regressors.shape[1], len(paces)
+    reals, imaginaries = registers(paces, np.float32), registers(paces, np.float32)
+    outputs, errors = registers(paces, np.complex64), registers(paces, np.complex64)
+    splits = registers(paces, np.float64)
+    for row in range(len(leaves)):
+        leaf, energy = leaves[row], filled(regressors, 0.0)
+        for level in range(levels):
+            store(reals, level * LANES, energy)
+            store(imaginaries, level * LANES, energy)
+        for vector in range(width // LANES):
+            inputs = load(regressors, row * width + vector * LANES)
+            energy += inputs * inputs
+            for level in range(levels):
+                at = node_at(leaf, level, paces) * width + vector * LANES
+                taps = load(learned, at)
+                if starts is not None:
+                    taps += load(starts[0], starts[1][row] * learned.size + at)
+                accumulate(reals, level, taps * inputs)
+                accumulate(imaginaries, level, taps * times_minus_j(inputs))
+
+        mixture, unassigned = np.complex64(0), 1.0
+        for level in range(levels):
+            imaginary = ZERO if is_real else total(load(imaginaries, level * LANES))
+            outputs[level] = complex(total(load(reals, level * LANES)), imaginary)
+            weight = unassigned
+            if level < levels - 1:
+                splits[level] = 1 / (1 + odds[node_at(leaf, level, paces)])
+                unassigned *= splits[level]
+                weight -= unassigned
+            weights[row, np.uintp(weights.shape[1] - levels + level)] = weight
+            mixture += scaled(outputs[level], single(weight))
+        estimates[row] = mixture
+
+        target = targets[row]
+        if math.isinf(target.real):
+            continue
+        if math.isnan(target.real):
+            target = _nearest(points, mixture)
+        for level in range(levels):
+            errors[level] = complex(target.real, ZERO if is_real else target.imag) - outputs[level]
+            losses[node_at(leaf, level, paces)] += squared(errors[level])
+        _reweigh(odds, leaf, (errors, splits), sharpness, paces)
+
+        if step and inverses is not None:
+            for level in range(levels):
+                node, forgetting = node_at(leaf, level, paces), 1 - step * paces[level]
+                least_squares_step(
+                    regressors[row],
+                    learned[node],
+                    inverses[node],
+                    errors[level],
+                    forgetting,
+                    is_real,
+                )
+        elif step:
+            size = step_size(total(energy), rule, step)
+            for level in range(levels):
+                errors[level] = scaled(errors[level], size * single(paces[level]))
+            gradient_steps(regressors, row, learned, leaf, errors, paces)
+
+
+@inline
+def _nearest(points: Symbols, estimate: complex) -> complex:
+    best, least = 0, single(np.inf)
+    for index in range(len(points)):
+        distance = squared(points[index] - estimate)
+        best += (index - best) * (distance < least)  # a branch here could not be predicted
+        least = min(least, distance)
+    return points[np.uintp(best)]
+
+
+@inline
+def _reweigh(
+    odds: Array, leaf: int, seen: tuple[Array, Array], sharpness: float, path: Path
+) -> None:
+    """Lines C to E of the paper's algorithm, from the leaf upward, relative to the leaf's score."""
+    (errors, splits), last = seen, len(path) - 1
+    below = 1.0  # the factor by which the A of the child on the path has just changed
+    for height in range(last):
+        level = last - 1 - height
+        node = node_at(leaf, level, path)
+        own = odds[node] * exp(sharpness * (squared(errors[last]) - squared(errors[level])))
+        odds[node] = min(max(own / below, 1 / _MAX_ODDS), _MAX_ODDS)
+        below = (own + below) * splits[level]
