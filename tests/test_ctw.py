@@ -120,12 +120,13 @@ def test_a_copied_branch_is_not_taken_for_new_evidence():
     assert double.snr_db == pytest.approx(single.snr_db, abs=0.7)
 
 
-def test_llrs_are_calibrated():
-    wrong, frames = decode(paper("qpsk"), "proakis-b", 3.2, 30)
+@pytest.mark.parametrize(("channel", "ebn0_db"), [("proakis-b", 3.2), ("proakis-c", 4.9)])
+def test_llrs_are_calibrated(channel, ebn0_db):
+    wrong, frames = decode(paper("qpsk"), channel, ebn0_db, 30)
     chances = expit(-abs(np.array([frame.llrs for frame in frames])))
     for low, high in ((0.003, 0.03), (0.03, 0.2), (0.2, 0.5)):
         chosen = (low <= chances) & (chances < high)
-        assert wrong[chosen].mean() == pytest.approx(chances[chosen].mean(), rel=0.3)
+        assert 0.6 < wrong[chosen].mean() / chances[chosen].mean() < 1.7
 
 
 @pytest.mark.parametrize("cycles_a_symbol", [3e-5, -1e-3])

@@ -1,5 +1,6 @@
 """The default equalizer: a context tree of Wiener filters, with expectation propagation."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from ..modulation import Prior, SoftSymbols
 from ..support import checks
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
+from .calibration import confidence
 from .contexts import (
     Contexts,
     contexts_of,
@@ -72,6 +74,7 @@ class _CtwFrame(FrameEqualizer):
         self._channel = ChannelFollower(
             samples, layout, length, settings.reestimate, settings.shrink, settings.track
         )
+        self._first: Estimates | None = None
         self._latest: Estimates | None = None
         self._level_weights = np.zeros(settings.depth + 1, np.float32)
         self._level_weights[0] = 1
@@ -95,12 +98,15 @@ class _CtwFrame(FrameEqualizer):
 
         estimates, posterior = self._estimate(prior, decoded, feedback, passes)
         self._latest = doubted(estimates, posterior, self._layout.is_real)
+        self._first = self._first or self._latest
         return prior.extrinsic(*self._latest)
 
     def diagnostics(self) -> Diagnostics:
-        assert self._latest is not None
+        assert self._first is not None and self._latest is not None
+        taps, is_moving = self._channel.taps(), math.isfinite(self._channel.root.channel.coherence)
+        sureness = confidence(self._first.variances, self._latest.variances, taps, is_moving)
         snr_db = self._channel.root.channel.snr_db
-        return Diagnostics(snr_db, self._latest.values, self._channel.taps(), self._level_weights)
+        return Diagnostics(snr_db, self._latest.values, taps, self._level_weights, sureness)
 
     def _estimate(
         self, prior: Prior, decoded: SoftSymbols, feedback: SoftSymbols, passes: int

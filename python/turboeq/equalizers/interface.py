@@ -18,12 +18,14 @@ class Diagnostics:
         symbols: The equalized data symbols, descrambled.
         channel: The estimated taps in mid-frame, (branches, channel_length).
         level_weights: The mean weight of each level of the tree, root first; empty with no tree.
+        confidence: The factor that makes the decoder's final LLRs as sure as they should be.
     """
 
     snr_db: float
     symbols: Symbols
     channel: Array
     level_weights: Array = field(default_factory=lambda: np.empty(0, np.float32))
+    confidence: float = 1.0
 
 
 class FrameEqualizer(ABC):

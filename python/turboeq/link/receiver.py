@@ -127,7 +127,7 @@ class Receiver:
         seen = equalizer.diagnostics()
         return Frame(
             bits=decision.bits,
-            llrs=decision.llrs,
+            llrs=decision.llrs * np.float32(seen.confidence),
             iterations=len(history),
             snr_db=seen.snr_db,
             crc_ok=decision.crc_ok,

@@ -1,0 +1,42 @@
+"""How far the final LLRs of `ctw` can be believed.
+
+Cancelling a symbol's neighbours brings back a little of what they learned from it, so a wrong
+pair can confirm each other. The LLRs then overstate: more so as neighbours' pulses are alike, and
+as the iterations have cut the error variance. The errors of moving taps last for many symbols,
+which does the same. The constants are fits to simulated error counts; docs/results.md checks them.
+"""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Array
+from ..support.jit import kernel
+from ..support.scalars import squared
+
+_HARMLESS_LIKENESS, _HARMLESS_GAIN = 0.65, 1.4
+_EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5
+_LEAST, _WHEN_MOVING = 0.55, 0.85
+
+
+@kernel
+def confidence(first_variances: Array, variances: Array, taps: Array, is_moving: bool) -> float:
+    """A factor up to 1, from the error variances of the first iteration and of the last."""
+    gain = np.reciprocal(variances).sum() / np.reciprocal(first_variances).sum()
+    exponent = min(max(_EXPONENT_SLOPE * (_likeness(taps) - _HARMLESS_LIKENESS), 0), _MAX_EXPONENT)
+    factor = min(max((gain / _HARMLESS_GAIN) ** -exponent, _LEAST), 1.0)
+    return float(factor * (_WHEN_MOVING if is_moving else 1))
+
+
+@kernel
+def _likeness(taps: Array) -> float:
+    """The largest correlation between the received pulses of two symbols."""
+    products = np.zeros(taps.shape[1], np.complex128)
+    for branch in taps.astype(np.complex128):
+        for delay in np.flatnonzero(branch):
+            for lag in range(delay + 1):
+                products[lag] += branch[delay] * branch[delay - lag].conjugate()
+    largest = 0.0
+    for product in products[1:]:
+        largest = max(largest, squared(product))
+    return math.sqrt(largest) / (products[0].real + 1e-300)
