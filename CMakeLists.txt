@@ -28,13 +28,12 @@ endif()
 get_filename_component(full_python_dir "${python_dir}" ABSOLUTE BASE_DIR "${CMAKE_INSTALL_PREFIX}")
 message(STATUS "Python: ${PYTHON_EXECUTABLE}; the package goes in ${full_python_dir}/gnuradio")
 
-foreach(module scipy numba soundfile rich)
-    execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import ${module}"
-                    RESULT_VARIABLE failed ERROR_QUIET)
-    if(failed)
-        message(WARNING "gr-turboeq needs ${module} to run (Debian: python3-${module}).")
-    endif()
-endforeach()
+execute_process(
+    COMMAND "${PYTHON_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/python/turboeq/support/requirements.py"
+    OUTPUT_VARIABLE missing_packages)
+if(missing_packages)
+    message(WARNING "gr-turboeq will install, but needs more to run.\n${missing_packages}")
+endif()
 
 file(RELATIVE_PATH packages_from_bin "${CMAKE_INSTALL_PREFIX}/bin" "${full_python_dir}")
 configure_file(cmake/turboeq.in turboeq @ONLY)
@@ -44,6 +43,7 @@ install(DIRECTORY python/turboeq DESTINATION "${python_dir}/gnuradio"
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/turboeq
         FILES_MATCHING PATTERN *.grc)
+install(CODE "message(STATUS \"Now run \${CMAKE_INSTALL_PREFIX}/bin/turboeq doctor\")")
 
 add_custom_target(uninstall
     COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
+from ..support.blas import one_blas_thread
 from ..waveforms import Layout, Waveform
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
 from .samples import as_branches, fitted
@@ -98,6 +99,7 @@ class Receiver:
 
         return self.waveform.identify(head, self.channel_length, decode_header)
 
+    @one_blas_thread()
     def decode(
         self, samples: ArrayLike, layout: Layout | None = None, iterations: int | None = None
     ) -> Frame:

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from numba.extending import _Intrinsic, is_jitted
+
+from .kernel_cache import open_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,11 +25,11 @@ _OPTIONS = {
 def kernel(function: F) -> F:
     """Compile a hot loop on first use, and keep it on disk if any cache folder is writable."""
     # numba names a cached kernel by this, and would notice no change outside the kernel's file.
-    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba's way of saying that it has nowhere to write
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    fingerprint = f"{_fingerprint(function.__module__):08x}"
+    function.__qualname__ += f"_{fingerprint}"
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = open_cache(function, fingerprint)  # where cache=True puts numba's own
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:
@@ -37,12 +39,14 @@ def inline(function: F) -> F:
 
 @cache
 def _fingerprint(module: str) -> int:
-    """A checksum of a module, and of those whose kernels and named tuples it has imported."""
+    """A checksum of a module, and of those whose kernels, intrinsics and named tuples it uses."""
     namespace = vars(sys.modules[module])
     imported = {
         value.__module__
         for value in namespace.values()
-        if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple))
+        if is_jitted(value)
+        or isinstance(value, _Intrinsic)
+        or (isinstance(value, type) and issubclass(value, tuple))
     }
     checksum = zlib.crc32(Path(namespace["__file__"]).read_bytes(), _support_fingerprint())
     for other in sorted(imported - {module}):

@@ -1,0 +1,44 @@
+"""One BLAS thread while frames are decoded.
+
+Our matrices are small, so more only spin, and take the cores from the other decoding threads.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import scipy.linalg  # noqa: F401  It may bring a BLAS of its own, which must be loaded to be found.
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_users_settings: list[list[int]] = []  # one entry for each caller that is inside
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The setting is the whole process's, so the last thread to leave restores it."""
+    with _lock:
+        if _users_settings:
+            _users_settings.append(_users_settings[0])
+        else:
+            _users_settings.append([library.get_num_threads() for library in _libraries()])
+            _set_threads([1] * len(_libraries()))
+    try:
+        yield
+    finally:
+        with _lock:
+            settings = _users_settings.pop()
+            if not _users_settings:
+                _set_threads(settings)
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+
+
+@cache
+def _libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers

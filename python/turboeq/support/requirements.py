@@ -1,0 +1,51 @@
+"""The Python packages that gr-turboeq needs, and how to get those that are missing.
+
+CMake runs this file as a script, so it imports only the standard library.
+"""
+
+import importlib.metadata
+import importlib.util
+import shlex
+import sys
+import sysconfig
+from pathlib import Path
+
+# Each with the Debian packages that provide it, or for sigmf those that it needs.
+PACKAGES = {
+    "numpy": "python3-numpy",
+    "scipy": "python3-scipy",
+    "numba": "python3-numba",
+    "threadpoolctl": "python3-threadpoolctl",
+    "soundfile": "python3-soundfile",
+    "rich": "python3-rich",
+    "matplotlib": "python3-matplotlib",
+    "sigmf": "python3-jsonschema python3-defusedxml python3-pip",
+}
+_NOT_IN_DEBIAN = "sigmf"
+
+
+def missing() -> list[str]:
+    return [name for name in PACKAGES if not importlib.util.find_spec(name)]
+
+
+def pip(*arguments: str) -> str:
+    """The command that runs this interpreter's pip."""
+    return shlex.join([sys.executable, "-m", "pip", *arguments])
+
+
+def install_commands(names: list[str]) -> list[str]:
+    """Commands that install these packages for this interpreter, and leave its NumPy alone."""
+    if sys.prefix != "/usr" or not Path("/etc/debian_version").exists():
+        has_numpy = "numpy" not in names and importlib.util.find_spec("numpy")
+        pin = [f"numpy=={importlib.metadata.version('numpy')}"] if has_numpy else []
+        return [pip("install", *names, *pin)]
+    commands = ["sudo apt-get install " + " ".join(PACKAGES[name] for name in names)]
+    if _NOT_IN_DEBIAN in names:
+        local = sysconfig.get_path("purelib")  # under /usr/local, which apt does not manage
+        commands.append("sudo " + pip("install", "--no-deps", "--target", local, _NOT_IN_DEBIAN))
+    return commands
+
+
+if __name__ == "__main__" and (absent := missing()):
+    print(f"{sys.executable} lacks {', '.join(absent)}. To get them:")
+    print(*(f"  {command}" for command in install_commands(absent)), sep="\n")
