@@ -36,7 +36,11 @@ def one_blas_thread() -> Iterator[None]:
 
 def _set_threads(counts: list[int]) -> None:
     for library, count in zip(_libraries(), counts, strict=True):
+        # Newer threadpoolctl obeys only the thread that asked first, until that is released.
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
         library.set_num_threads(count)
+        release(force=True)
 
 
 @cache
