@@ -52,6 +52,7 @@ def tree_estimates(
     means = near.filtered.means
     rows = _gather(near, means.real if layout.is_real else means, bool(tree.step))
     leaves = tree.regrow(rows.contexts)
+    assert tree.centroids is not None
     nodes = _wiener_nodes(near, rows, tree.centroids)
     targets, tree.sharpness = _targets(near, prior)
     regressors, filters = rows.regressors.view(np.float32), nodes.filters.view(np.float32)
@@ -77,11 +78,11 @@ def _gather(near: Contexts, means: Array, has_feedback: bool) -> _Rows:
     own_column = np.ascontiguousarray(filtered.responses[:, offsets])
     for start, first, length in design.placement.runs:
         for row in range(np.uintp(first), np.uintp(first + length)):
-            position, stretch = start + np.intp(row) - first, np.uintp(stretches[row])
-            own_mean = means[np.uintp(position)]
+            position = start + np.intp(row) - first
+            own_mean, own = means[np.uintp(position)], np.uintp(stretches[row])
             for index in range(CONTEXT):
                 at = _within(position + offsets[index], output)
-                regressors[row, index] = output[at] + own_column[stretch, index] * own_mean
+                regressors[row, index] = output[at] + own_column[own, index] * own_mean
                 contexts[row, index] = variances[at] * importance[index]
             if has_feedback:
                 regressors[row, CONTEXT] = 0

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...modulation import Prior, SoftSymbols
 from ...support.arrays import Array, Symbols
-from ...support.jit import kernel
+from ...support.jit import inline, kernel
+from ...support.scalars import ONE, ZERO, scaled, squared
 
 _ROUNDS = 3
 _POOLED_SYMBOLS = 8.0  # a region starts with this many average ones, in case it has few of its own
@@ -40,22 +41,34 @@ def _fit(outputs: Outputs, symbols: SoftSymbols, regions: int, is_real: bool) ->
     """For each region, the inverse of the gain and the variance that is left after it."""
     (estimates, leaves), (means, variances) = outputs, symbols
     sums, pooled = np.zeros((regions, 4)), np.zeros(4)
-    for row in range(len(leaves)):
-        leaf, estimate, mean = np.uintp(leaves[row]), estimates[row], means[row]
-        sums[leaf, 0] += 1
-        sums[leaf, 1] += mean.real**2 + mean.imag**2 + variances[row]
-        sums[leaf, 2] += estimate.real * mean.real + estimate.imag * mean.imag
-        sums[leaf, 3] += estimate.real**2 + (0 if is_real else estimate.imag**2)
+    counts_imaginary = ZERO if is_real else ONE
+    # A pass for each region is vector code, and far less work than the region's training was.
+    for region in range(leaves.min(), regions):
+        count = energy = correlation = output = ZERO
+        for row in range(len(leaves)):
+            share = ONE if leaves[row] == region else ZERO
+            real, mean = estimates[row].real, means[row]
+            imaginary = estimates[row].imag
+            count += share
+            energy += share * (squared(mean) + variances[row])
+            correlation += share * (real * mean.real + imaginary * mean.imag)
+            output += share * (real * real + counts_imaginary * imaginary * imaginary)
+        sums[region] = count, energy, correlation, output
     for region, moment in np.ndindex(regions, 4):
         pooled[moment] += sums[region, moment] * _POOLED_SYMBOLS / len(leaves)
 
     model = np.empty((regions, 2), np.float32)
     for region in range(regions):
-        count, energy, correlation, output = sums[region] + pooled
-        gain = max(correlation / energy, _LEAST_GAIN)
-        noise = max((output - gain * (2 * correlation - gain * energy)) / count, _LEAST_VARIANCE)
-        model[region, 0], model[region, 1] = 1 / gain, noise / gain**2 * (2 if is_real else 1)
+        model[region] = _gain_and_noise(sums[region] + pooled, is_real)
     return model
+
+
+@inline
+def _gain_and_noise(sums: Array, is_real: bool) -> tuple[float, float]:
+    count, energy, correlation, output = sums
+    gain = max(correlation / energy, _LEAST_GAIN)
+    noise = max((output - gain * (2 * correlation - gain * energy)) / count, _LEAST_VARIANCE)
+    return 1 / gain, noise / gain**2 * (2 if is_real else 1)
 
 
 @kernel
@@ -63,5 +76,5 @@ def _unbiased(estimates: Symbols, leaves: Array, model: Array) -> tuple[Symbols,
     values, variances = np.empty_like(estimates), np.empty(len(leaves), np.float32)
     for row in range(len(leaves)):
         leaf = np.uintp(leaves[row])
-        values[row], variances[row] = estimates[row] * model[leaf, 0], model[leaf, 1]
+        values[row], variances[row] = scaled(estimates[row], model[leaf, 0]), model[leaf, 1]
     return values, variances

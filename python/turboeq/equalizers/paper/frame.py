@@ -21,7 +21,6 @@ from .settings import Settings
 from .trace import Recorder
 from .windows import Feedback, Windows
 
-_FLOATS_AT_ONCE = 2**16  # of regressors, so that they stay in the cache
 _CLICK = 16.0  # times the typical amplitude; one such sample would swamp its region's variance
 _LEAST_SIGNAL = 0.1  # as a share of the samples' power, so that noise cannot make LMS diverge
 
@@ -33,8 +32,8 @@ class _Rows(NamedTuple):
     turns: Array  # descramble a data symbol, or make a known one real
     targets: Array  # at the known symbols
     trained: Array  # the leaf that a known symbol trains, or 0 at a data symbol
-    data: Array  # which rows are data
-    settled: Array  # the later half of the other rows
+    data: Array | slice  # which rows are data
+    settled: Array | slice  # the later half of the other rows
 
 
 @lru_cache(maxsize=16)
@@ -49,10 +48,14 @@ def _schedule(layout: Layout, depth: int) -> _Rows:
     trained[known] = leaves + np.arange(len(known)) % leaves
     factors = layout.assemble(np.ones(len(data), np.complex64))[positions]
     sizes = abs(factors)
-    settled = known[len(known) // 2 :]
-    return _Rows(
-        positions, factors.conj() / sizes, sizes.astype(np.complex64), trained, data, settled
-    )
+    chosen = _as_slice(data), _as_slice(known[len(known) // 2 :])
+    return _Rows(positions, factors.conj() / sizes, sizes.astype(np.complex64), trained, *chosen)
+
+
+def _as_slice(rows: Array) -> Array | slice:
+    """Where they are consecutive, which spares indexing its copies."""
+    is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(rows[0], rows[-1] + 1) if is_run else rows
 
 
 class AdaptiveFrame(FrameEqualizer):
@@ -78,7 +81,9 @@ class AdaptiveFrame(FrameEqualizer):
         is_real = settings.widely_linear and layout.is_real
         self._tree = plant(self._windows.width, is_real)
         self._extrinsic: Llrs | None = None
-        self._latest: tuple[Symbols, Array, Array]  # equalized symbols, β, and its data rows
+        self._latest: tuple[
+            Symbols, Array, Array | slice
+        ]  # equalized symbols, β, and its data rows
         self._sources = np.zeros((3, layout.frame_symbols), np.complex64)
         self._sources[1] = layout.known
         if settings.trains_on_noise:
@@ -103,7 +108,7 @@ class AdaptiveFrame(FrameEqualizer):
 
     def diagnostics(self) -> Diagnostics:
         symbols, weights, data = self._latest
-        levels = np.einsum("ij->j", weights.take(data, axis=0)) / len(data)
+        levels = np.einsum("ij->j", weights[data]) / len(symbols)
         return replace(self._seen, symbols=symbols, level_weights=levels)
 
     @property
@@ -129,12 +134,15 @@ class AdaptiveFrame(FrameEqualizer):
         While a leaf trains, known symbols are made as unsure as the data in its region.
         """
         assert self._tree.centroids is not None
-        doubts = self._tree.centroids.clip(0, 1)
+        doubts = np.minimum(self._tree.centroids, 1)
         doubts[0] = 0
-        trust, whole = 1 - doubts, np.ones_like(doubts)
+        trust, shares = 1 - doubts, np.zeros((len(doubts), 3, doubts.shape[1]), np.float32)
+        shares[:, 0] = 1
         if self._settings.trains_on_noise:
-            return np.stack([whole, trust, np.sqrt(trust * doubts)], axis=1)
-        return np.stack([whole, np.sqrt(trust), 0 * whole], axis=1)
+            shares[:, 1], shares[:, 2] = trust, np.sqrt(trust * doubts)
+        else:
+            shares[:, 1] = np.sqrt(trust)
+        return shares
 
     def _run(
         self,
@@ -172,22 +180,20 @@ class AdaptiveFrame(FrameEqualizer):
         feedback: Feedback,
         recorder: Recorder | None,
     ) -> TreeOutput:
-        """Run the tree a part at a time; a trace only makes the parts shorter."""
-        layout, windows = self._layout, self._windows
-        starts = np.arange(0, len(leaves), max(_FLOATS_AT_ONCE // windows.width, 1))
-        if recorder:
-            times = np.arange(layout.lead_in, layout.frame_symbols, self._settings.trace_interval)
-            starts = np.searchsorted(rows.positions, times)
+        layout = self._layout
+
+        def run(part: slice) -> TreeOutput:
+            where = rows.positions[part], rows.turns[part], rows.trained[part]
+            lessons = leaves[part], rows.targets[part], layout.constellation.points
+            return self._windows.run(tree, where, feedback, lessons)
+
+        if not recorder:
+            return run(slice(None))
+        times = np.arange(layout.lead_in, layout.frame_symbols, self._settings.trace_interval)
         parts = []
-        for start, end in pairwise([*starts.tolist(), len(leaves)]):
-            part = slice(start, end)
-            regressors = windows.regressors(
-                rows.positions[part], rows.turns[part], feedback, rows.trained[part]
-            )
-            points = layout.constellation.points
-            parts.append(tree.run(regressors, leaves[part], rows.targets[part], points))
-            if recorder:
-                recorder.snapshot(rows.positions[end - 1], leaves[end - 1], parts[-1].weights[-1])
+        for start, end in pairwise([*np.searchsorted(rows.positions, times), len(leaves)]):
+            parts.append(run(slice(start, end)))
+            recorder.snapshot(rows.positions[end - 1], leaves[end - 1], parts[-1].weights[-1])
         return TreeOutput(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -4,13 +4,17 @@ A regressor is the samples of all branches, then the soft symbols. The symbol be
 left out of both x̄(t) and q(t), which is what makes the estimate extrinsic.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array, Samples
-from ...support.jit import inline, kernel
+from ...support.arrays import Array, Samples, Symbols
+from ...support.jit import kernel
 from ...support.simd import LANES, filled, load, padded, store, times_minus_j
+from ..tree import ContextTree, TreeOutput
+from ..tree.mixture import State, run_rows
+
+_ROWS_AT_ONCE = 48
 
 
 class Feedback(NamedTuple):
@@ -66,7 +70,25 @@ class Windows:
     ) -> Array:
         """A row for each position, under its choice of weights and multiplied by its turn."""
         received = self._samples, self._sample_mask
-        return _regressors((positions, turns, choices), received, *feedback)
+        return _regressors((positions, turns, choices), received, feedback)
+
+    def run(
+        self,
+        tree: ContextTree,
+        where: tuple[Array, Array, Array],
+        feedback: Feedback,
+        lessons: tuple[Array, Symbols, Symbols],
+    ) -> TreeOutput:
+        """`tree.run` on `regressors`, which are made a few at a time so as to stay in the cache.
+
+        Args:
+            where: The positions, turns and choices.
+            lessons: The leaves, targets and points.
+        """
+        output = TreeOutput.blank(len(where[0]), tree.depth)
+        received = self._samples, self._sample_mask
+        _run(*tree.for_kernel(), where, received, feedback, lessons, output)
+        return output
 
     def split(self, filters: Array) -> tuple[Array, Array]:
         """The paper's w (..., branches, taps) and f (..., taps), for estimates w · y - f · x̄."""
@@ -85,37 +107,54 @@ class Windows:
 
 
 @kernel
+def _run(
+    state: State,
+    inverses: Array | None,
+    where: tuple[Array, Array, Array],
+    received: tuple[Array, Array],
+    feedback: Feedback,
+    lessons: tuple[Array, Symbols, Symbols],
+    output: TreeOutput,
+) -> None:
+    (positions, turns, choices), (leaves, targets, points) = where, lessons
+    for start in range(0, len(positions), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        here = positions[part], turns[part], choices[part]
+        rows = _regressors(here, received, feedback), leaves[part], targets[part], points
+        run_rows(state, inverses, rows, None, TreeOutput(output[0][part], output[1][part]))
+
+
+@kernel
 def _masked_windows(values: Array, positions: Array, mask: Array) -> Array:
     width = len(mask)
     rows = np.empty((len(positions), width), np.float32)
     for row in range(len(positions)):
-        for at in range(0, width, LANES):
+        for vector in range(width // LANES):
+            at = vector * LANES
             store(rows, row * width + at, load(values, positions[row] + at) * load(mask, at))
     return rows
 
 
-@inline
-def _turned(values: Any, turn: complex) -> Any:
-    return values * turn.real - times_minus_j(values) * turn.imag
-
-
 @kernel
 def _regressors(
-    where: tuple[Array, Array, Array], received: tuple[Array, Array], sources: Array, weights: Array
+    where: tuple[Array, Array, Array], received: tuple[Array, Array], feedback: Feedback
 ) -> Array:
-    (positions, turns, choices), (samples, mask) = where, received
-    width = weights.shape[2]
+    (positions, turns, choices), (samples, mask), (sources, weights) = where, received, feedback
+    width, length = weights.shape[2], sources.shape[1]
     rows = np.empty((len(positions), len(mask) + width), np.float32)
     for row in range(len(positions)):
-        position, turn, choice = positions[row], turns[row], choices[row]
-        to = row * rows.shape[1]
-        for at in range(0, len(mask), LANES):
-            window = load(samples, position * samples.shape[1] + at) * load(mask, at)
-            store(rows, to + at, _turned(window, turn))
-        for at in range(0, width, LANES):
-            window = filled(rows, 0.0)
+        position, choice, to = positions[row], 3 * choices[row] * width, row * rows.shape[1]
+        for vector in range(len(mask) // LANES):
+            at = vector * LANES
+            store(rows, to + at, load(samples, position * samples.shape[1] + at) * load(mask, at))
+        for vector in range(width // LANES):
+            at, window = vector * LANES, filled(rows, 0.0)
             for source in range(3):
-                symbols = load(sources, source * sources.shape[1] + 2 * position + at)
-                window += symbols * load(weights, (3 * choice + source) * width + at)
-            store(rows, to + len(mask) + at, _turned(window, turn))
+                symbols = load(sources, source * length + 2 * position + at)
+                window += symbols * load(weights, choice + source * width + at)
+            store(rows, to + len(mask) + at, window)
+        if turns[row] != 1:
+            for at in range(to, to + rows.shape[1], LANES):
+                window = load(rows, at)
+                store(rows, at, window * turns[row].real - times_minus_j(window) * turns[row].imag)
     return rows

@@ -1,13 +1,13 @@
 """Context-tree weighting over piecewise linear filters (Kalantarova et al., section III-B)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Array, Symbols
 from ...support.scalars import single
-from . import mixture, quantizer
+from . import quantizer
+from .mixture import State, TreeOutput, run_rows
 from .updates import RLS, RLS_START, UPDATES, aligned
 
 MAX_DEPTH = 10
@@ -16,13 +16,6 @@ DECIDE = math.nan
 """As a target: the point of the constellation that is nearest to the estimate."""
 NO_TARGET = math.inf
 """As a target: learn nothing from this row."""
-
-
-class TreeOutput(NamedTuple):
-    estimates: Symbols
-    """The mixture, for each row."""
-    weights: Array
-    """β: the share of each level of the row's path, root first. (rows, depth + 1)"""
 
 
 class ContextTree:
@@ -112,16 +105,21 @@ class ContextTree:
             starts: Filters that the learned ones are added to, (segments, nodes, width).
             segments: Which of `starts` each row uses.
         """
-        output = TreeOutput(
-            np.empty(len(leaves), np.complex64), np.zeros((len(leaves), self.depth + 1), np.float32)
-        )
-        mixture.run(
-            (regressors, leaves, targets, points),
-            (self.learned, self.odds, self.losses),
-            None if starts is None else (starts, segments),
-            self._inverses if self._rule == RLS else None,
-            (self.is_real, self._rule, single(self.step), single(self.sharpness)),
-            tuple(self.paces[self._top_level :].tolist()),
-            *output,
-        )
+        output = TreeOutput.blank(len(leaves), self.depth)
+        added = None if starts is None or segments is None else (starts, segments)
+        run_rows(*self.for_kernel(), (regressors, leaves, targets, points), added, output)
         return output
+
+    def for_kernel(self) -> tuple[State, Array | None]:
+        """The first two arguments of `run_rows`, for a caller that is itself a kernel."""
+        state = State(
+            self.learned,
+            self.odds,
+            self.losses,
+            self.is_real,
+            self._rule,
+            single(self.step),
+            single(self.sharpness),
+            tuple(self.paces[self._top_level :].tolist()),
+        )
+        return state, self._inverses if self._rule == RLS else None

@@ -6,6 +6,7 @@ is better than splitting it.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +20,41 @@ from .updates import Path, accumulate, gradient_steps, least_squares_step, node_
 _MAX_ODDS = 1e100
 
 
+class State(NamedTuple):
+    """A `ContextTree` as a kernel sees it."""
+
+    learned: Array
+    odds: Array
+    losses: Array
+    is_real: bool
+    rule: int
+    step: float
+    sharpness: float
+    paces: Path
+
+
+class TreeOutput(NamedTuple):
+    estimates: Symbols
+    """The mixture, for each row."""
+    weights: Array
+    """β: the share of each level of the row's path, root first. (rows, depth + 1)"""
+
+    @classmethod
+    def blank(cls, rows: int, depth: int) -> "TreeOutput":
+        return cls(np.empty(rows, np.complex64), np.zeros((rows, depth + 1), np.float32))
+
+
 @kernel
-def run(
-    rows: tuple[Array, Array, Symbols, Symbols],
-    nodes: tuple[Array, Array, Array],
-    starts: tuple[Array, Array] | None,
+def run_rows(
+    state: State,
     inverses: Array | None,
-    settings: tuple[bool, int, float, float],
-    paces: Path,
-    estimates: Symbols,
-    weights: Array,
+    rows: tuple[Array, Array, Symbols, Symbols],
+    starts: tuple[Array, Array] | None,
+    output: TreeOutput,
 ) -> None:
     """See `ContextTree.run`. What depends on an argument that is None is not even compiled."""
-    regressors, leaves, targets, points = rows
-    learned, odds, losses = nodes
-    is_real, rule, step, sharpness = settings
+    learned, odds, losses, is_real, rule, step, sharpness, paces = state
+    (regressors, leaves, targets, points), (estimates, weights) = rows, output
     width, levels = regressors.shape[1], len(paces)
     reals, imaginaries = registers(paces, np.float32), registers(paces, np.float32)
     outputs, errors = registers(paces, np.complex64), registers(paces, np.complex64)
@@ -54,7 +75,7 @@ def run(
                 accumulate(reals, level, taps * inputs)
                 accumulate(imaginaries, level, taps * times_minus_j(inputs))
 
-        mixture, unassigned = np.complex64(0), 1.0
+        mixture, unassigned = complex(ZERO, ZERO), 1.0
         for level in range(levels):
             imaginary = ZERO if is_real else total(load(imaginaries, level * LANES))
             outputs[level] = complex(total(load(reals, level * LANES)), imaginary)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import inline, kernel
+from ...support.scalars import HALF
 from ...support.simd import LANES, filled, load, store, total
 
 _LLOYD_STEPS = 4
@@ -62,16 +63,20 @@ def leaves_of(contexts: Array, centroids: Array) -> Array:
 def _nearer_children(contexts: Array, centroids: Array, parents: Array) -> Array:
     """One level down for every context: the side that it lies on, of the plane between two."""
     width, children = contexts.shape[1], np.empty_like(parents)
+    # Between equal children both are exactly 0, so that every context goes left.
+    normals = np.zeros((len(centroids) // 2, width), np.float32)
+    thresholds = np.zeros(len(normals), np.float32)
+    for node in range(parents.min(), parents.max() + 1):
+        for at in range(width):
+            left, right = centroids[2 * node, at], centroids[2 * node + 1, at]
+            normals[node, at] = right - left
+            thresholds[node] += (right - left) * (right + left) * HALF
     for row in range(len(parents)):
-        left = 2 * parents[row] * width
-        margin = filled(contexts, 0.0)
+        node, projection = parents[row], filled(contexts, 0.0)
         for vector in range(width // LANES):
-            at = vector * LANES
-            context = load(contexts, row * width + at)
-            low, high = load(centroids, left + at), load(centroids, left + width + at)
-            # The difference of the squared distances, in a form that is 0 for equal children.
-            margin += (high - low) * (context + context - low - high)
-        children[row] = 2 * parents[row] + (total(margin) > 0)
+            context = load(contexts, row * width + vector * LANES)
+            projection += context * load(normals, node * width + vector * LANES)
+        children[row] = 2 * node + (total(projection) > thresholds[np.uintp(node)])
     return children
 
 
@@ -101,10 +106,13 @@ def _split_repeatedly(contexts: Array, depth: int) -> Array:
         first, end = 2 << level, 4 << level
         for child in range(first, end):
             _scale(centroids, child >> 1, 1.01 if child & 1 else 0.99, centroids, child)
+        children = parents
         for _ in range(_LLOYD_STEPS):
+            before, children = children, _nearer_children(contexts, centroids, parents)
+            if (children == before).all():
+                break
             sums = np.zeros_like(centroids)
             members = np.zeros(len(centroids), np.int32)
-            children = _nearer_children(contexts, centroids, parents)
             for row in range(count):
                 members[np.uintp(children[row])] += 1
                 _add(contexts, row, sums, children[row])
