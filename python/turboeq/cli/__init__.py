@@ -9,10 +9,21 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import ber, demo, exit, figures, rx, tx
+from . import bench, ber, companion, compile, demo, doctor, exit, figures, rx, tx
 from .usage import UsageError, attach_negative_values
 
-_SUBCOMMANDS = {"demo": demo, "tx": tx, "rx": rx, "ber": ber, "exit": exit, "figures": figures}
+_SUBCOMMANDS = {
+    "demo": demo,
+    "tx": tx,
+    "rx": rx,
+    "ber": ber,
+    "exit": exit,
+    "figures": figures,
+    "bench": bench,
+    "grc": companion,
+    "compile": compile,
+    "doctor": doctor,
+}
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
