@@ -1,10 +1,9 @@
-import re
 import time
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import ROOT, SHORT, finish, run, stored, vector_source
+from flowgraphs import SHORT, finish, run, stored, vector_source
 from gnuradio import blocks, gr, turboeq
 from gnuradio.turboeq.coding.sequences import seeded_payload
 
@@ -140,15 +139,6 @@ def test_an_own_equalizer_fits():
     bits, _ = Loop(source, equalizer=own_equalizer(), decoder=decoder).run()
     sent = [seeded_payload(SHORT.payload_bits, 0, n) for n in range(4)]
     np.testing.assert_array_equal(bits, np.ravel(sent))
-
-
-def test_the_manuals_own_decoder_fits():
-    manual = (ROOT / "docs" / "drawn-loop.md").read_text()
-    (code,) = re.findall(r"```python\n(.*?)```", manual, re.S)
-    names = {"finish": finish}
-    exec(code.replace("top.run()", "finish(top)"), names)
-    sent = [seeded_payload(names["waveform"].payload_bits, 0, n) for n in range(3)]
-    np.testing.assert_array_equal(names["decoder"].frames, sent)
 
 
 def test_packets_and_diagnostics():

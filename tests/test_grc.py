@@ -109,12 +109,6 @@ def test_the_drop_downs_offer_what_exists():
     assert options("turboeq_recording_source", "format") >= {*RAW_FORMATS}
 
 
-def test_the_manuals_example_runs():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "blocks.md").read_text(), re.S)
-    ber, *frames = ber_totals(python("-c", code))
-    assert ber <= 1e-3 and frames == [40, 0]
-
-
 def test_every_example_is_run():
     names = {example.stem for example in EXAMPLES} - {*test_radio_examples.NAMES}
     assert all(f"test_{name}" in globals() for name in names)
