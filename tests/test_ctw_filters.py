@@ -102,6 +102,16 @@ def test_exact_filters_follow_their_neighbours_variances(modulation):
             assert ours[index] == pytest.approx(theirs[index], abs=2e-3)
 
 
+def test_exact_filters_stay_sound_where_the_stretches_differ():
+    link = Link("qpsk", coherence=200)
+    is_known = np.arange(DATA) % 144 < 70
+    soft = SoftSymbols(np.where(is_known, link.sent, 0), np.float32(~is_known))
+    contexts = contexts_of(link.root, soft)
+    exact, root = exact_estimates(contexts), root_estimates(contexts)
+    assert link.error(exact.values) < link.error(root.values)
+    assert exact.variances[INNER].max() < 1.3 * root.variances[INNER].max()
+
+
 @both_kinds
 def test_deeper_trees_come_closer_to_exact_mmse(modulation):
     link = Link(modulation)

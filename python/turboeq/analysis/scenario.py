@@ -141,5 +141,6 @@ def _with_code(original: Waveform, code: ConvolutionalCode) -> Waveform:
         code=code,
         interleaver=Interleaver.random(coded, _CODE_INTERLEAVER_SEED),
         payload_bits=information - added,
+        whitening=None if layout.whitening is None else layout.whitening[:coded],
     )
     return Waveform(original.name, layout, symbol_rate=original.symbol_rate)

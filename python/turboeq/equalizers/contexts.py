@@ -68,7 +68,8 @@ def exact_estimates(contexts: Contexts) -> Estimates:
     """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
     design, feedback, filtered = contexts
     offsets = strongest_neighbours(filtered.responses).offsets[_EXACT_NEIGHBOURS::-1].copy()
-    corrections, variances = _eliminate(design, filtered, _deviations(contexts), offsets)
+    priors = spread(design.placement, feedback.variances, len(filtered.output))
+    corrections, variances = _eliminate(design, filtered, priors, offsets)
     corrections = extract(design.placement, corrections)
     return localize(design, feedback.means, corrections, select(design.placement, variances))
 
@@ -137,14 +138,14 @@ def strongest_neighbours(responses: Array) -> Neighbours:
 
 @kernel
 def _eliminate(
-    design: Design, filtered: Filtered, deviations: Array, offsets: Array
+    design: Design, filtered: Filtered, priors: Array, offsets: Array
 ) -> tuple[Array, Array]:
     """Take in one neighbour's deviation after another, until the symbol itself, last, is left."""
     _, output, assumed, _, responses = filtered
     runs, stretch = design.placement.runs, design.stretch
     size, reach = _EXACT_NEIGHBOURS + 1, np.abs(offsets).max()
-    outputs, changes = _padded(output, reach), _padded(deviations, reach)
-    corrections, variances = np.zeros_like(output), np.zeros_like(deviations)
+    outputs, prior_variances = _padded(output, reach), _padded(priors, reach)
+    corrections, variances = np.zeros_like(output), np.zeros_like(priors)
     gram = np.empty((size, size, _BATCH), output.dtype)
     values = np.empty((size, _BATCH), output.dtype)
     trust = np.empty(_BATCH, np.float32)
@@ -159,11 +160,12 @@ def _eliminate(
                 gram[i, j] = responses[row, offsets[i] - offsets[j]]
 
         for pivot in range(size - 1):
-            change = changes[reach + start + offsets[pivot] :]
+            neighbours = prior_variances[reach + start + offsets[pivot] :]
             for lane in range(_BATCH):
-                # The variance is at least 0, and so, but for rounding, is this.
-                remaining = max(ONE + change[lane] * gram[pivot, pivot, lane].real, single(1e-4))
-                trust[lane] = change[lane] / remaining
+                # From this stretch's assumption, even for a neighbour that lies in the next.
+                change = neighbours[lane] - assumed[row]
+                remaining = max(ONE + change * gram[pivot, pivot, lane].real, single(1e-4))
+                trust[lane] = change / remaining
             for i in range(pivot + 1, size):
                 for lane in range(_BATCH):
                     values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]
