@@ -17,7 +17,7 @@ from ..waveforms.waveform import MAX_DOPPLER
 from .bursts import Burst, BurstReader
 from .messages import MessageReader
 from .receiver import Receiver
-from .samples import MAX_BRANCHES, as_branches
+from .samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from .shaping import passband_of
 
 DEFAULT_MAX_OFFSET = 0.05  # in symbol rates
@@ -49,6 +49,9 @@ class Synchronizer:
             shift that `max_doppler` gives the carrier.
         max_doppler: The largest share by which motion and clock error together scale time, such as
             0.002. Default: the waveform's.
+
+    Attributes:
+        undecodable_frames: Bursts passed over because their samples raised an exception.
     """
 
     def __init__(
@@ -80,6 +83,7 @@ class Synchronizer:
         known = np.count_nonzero(self._aligner.reference)
         checks.whole_number("the length of the waveform's preamble", known, MIN_PREAMBLE_SYMBOLS)
         self._unsupported: deque[Unsupported] = deque(maxlen=_MAX_UNSUPPORTED)
+        self.undecodable_frames = 0
         self._begin_stream()
 
     def push(self, samples: ArrayLike) -> list[Burst]:
@@ -138,11 +142,14 @@ class Synchronizer:
         while detection := self._detector.peek(self._baseband, is_final):
             if not is_final and self._baseband.end < self._samples_needed(detection):
                 break
-            if self._identified is None:
-                self._identified = self._identify(detection)
-            else:
-                bursts += self._reader.read(*self._identified)
-                self._identified = None
+            identified, self._identified = self._identified, None
+            try:
+                if identified is None:
+                    self._identified = self._identify(detection)
+                else:
+                    bursts += self._reader.read(*identified)
+            except SAMPLE_ERRORS:
+                self.undecodable_frames += 1
             if self._identified is None:
                 self._detector.skip_to(max(detection.position + 1, self._reader.clear_until))
 

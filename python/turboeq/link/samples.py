@@ -11,6 +11,9 @@ from ..support.jit import kernel
 
 MAX_BRANCHES = 64
 
+SAMPLE_ERRORS = (ArithmeticError, ValueError, np.linalg.LinAlgError)
+"""What bad samples may cause: a singular matrix, an overflow, a header that cannot be obeyed."""
+
 _LONGEST_CANCELLATION = 32
 
 

@@ -11,6 +11,7 @@ from .dc import remove_tone
 from .detector import Detection
 from .drift import Drift, measure_drift, normalized, sound
 from .history import History
+from .impulses import blank
 from .passband import Passband
 from .pulse import pulse_filter
 from .resampling import Mixer
@@ -111,8 +112,9 @@ class Aligner:
         steps = np.arange(OVERSAMPLING * count, dtype=np.float64) * (1 + alignment.scale)
         instants = OVERSAMPLING * alignment.time_of(first) + steps
         samples = baseband.read(*self._matched.span(instants))
-        if abs(self._dc_frequency) < 0.5:
-            for row in samples:  # after the lead-in, which may be a tone itself
+        for row in samples:
+            blank(row)
+            if abs(self._dc_frequency) < 0.5:  # after the lead-in, which may be a tone itself
                 remove_tone(row, self._dc_frequency, OVERSAMPLING * max(0, -first))
         centred = Mixer(-alignment.offset / OVERSAMPLING)(samples)
         filtered = self._matched(centred, instants)

@@ -18,6 +18,7 @@ from scipy import fft, special
 from ..support.arrays import Array, Samples, Symbols
 from ..support.jit import kernel
 from .history import History
+from .impulses import limited
 from .tuner import OVERSAMPLING
 from .whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
 
@@ -119,7 +120,8 @@ class Detector:
             self._best = None
 
     def _candidates(self, block: Samples) -> list[Detection]:
-        spectra = np.array([whitened_spectrum(row) for row in block * self._taper if row.any()])
+        rows = [limited(row) * self._taper for row in block]
+        spectra = np.array([whitened_spectrum(row) for row in rows if row.any()])
         if len(spectra) == 0:
             return []
         signal = fft.ifft(spectra)
