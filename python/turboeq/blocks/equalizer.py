@@ -10,7 +10,7 @@ import numpy as np
 from ..equalizers import Equalizer
 from ..link import Frame, Receiver
 from ..link.receiver import MAX_ITERATIONS
-from ..link.samples import MAX_BRANCHES
+from ..link.samples import MAX_BRANCHES, SAMPLE_ERRORS
 from ..support import checks
 from ..support.arrays import Array, Samples
 from ..waveforms import Layout, Waveform
@@ -25,7 +25,11 @@ _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input agai
 
 
 class EqualizerBlock(FrameBlock):
-    """A block that takes frames of samples, from one input an antenna, to a `Receiver`."""
+    """A block that takes frames of samples, from one input an antenna, to a `Receiver`.
+
+    Attributes:
+        undecodable_frames: How many were left out because decoding them raised an exception.
+    """
 
     def __init__(
         self,
@@ -42,6 +46,7 @@ class EqualizerBlock(FrameBlock):
         if not isinstance(options, Mapping | None):
             checks.refuse("options", options, "a dict, such as {'depth': 3}")
         self.receiver = Receiver(waveform, **settings, **(options or {}))
+        self.undecodable_frames = 0
         if isinstance(settings["equalizer"], str):  # A user's own is shown real frames only.
             rehearse_receiver(self.receiver)
 
@@ -54,7 +59,15 @@ class EqualizerBlock(FrameBlock):
         samples = items.reshape(len(items) // branches, branches, -1).T
         is_unread = self.waveform.has_checked_header and "fields" not in info
         layout = self.layout_of(info) if "mode" in info and not is_unread else None
+        # A frame of the wrong length is a fault of the flowgraph, which no later frame will mend.
+        shortest = min(each.frame_symbols for each in ([layout] if layout else self.waveform.modes))
+        least = self.waveform.head_symbols if is_unread else shortest
+        checks.whole_number("the number of samples", samples.shape[-1], least)
         return samples.reshape(-1, samples.shape[-1]), layout
+
+    def leave_out(self, error: Exception) -> None:
+        self.undecodable_frames += 1
+        self.warn(self.undecodable_frames, f"{type(error).__name__}: {error}; frames left out")
 
 
 class turbo_ctw_equalizer(EqualizerBlock):
@@ -83,7 +96,7 @@ class turbo_ctw_equalizer(EqualizerBlock):
         threads: int = 1,
         live: bool = False,
     ) -> None:
-        backlog: Backlog[tuple[Frame, Info]] = Backlog(threads, live)
+        backlog: Backlog[tuple[Frame | Exception, Info]] = Backlog(threads, live)
         super().__init__(
             waveform,
             np.uint8,
@@ -121,14 +134,20 @@ class turbo_ctw_equalizer(EqualizerBlock):
             patience = 0.0 if takes_input else _PATIENCE
         finally:
             for frame, info in self._backlog.take(patience):
-                self._pending.append(self._deliver(frame, info))
+                if isinstance(frame, Exception):
+                    self.leave_out(frame)
+                else:
+                    self._pending.append(self._deliver(frame, info))
         return True
 
     def _decode(
         self, samples: Samples, layout: Layout | None, info: Info, effort: float
-    ) -> tuple[Frame, Info]:
+    ) -> tuple[Frame | Exception, Info]:
         cap = max(round(effort * self.receiver.iterations), 1)
-        return self.receiver.decode(samples, layout, cap), info
+        try:
+            return self.receiver.decode(samples, layout, cap), info
+        except SAMPLE_ERRORS as error:
+            return error, info
 
     def _deliver(self, frame: Frame, info: Info) -> Piece:
         if "fields" in info:  # A mode's name does not hold what the header said of this frame.

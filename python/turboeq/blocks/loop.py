@@ -15,6 +15,7 @@ import pmt
 
 from ..equalizers import Equalizer, FrameEqualizer
 from ..link.receiver import MAX_ITERATIONS, begin_frame
+from ..link.samples import SAMPLE_ERRORS
 from ..link.stopping import decide
 from ..support import checks
 from ..support.arrays import Array, Llrs
@@ -124,7 +125,12 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         return not self._is_cut_off
 
     def _begin(self, items: Array, info: Info) -> None:
-        layout, equalizer = begin_frame(self.receiver, *self.unpack(items, info))
+        unpacked = self.unpack(items, info)
+        try:
+            layout, equalizer = begin_frame(self.receiver, *unpacked)
+        except SAMPLE_ERRORS as error:
+            self.leave_out(error)
+            return
         info.pop("length", None)
         if layout.fields:
             info.setdefault("fields", dict(layout.fields))
@@ -143,8 +149,15 @@ class ctw_equalizer(_Listener, EqualizerBlock):
             self._equalize(self._circling, priors)
 
     def _equalize(self, frame: _Circling, priors: Llrs) -> None:
-        extrinsic = frame.equalizer.equalize(priors)
-        seen = frame.equalizer.diagnostics()
+        try:
+            extrinsic = frame.equalizer.equalize(priors)
+            seen = frame.equalizer.diagnostics()
+            if not np.isfinite(extrinsic).all():
+                raise FloatingPointError("the equalizer has diverged")
+        except SAMPLE_ERRORS as error:
+            self.leave_out(error)
+            self._circling = None
+            return
         frame.iterations += 1
         info = {**frame.info, "iterations": frame.iterations, "snr_db": seen.snr_db}
         self.publish("extrinsic", lambda: pdu(info, np.asarray(extrinsic, np.float32)))

@@ -37,6 +37,7 @@ class burst_synchronizer(Block):
         overflows: How often `rx_time` has jumped.
         cut_frames: Bursts dropped because of such a jump.
         unsupported: How many transmissions had a mode that is not implemented.
+        undecodable_frames: Bursts left out because their samples raised an exception.
         faults: Counts of the samples seen, those that are not finite, and those in silence.
         warns_at_stop: Whether to name the bursts that it still holds when it is stopped.
     """
@@ -64,7 +65,7 @@ class burst_synchronizer(Block):
             self._passband.check_real()
         self._antennas = antennas
         self._clock = SampleClock(sample_rate)
-        self.overflows = self.cut_frames = self.unsupported = 0
+        self.overflows = self.cut_frames = self.unsupported = self.undecodable_frames = 0
         self._named_modes: set[str] = set()
         self.faults = Faults()
         self.warns_at_stop = True
@@ -125,6 +126,9 @@ class burst_synchronizer(Block):
                 self._named_modes.add(mode)
                 time_s = self._clock.times_at(seconds)["time_s"]
                 print(f"{time_s:.3f} s: {mode} is not supported.", file=sys.stderr)
+        while self.undecodable_frames < self._synchronizer.undecodable_frames:
+            self.undecodable_frames += 1
+            self.warn(self.undecodable_frames, "samples that cannot be decoded; bursts left out")
         return map(self._as_frame, bursts)
 
     def _as_frame(self, burst: Burst) -> Piece:
