@@ -66,7 +66,7 @@ def test_numpy_2_over_bindings_for_numpy_1(tmp_path):
     python = environment(tmp_path, "--system-site-packages")
     pip(sys.executable, "--python", python, "install", "--no-compile", "numpy>=2")
     assert attempt(python, "-c", "import gnuradio.gr", home=tmp_path).returncode != 0
-    fault = doctor(tmp_path, python=python)[0]
+    (fault,) = doctor(tmp_path, python=python)
     assert "built for NumPy 1, but finds NumPy 2" in fault
 
     interpreter, _, _, *cure = shlex.split(fault.splitlines()[-1])

@@ -58,7 +58,8 @@ def _findings(add_blocks: bool) -> Iterator[Finding]:
     answer = _ask(sys.executable, _ASK_GNU_RADIO)
     if _NUMPY_MISMATCH.search(answer.stderr):
         yield _wrong_numpy()
-    elif answer.returncode:
+        return  # It breaks other packages too, whose own cures would mislead.
+    if answer.returncode:
         yield _no_gnu_radio(answer)
     else:
         version, settings_file, searched = json.loads(answer.stdout.splitlines()[-1])
