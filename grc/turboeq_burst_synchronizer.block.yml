@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: items
   label: Input Type
   dtype: enum
@@ -53,6 +53,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: in
@@ -66,14 +71,16 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ sample_rate > 0 }
-- ${ 0 < (symbol_rate or getattr(waveform, 'symbol_rate', None) or 0) <= sample_rate }
+- "${ 0 < (symbol_rate or waveform.symbol_rate or 0) * (1 + waveform.rolloff) <= sample_rate  # Symbol Rate must be given, and the signal must fit in Sample Rate }"
 - ${ carrier is None or abs(carrier) <= sample_rate / 2 }
+- "${ str(items) == 'complex' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 32 }
-- ${ max_offset_hz is None or max_offset_hz >= 0 }
+- "${ max_offset_hz is None or 0 <= max_offset_hz <= (symbol_rate or waveform.symbol_rate) / 4  # at most a quarter of Symbol Rate }"
 - ${ max_doppler is None or 0 <= max_doppler <= 0.02 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

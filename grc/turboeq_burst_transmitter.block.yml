@@ -55,6 +55,11 @@ parameters:
   dtype: int
   default: '64'
   hide: part
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: bits
@@ -71,13 +76,14 @@ outputs:
   dtype: ${ items.dtype }
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ sample_rate > 0 }
-- ${ 0 < (symbol_rate or getattr(waveform, 'symbol_rate', None) or 0) <= sample_rate }
+- "${ 0 < (symbol_rate or waveform.symbol_rate or 0) * (1 + waveform.rolloff) <= sample_rate  # Symbol Rate must be given, and the signal must fit in Sample Rate }"
 - ${ carrier is None or abs(carrier) <= sample_rate / 2 }
-- ${ str(items) == 'complex' or (getattr(waveform, 'carrier', 0) if carrier is None else carrier) != 0 }
+- "${ str(items) == 'complex' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
 - ${ 0 < amplitude <= 1 }
 - ${ 0 <= gap <= 2**20 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

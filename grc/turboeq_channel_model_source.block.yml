@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: channel
   label: Channel
   dtype: enum
@@ -65,6 +65,11 @@ parameters:
   dtype: complex
   default: '1'
   hide: part
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 outputs:
 - label: samples
@@ -73,7 +78,7 @@ outputs:
   multiplicity: ${ antennas }
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ frames >= 0 }
 - ${ 0 <= seed < 2**32 }
 - ${ -100 <= ebn0_db <= 300 }
@@ -83,6 +88,7 @@ asserts:
 - ${ 1 <= antennas <= 64 }
 - ${ 0 <= gap <= 2**20 }
 - ${ gain != 0 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

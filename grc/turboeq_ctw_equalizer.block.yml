@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: equalizer
   label: Equalizer
   dtype: string
@@ -43,6 +43,11 @@ parameters:
   dtype: real
   default: '30'
   hide: part
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: samples
@@ -60,11 +65,13 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 64 }
 - ${ isinstance(options, dict) }
 - ${ timeout >= 0 }
+- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, and accept its options and Channel Length }"
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: frames
   label: 'Frames (0: no end)'
   dtype: int
@@ -16,6 +16,11 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 outputs:
 - label: bits
@@ -23,9 +28,10 @@ outputs:
   dtype: byte
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ frames >= 0 }
 - ${ 0 <= seed < 2**32 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: iterations
   label: Iterations (at most)
   dtype: int
@@ -18,6 +18,11 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - id: llrs
@@ -37,8 +42,9 @@ outputs:
   domain: message
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ 1 <= iterations <= 100 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

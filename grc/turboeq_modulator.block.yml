@@ -7,11 +7,16 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: gap
   label: Gap (symbols)
   dtype: int
   default: '0'
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: coded
@@ -24,8 +29,9 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ 0 <= gap <= 2**20 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -8,13 +8,19 @@ parameters:
   label: File
   dtype: file_save
   default: ''
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - id: pdus
   domain: message
 
 asserts:
-- ${ len(path) > 0 }
+- "${ len(path) > 0  # choose a File }"
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -12,6 +12,11 @@ parameters:
   label: File
   dtype: file_open
   default: ''
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 outputs:
 - label: bits
@@ -19,8 +24,9 @@ outputs:
   dtype: byte
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
-- ${ len(path) > 0 }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
+- "${ len(path) > 0  # choose a File }"
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

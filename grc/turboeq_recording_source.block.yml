@@ -20,6 +20,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if channel else 'part' }
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 outputs:
 - label: samples
@@ -27,8 +32,9 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ len(path) > 0 }
+- "${ len(path) > 0  # choose a File }"
 - ${ channel >= 0 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: output
   label: Output
   dtype: enum
@@ -16,6 +16,11 @@ parameters:
   option_labels: [Payload bits, Payload LLRs, Extrinsic LLRs]
   option_attributes:
     dtype: [byte, float, float]
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: llrs
@@ -28,7 +33,8 @@ outputs:
   dtype: ${ output.dtype }
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

@@ -7,7 +7,7 @@ parameters:
 - id: waveform
   label: Waveform
   dtype: raw
-  default: turboeq.waveform('paper')
+  default: turboeq.waveform('burst')
 - id: equalizer
   label: Equalizer
   dtype: string
@@ -61,6 +61,11 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 inputs:
 - label: samples
@@ -86,12 +91,14 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(waveform, 'layout') }
+- "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ 1 <= iterations <= 100 }
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 64 }
 - ${ 1 <= threads <= 64 }
 - ${ isinstance(options, dict) }
+- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, and accept its options and Channel Length }"
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq
@@ -130,8 +137,7 @@ documentation: >-
   frames already hold every antenna.
 
 
-  Threads: how many frames are decoded at once. They come out in order. With more than one, set
-  OPENBLAS_NUM_THREADS=1 in the environment, or NumPy's own threads slow them down.
+  Threads: how many frames are decoded at once. They come out in order.
 
 
   Source: a file or simulation is made to wait, and loses nothing. If a live source outruns the

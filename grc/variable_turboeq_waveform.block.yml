@@ -76,6 +76,11 @@ parameters:
   dtype: int
   default: '5120'
   hide: ${ 'part' if preset == 'paper' else 'all' }
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
 
 value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
@@ -84,6 +89,7 @@ asserts:
 - ${ 16 <= training_symbols <= 2**19 }
 - ${ 16 <= data_symbols <= 2**18 }
 - ${ 1 <= payload_bytes <= 4096 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
   imports: from gnuradio import turboeq

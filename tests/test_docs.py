@@ -40,7 +40,7 @@ samples = channel.transmit(symbols, density, rng).samples
 }
 # What must hold afterwards, where the page does not assert it itself.
 EXPECTED = {
-    "blocks.md": "assert sink.errors.ber <= 1e-3 and sink.errors.frames == 40",
+    "first-flowgraph.md": "assert sink.errors.ber <= 1e-3 and sink.errors.frames == 40",
     "drawn-loop.md": """
 from gnuradio.turboeq.coding.sequences import seeded_payload
 sent = [seeded_payload(waveform.payload_bits, 0, n) for n in range(3)]

@@ -2,7 +2,12 @@
 
 import ast
 import inspect
+import json
+import os
 import re
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -63,15 +68,24 @@ def scripts(tmp_path_factory):
         "bits_receiver": ("turboeq_burst_receiver", {}),
         "magnitude": ("blocks_complex_to_mag", {}),
         "no_bits": ("blocks_null_sink", {"type": "byte"}),
-        "no_loop_bits": ("blocks_null_sink", {"type": "byte"}),
+        "link_source": ("turboeq_frame_source", {"frames": "3"}),
+        "link_sender": ("turboeq_burst_transmitter", {"payloads": "bits"}),
+        "link_synchronizer": ("turboeq_burst_synchronizer", {}),
+        "link_equalizer": ("turboeq_turbo_ctw_equalizer", {}),
+        "link_sink": ("turboeq_ber_sink", {}),
+        "direct_equalizer": ("turboeq_turbo_ctw_equalizer", {}),
+        "direct_sink": ("turboeq_ber_sink", {}),
+        "loop_sink": ("turboeq_ber_sink", {}),
         "no_symbols": ("blocks_null_sink", {}),
     }
     chains = [
         "a_channel_model_source a_turbo_ctw_equalizer a_ber_sink",
-        "a_frame_source a_encoder a_interleaver a_modulator no_symbols",
+        "a_frame_source a_encoder a_interleaver a_modulator direct_equalizer direct_sink",
+        "link_source link_sender link_synchronizer link_equalizer link_sink",
+        "a_equalizer_monitor no_symbols",
         "a_recording_source a_burst_synchronizer magnitude a_deinterleaver a_siso_decoder no_bits",
         "a_channel_model_source a_ctw_equalizer",
-        "a_loop_siso_decoder no_loop_bits",
+        "a_loop_siso_decoder loop_sink",
         "a_payload_file_source bits_sender bits_receiver",
         "a_burst_transmitter a_burst_receiver",
     ]
@@ -80,6 +94,7 @@ def scripts(tmp_path_factory):
         ["a_loop_deinterleaver", "out", "a_loop_siso_decoder", "llrs"],
         ["a_loop_siso_decoder", "extrinsic", "a_loop_interleaver", "in"],
         ["a_loop_interleaver", "out", "a_ctw_equalizer", "priors"],
+        ["a_turbo_ctw_equalizer", "diagnostics", "a_equalizer_monitor", "diagnostics"],
         ["bits_receiver", "packets", "a_burst_transmitter", "pdus"],
         ["a_burst_receiver", "packets", "a_payload_file_sink", "pdus"],
     ]
@@ -119,6 +134,26 @@ def test_simulated_channel(scripts):
     assert ber <= 1e-3 and frames == [40, 0]
 
 
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run")
+def test_live_display(scripts):
+    driver = [sys.executable, ROOT / "tests" / "live_display.py", scripts / "live_display.py"]
+    result = subprocess.run(
+        ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24", *driver],
+        env={**os.environ, "XDG_CONFIG_HOME": str(scripts), "QT_QPA_PLATFORM": "xcb"},
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert ber_totals(result)[0] < 0.01
+    report = json.loads(result.stdout.splitlines()[0])
+    noisy, quiet = report["seen"]
+    assert report["ebn0"] == 14 and quiet["spread"] < noisy["spread"] / 2
+    assert quiet["ber"][0] < noisy["ber"][0] - 0.5 and noisy["ber"][-1] < noisy["ber"][0] - 1.5
+    np.testing.assert_allclose(quiet["channel"][:5], NAMED_TAPS["proakis-c"], atol=0.05)
+    assert sum(noisy["weights"]) == pytest.approx(1, abs=1e-3) and noisy["weights"][0] < 1
+    assert min(quiet["drawn"]) > 0.1
+
+
 def test_drawn_loop(scripts):
     ber, *frames = ber_totals(python(scripts / "drawn_loop.py"))
     assert ber <= 1e-3 and frames == [20, 0]
@@ -142,8 +177,11 @@ def test_hfdl_recording(scripts):
 
 
 def test_blocks_work_with_their_defaults(scripts):
-    ber, *frames = ber_totals(python(scripts / "defaults.py"))
-    assert ber < 0.01 and frames == [2, 0]
+    result = python(scripts / "defaults.py")
+    assert result.returncode == 0, result.stderr
+    totals = re.findall(r"BER (\S+) .*? (\d+) frames received, 0 lost", result.stdout)
+    assert sorted(int(frames) for _, frames in totals) == [2, 2, 2, 3]
+    assert all(float(ber) < 0.01 for ber, _ in totals)
     assert (scripts / "received").read_bytes() == b"relayed"
 
 

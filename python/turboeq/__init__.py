@@ -20,7 +20,7 @@ _NAMES_BY_MODULE = {
     "blocks": (
         *("frame_source", "channel_model_source", "recording_source", "ber_sink"),
         *("encoder", "interleaver", "modulator", "deinterleaver", "siso_decoder"),
-        *("burst_synchronizer", "turbo_ctw_equalizer"),
+        *("burst_synchronizer", "turbo_ctw_equalizer", "equalizer_monitor"),
         *("burst_transmitter", "burst_receiver", "payload_file_source", "payload_file_sink"),
         *("ctw_equalizer", "loop_deinterleaver", "loop_siso_decoder", "loop_interleaver"),
     ),

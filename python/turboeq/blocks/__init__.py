@@ -5,6 +5,7 @@ from .equalizer import turbo_ctw_equalizer
 from .files import payload_file_sink, payload_file_source
 from .loop import ctw_equalizer, loop_deinterleaver, loop_interleaver, loop_siso_decoder
 from .modem import burst_receiver, burst_transmitter
+from .monitor import equalizer_monitor
 from .sinks import ber_sink
 from .sources import channel_model_source, frame_source, recording_source
 from .synchronizer import burst_synchronizer
@@ -18,6 +19,7 @@ __all__ = [
     "ctw_equalizer",
     "deinterleaver",
     "encoder",
+    "equalizer_monitor",
     "frame_source",
     "interleaver",
     "loop_deinterleaver",

@@ -1,0 +1,80 @@
+id: turboeq_equalizer_monitor
+label: Equalizer Monitor
+category: '[Turbo Equalization]'
+flags: [python]
+
+parameters:
+- id: quantity
+  label: Show
+  dtype: enum
+  default: symbols
+  options: [symbols, ber, channel, level_weights]
+  option_labels: [Equalized symbols, BER by iteration, Channel estimate, Level weights]
+  option_attributes:
+    dtype: [complex, float, float, float]
+- id: length
+  label: Vector Length
+  dtype: int
+  default: '7'
+  hide: ${ 'all' if quantity == 'symbols' else 'none' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if quantity == 'ber' else 'all' }
+- id: average
+  label: Average (frames)
+  dtype: int
+  default: '20'
+  hide: ${ 'part' if quantity == 'ber' else 'all' }
+- id: version
+  label: Definition Version
+  dtype: int
+  default: '1'
+  hide: all
+
+inputs:
+- id: diagnostics
+  domain: message
+
+outputs:
+- label: out
+  domain: stream
+  dtype: ${ quantity.dtype }
+  vlen: ${ 1 if quantity == 'symbols' else length }
+
+asserts:
+- ${ 1 <= length <= 1024 }
+- ${ 0 <= seed < 2**32 }
+- ${ 1 <= average <= 10000 }
+- "${ version <= 1  # saved by a later release of gr-turboeq }"
+
+templates:
+  imports: from gnuradio import turboeq
+  make: |-
+    turboeq.equalizer_monitor(
+        quantity='${quantity}',
+        length=${length},
+        seed=${seed},
+        average=${average},
+    )
+
+documentation: >-
+  Turns an equalizer's diagnostics into what GNU Radio's displays take. Use one for each display.
+
+
+  Equalized symbols go to a QT GUI Constellation Sink. The others are vectors, for a QT GUI
+  Vector Sink of the same length. Each is sent twice, as some releases of that sink need.
+
+
+  BER by iteration: log10 of the BER over the latest frames, which must be test frames of this
+  Seed. With no error it shows half of one. It needs a Turbo CTW Equalizer or a Burst Receiver.
+
+
+  Channel estimate: the magnitude of each tap, one a symbol, on the first branch.
+
+
+  Level weights: the share of each level of the context tree, root first. The default equalizer
+  runs its tree only where that gains, so at a high SNR the root has all the weight.
+
+file_format: 1

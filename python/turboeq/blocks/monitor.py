@@ -1,0 +1,116 @@
+"""An equalizer's diagnostics, as the streams that GNU Radio's displays take."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..analysis import SeededFrameChecker
+from ..support import checks
+from ..support.arrays import Array
+from ..waveforms.waveform import MAX_CHANNEL_LENGTH
+from .base import Block
+from .framing import Piece
+
+QUANTITIES = {
+    "symbols": "symbols",
+    "ber": "history",
+    "channel": "channel",
+    "level_weights": "level_weights",
+}
+"""What can be shown, and the key of the message that it is made from."""
+
+MAX_AVERAGE = 10_000
+
+_DIAGNOSTICS, _SYSTEM = pmt.intern("diagnostics"), pmt.intern("system")
+_MOST_WAITING = 64  # messages; a stalled display must not fill the memory
+
+
+class equalizer_monitor(Block):
+    """`diagnostics` messages in; out, one quantity of each.
+
+    Args:
+        quantity: The equalized "symbols", as a complex stream. Or a float vector, twice a frame:
+            log10 of the "ber" after each iteration, the magnitudes of the first branch's
+            "channel" taps, or the tree's "level_weights".
+        length: Of the vectors, which are cut or filled to it.
+        seed: Of the test frames, for the BER.
+        average: The BER is that of this many latest frames. With no error, it shows half of one.
+
+    Attributes:
+        malformed_messages: How many were left out.
+    """
+
+    def __init__(
+        self, quantity: str = "symbols", length: int = 7, seed: int = 0, average: int = 20
+    ) -> None:
+        self._quantity = checks.choice("quantity", quantity, QUANTITIES)
+        self._length = checks.whole_number("length", length, 1, MAX_CHANNEL_LENGTH)
+        self._checkers = [SeededFrameChecker(seed) for _ in range(length)]
+        average = checks.whole_number("average", average, 1, MAX_AVERAGE)
+        self._latest: deque[tuple[list[int], int]] = deque(maxlen=average)  # errors, and bits
+        vector = (np.float32, (length,)) if length > 1 else np.float32
+        super().__init__(None, np.complex64 if quantity == "symbols" else vector)
+        self.malformed_messages = 0
+        self._inbox: deque[Any] = deque(maxlen=_MOST_WAITING)
+        self._is_ending = False
+        self.message_port_register_in(_DIAGNOSTICS)
+        self.set_msg_handler(_DIAGNOSTICS, self._receive)
+        self.set_msg_handler(_SYSTEM, self._notice_end)
+
+    def start(self) -> bool:
+        self._is_ending = False
+        return super().start()
+
+    def _receive(self, message: Any) -> None:
+        self._inbox.append(message)
+
+    def _notice_end(self, message: Any) -> None:
+        self._is_ending = True
+
+    def _refill(self, input_items: list[Array]) -> bool:
+        while self._inbox and not self._pending:
+            try:
+                self._pending.append(Piece(self._items_of(self._inbox.popleft())))
+            except (TypeError, ValueError) as error:
+                self.malformed_messages += 1
+                self.warn(self.malformed_messages, f"{error}; messages left out")
+        return bool(self._pending) or not (self._is_ending and self.empty_p(_DIAGNOSTICS))
+
+    def _items_of(self, message: Any) -> Array:
+        key = QUANTITIES[self._quantity]
+        if (entry := _entry(message, key)) is None:
+            raise ValueError(f"a message is not an equalizer's diagnostics with {key!r}")
+        if self._quantity == "symbols":
+            return np.ravel(entry).astype(np.complex64)
+        if self._quantity == "ber":
+            in_header = _entry(message, "fields", "sequence")
+            sequence = _entry(message, "sequence") if in_header is None else in_header
+            values = self._log_bers(np.atleast_2d(entry), sequence)
+        else:
+            values = abs(np.atleast_2d(entry)[0, : self._length])
+        # GNU Radio 3.10.5's QT GUI Vector Sink draws the vector after the one that it is given.
+        twice = np.tile(np.pad(values, (0, self._length - len(values))), (2, 1))
+        return twice[:, None] if self._length > 1 else twice  # (time, streams, length)
+
+    def _log_bers(self, history: Array, sequence: int | None) -> Array:
+        errors = []
+        # A frame that stopped early keeps its last bits.
+        rows = history.take(range(self._length), axis=0, mode="clip")
+        for checker, bits in zip(self._checkers, rows, strict=True):
+            before = checker.count.bit_errors
+            checker.check(bits, sequence)
+            errors.append(checker.count.bit_errors - before)
+        self._latest.append((errors, rows.shape[1]))
+        totals, sizes = zip(*self._latest, strict=True)
+        return np.log10(np.maximum(np.sum(totals, axis=0), 0.5) / sum(sizes))
+
+
+def _entry(message: Any, *keys: str) -> Any:
+    """One value from nested dicts, or None. Converting the whole message would take longer."""
+    for key in keys:
+        if not pmt.is_dict(message):
+            return None
+        message = pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+    return pmt.to_python(message)

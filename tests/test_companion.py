@@ -1,0 +1,111 @@
+"""The definitions as Companion sees them: what it flags, and what it can still open."""
+
+import ast
+
+import pytest
+import yaml
+from flowgraphs import ROOT, grcc, python
+from gnuradio import gr, turboeq
+from gnuradio.grc.core.platform import Platform
+from gnuradio.turboeq import blocks
+
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text(encoding="utf-8"))
+    for path in sorted((ROOT / "grc").glob("*.block.yml"))
+}
+FROZEN = ROOT / "tests" / "data" / "blocks_v1.grc"
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        cache = tmp_path_factory.mktemp("grc") / "cache.json"
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
+        platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+        platform.build_library([str(ROOT / "grc"), *platform.config.block_paths])
+    return platform
+
+
+def complaints(platform, key, values):
+    """What Companion says of a block that is dragged in, apart from its open ports."""
+    flowgraph = platform.make_flow_graph()
+    rate = flowgraph.new_block("variable")  # as on every new canvas
+    rate.import_data("samp_rate", {}, {"value": "32000"})
+    block = flowgraph.new_block(key)
+    for name, value in {"id": "dragged", **values}.items():
+        block.params[name].set_value(value)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return [text for part, text in block.iter_error_messages() if not part.is_port]
+
+
+@pytest.mark.parametrize("key", DEFINITIONS)
+def test_a_definition_is_complete_and_valid_as_it_comes(key, platform):
+    definition = DEFINITIONS[key]
+    assert definition["category"] == "[Turbo Equalization]" and definition["documentation"]
+    for parameter in definition["parameters"]:
+        assert "_" not in parameter["label"]
+        assert len(parameter.get("options", ())) == len(parameter.get("option_labels", ()))
+    needs_file = any(parameter["id"] == "path" for parameter in definition["parameters"])
+    values = {"path": "name"} if needs_file else {}
+    assert complaints(platform, key, values) == []
+    assert "later release" in complaints(platform, key, {**values, "version": "99"})[0]
+
+
+@pytest.mark.parametrize("name", blocks.__all__)
+def test_whatever_can_change_while_running_has_a_callback(name):
+    block = getattr(turboeq, name)
+    own = {each for each in vars(block) if each.startswith("set_")}
+    callbacks = DEFINITIONS[f"turboeq_{name}"]["templates"].get("callbacks", [])
+    assert {callback.split("(")[0] for callback in callbacks} == own
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "said"),
+    [
+        ("ber_sink", {"waveform": "'paper'"}, "ID of a Waveform block"),
+        ("channel_model_source", {"channel": "taps", "taps": "[0]"}, "any(taps)"),
+        ("channel_model_source", {"frames": "-1"}, "frames >= 0"),
+        ("turbo_ctw_equalizer", {"iterations": "0"}, "iterations"),
+        ("turbo_ctw_equalizer", {"equalizer": "cwt"}, "must exist"),
+        ("turbo_ctw_equalizer", {"options": "{'dept': 3}"}, "accept its options"),
+        ("ctw_equalizer", {"options": "{'depth': -1}"}, "accept its options"),
+        ("burst_receiver", {"equalizer": "map", "channel_length": "40"}, "Channel Length"),
+        ("burst_receiver", {"symbol_rate": "None"}, "Symbol Rate must be given"),
+        ("burst_receiver", {"max_offset_hz": "3000"}, "a quarter of Symbol Rate"),
+        ("burst_synchronizer", {"items": "real"}, "need a Carrier"),
+        ("burst_transmitter", {"items": "real", "carrier": "13000"}, "need a Carrier"),
+        ("burst_transmitter", {"symbol_rate": "30000"}, "must fit in Sample Rate"),
+        ("equalizer_monitor", {"quantity": "ber", "average": "0"}, "average"),
+        ("recording_source", {}, "choose a File"),
+    ],
+)
+def test_a_bad_value_is_flagged_before_running(name, values, said, platform):
+    assert any(said in text for text in complaints(platform, f"turboeq_{name}", values))
+
+
+def test_no_parameter_of_a_saved_flowgraph_is_dropped(platform):
+    saved = platform.parse_flow_graph(str(FROZEN))
+    flowgraph = platform.make_flow_graph()
+    assert not flowgraph.import_data(saved), "a connection could not be made"
+    for block in saved["blocks"]:
+        if block["id"] in DEFINITIONS:
+            opened = flowgraph.get_block(block["name"]).params
+            assert {key: opened[key].get_value() for key in block["parameters"]} == dict(
+                block["parameters"]
+            )
+
+
+def test_a_saved_flowgraph_compiles_and_builds_every_block(tmp_path):
+    grcc([FROZEN], tmp_path)
+    script = ast.parse((tmp_path / "blocks_v1.py").read_text(encoding="utf-8"))
+    calls = {ast.unparse(node.func) for node in ast.walk(script) if isinstance(node, ast.Call)}
+    saved = {block["id"] for block in yaml.safe_load(FROZEN.read_text(encoding="utf-8"))["blocks"]}
+    assert calls >= {"turboeq." + key.split("turboeq_")[1] for key in saved if "turboeq_" in key}
+
+    (tmp_path / "sent.bin").write_bytes(bytes(800))
+    build = (
+        "import numpy; numpy.save('responses', [[1, 0.5]]); from blocks_v1 import *; blocks_v1()"
+    )
+    result = python("-c", build, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
