@@ -37,6 +37,6 @@ def _likeness(taps: Array) -> float:
             for lag in range(delay + 1):
                 products[lag] += branch[delay] * branch[delay - lag].conjugate()
     largest = 0.0
-    for product in products[1:]:
-        largest = max(largest, squared(product))
+    for lag in range(1, len(products)):  # After a loop over a slice, numba 0.56 frees `products`.
+        largest = max(largest, squared(products[lag]))
     return math.sqrt(largest) / (products[0].real + 1e-300)
