@@ -81,7 +81,7 @@ def test_cmake_installs_and_uninstalls_with_no_compiler(source, tmp_path):
     assert "pytest" in subprocess.check_output(["ctest", "-N"], cwd=tmp_path / "build", text=True)
 
     call("make", "-C", "build", "uninstall", home=tmp_path)
-    assert not [path for path in prefix.rglob("*") if path.is_file()]
+    assert not [path for path in prefix.rglob("*") if path.is_file() or "turboeq" in path.name]
 
 
 @needs_cmake
