@@ -7,15 +7,19 @@ import numpy as np
 
 from ..support import checks
 from ..support.arrays import Array, Symbols
-from ..sync import History, Passband
-from ..sync.pulse import pulse_filter, pulse_half_span, root_raised_cosine
-from ..sync.resampling import Mixer
+from ..sync import Passband
+from ..sync.pulse import (
+    PIECE_SAMPLES,
+    pulse_half_span,
+    root_raised_cosine,
+    shaped_length,
+    shaped_pieces,
+)
 from ..waveforms.layout import MAX_FRAME_SYMBOLS, Layout
 
 DEFAULT_AMPLITUDE = 0.8
 DEFAULT_GAP = 64  # symbols; the echoes of one burst then end before the next
 
-_PIECE_SAMPLES = 2**16
 _CLOSING_SYMBOLS = 2048  # more than a receiver looks past a burst
 _CLOSING_AUDIO = 0.5  # seconds; a sound card drops what it holds when it is closed
 
@@ -41,7 +45,6 @@ class BurstShaper:
             passband.check_real()
         self._passband, self._real = passband, real
         self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
-        self._tail = pulse_half_span(passband.rolloff)
         largest_symbol = max(abs(layout.known).max(), abs(layout.constellation.points).max())
         self._peak = largest_symbol * _largest_overshoot(passband.rolloff)
         self.set_amplitude(amplitude)
@@ -52,20 +55,11 @@ class BurstShaper:
         self._gain = np.float32(checks.number("amplitude", amplitude, 0, 1) / self._peak)
 
     def length(self, symbols: Symbols) -> int:
-        count = len(symbols) + 2 * self._tail + self._gap
-        return math.ceil(count * self._passband.samples_per_symbol)
+        return shaped_length(len(symbols) + self._gap, self._passband)
 
     def pieces(self, symbols: Symbols) -> Iterator[Array]:
         """`length(symbols)` samples: float32 if real, and complex64 otherwise."""
-        passband, length = self._passband, self.length(symbols)
-        pulse = pulse_filter(passband.rolloff, 1)
-        mixer = Mixer(passband.carrier / passband.sample_rate)
-        padded = History(1)
-        padded.append(self._gain * symbols[None])
-        for start in range(0, length, _PIECE_SAMPLES):
-            positions = np.arange(start, min(start + _PIECE_SAMPLES, length))
-            instants = positions / passband.samples_per_symbol - self._tail
-            piece = mixer(pulse(padded.read(*pulse.span(instants)), instants), start)[0]
+        for piece in shaped_pieces(self._gain * symbols, self._passband, self.length(symbols)):
             yield piece.real if self._real else piece
 
     @property
@@ -75,8 +69,8 @@ class BurstShaper:
         return math.ceil(max(length, self._real * _CLOSING_AUDIO * self._passband.sample_rate))
 
     def closing_pieces(self) -> Iterator[Array]:
-        for left in range(self.closing_length, 0, -_PIECE_SAMPLES):
-            yield np.zeros(min(left, _PIECE_SAMPLES), np.float32)
+        for left in range(self.closing_length, 0, -PIECE_SAMPLES):
+            yield np.zeros(min(left, PIECE_SAMPLES), np.float32)
 
 
 def _largest_overshoot(rolloff: float) -> float:

@@ -1,15 +1,19 @@
 """The root-raised-cosine pulse, for sending and as the matched filter."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
-from ..support.arrays import Array
+from ..support.arrays import Array, Symbols
+from .history import History
 from .passband import Passband
 from .resampling import Mixer, Resampler
+
+PIECE_SAMPLES = 2**16
 
 
 def root_raised_cosine(times: Array, rolloff: float) -> Array:
@@ -43,11 +47,23 @@ def shape_pulses(symbols: ArrayLike, passband: Passband, real: bool = False) -> 
     if checks.flag("real", real):
         passband.check_real()
 
-    tail = pulse_half_span(passband.rolloff)
-    count = math.ceil((len(row) + 2 * tail) * passband.samples_per_symbol)
-    instants = np.arange(count) / passband.samples_per_symbol - tail
-    pulse = pulse_filter(passband.rolloff, 1)
-    start, end = pulse.span(instants)
-    baseband = pulse(np.pad(row.astype(np.complex64), (-start, end - len(row)))[None], instants)
-    signal = Mixer(passband.carrier / passband.sample_rate)(baseband)[0]
+    signal = np.concatenate(list(shaped_pieces(row, passband, shaped_length(len(row), passband))))
     return np.float32(math.sqrt(2)) * signal.real if real else signal
+
+
+def shaped_length(symbols: int, passband: Passband) -> int:
+    """How many samples hold this many symbols and the two tails."""
+    count = symbols + 2 * pulse_half_span(passband.rolloff)
+    return math.ceil(count * passband.samples_per_symbol)
+
+
+def shaped_pieces(symbols: Symbols, passband: Passband, length: int) -> Iterator[Array]:
+    """The first `length` complex samples of these symbols, and of the silence after them."""
+    pulse, tail = pulse_filter(passband.rolloff, 1), pulse_half_span(passband.rolloff)
+    mixer = Mixer(passband.carrier / passband.sample_rate)
+    padded = History(1)
+    padded.append(symbols[None])
+    for start in range(0, length, PIECE_SAMPLES):
+        positions = np.arange(start, min(start + PIECE_SAMPLES, length))
+        instants = positions / passband.samples_per_symbol - tail
+        yield mixer(pulse(padded.read(*pulse.span(instants)), instants), start)[0]
