@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Layout, Waveform
+from ..waveforms.waveform import checked_waveform
 from . import failure
 from .framing import END_TAG, FRAME_TAG, TIME_TAG, FrameCutter, Info, Piece, Tag, tagged_frame
 from .messages import pdu, to_pmt
@@ -217,6 +218,4 @@ def tagged_layout(waveform: Waveform, info: Info) -> Layout:
 
 def sent_layout(waveform: Waveform) -> Layout:
     """The mode that `waveform` sends, once it is known to be a waveform."""
-    if not isinstance(waveform, Waveform):
-        checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
-    return waveform.layout
+    return checked_waveform(waveform).layout

@@ -12,7 +12,7 @@ from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..support.blas import one_blas_thread
 from ..waveforms import Layout, Waveform
-from ..waveforms.waveform import MAX_CHANNEL_LENGTH
+from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
 from .samples import as_branches, fitted
 from .stopping import decide
 
@@ -74,9 +74,7 @@ class Receiver:
         early_stop: bool = True,
         **options: Any,
     ) -> None:
-        if not isinstance(waveform, Waveform):
-            checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
-        self.waveform = waveform
+        self.waveform = checked_waveform(waveform)
         self.equalizer = make_equalizer(equalizer, **options)
         self.iterations = checks.whole_number("iterations", iterations, 1, MAX_ITERATIONS)
         bound = waveform.channel_length if channel_length is None else channel_length

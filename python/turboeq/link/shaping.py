@@ -6,14 +6,14 @@ from ..support import checks
 from ..support.arrays import Array
 from ..sync import Passband, shape_pulses
 from ..waveforms import Waveform
+from ..waveforms.waveform import checked_waveform
 
 
 def passband_of(
     waveform: Waveform, sample_rate: float, symbol_rate: float | None, carrier: float | None
 ) -> Passband:
     """The waveform's own rate and carrier stand in for those that are None."""
-    if not isinstance(waveform, Waveform):
-        checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('hfdl')")
+    checked_waveform(waveform)
     rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
     if rate is None:
         checks.refuse("symbol_rate", rate, f"given in Hz: {waveform.name} has none of its own")

@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 from ..support import checks
 from ..support.arrays import Symbols
 from ..waveforms import Waveform
+from ..waveforms.waveform import checked_waveform
 
 
 class Transmitter:
     def __init__(self, waveform: Waveform) -> None:
-        if not isinstance(waveform, Waveform):
-            checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
-        self.waveform = waveform
+        self.waveform = checked_waveform(waveform)
 
     def modulate(self, bits: ArrayLike, sequence: int = 0) -> Symbols:
         """One frame, one value a symbol, from `waveform.payload_bits` bits.

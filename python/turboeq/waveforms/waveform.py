@@ -124,3 +124,9 @@ class Waveform:
         known = mode.known[first : self.head_symbols].astype(np.complex128)  # for any level
         responses = [np.correlate(branch[first:], known) for branch in head]
         return float(np.sum(np.abs(responses) ** 2))
+
+
+def checked_waveform(waveform: object) -> Waveform:
+    if not isinstance(waveform, Waveform):
+        checks.refuse("waveform", waveform, "a Waveform, such as turboeq.waveform('paper')")
+    return waveform
