@@ -18,9 +18,7 @@ from ..waveforms import Waveform
 from ..waveforms.layout import to_bits
 from .base import Block, SourceBlock
 from .framing import tagged_frame, with_end_tag
-from .messages import read_bytes
-
-_PDUS = pmt.intern("pdus")
+from .messages import PDUS, read_bytes
 
 _sources: "weakref.WeakSet[payload_file_source]" = weakref.WeakSet()
 
@@ -51,8 +49,8 @@ class payload_file_sink(Block):
         if not (self._path.parent.is_dir() and not self._path.is_dir()):
             checks.refuse("path", str(path), "a file in a folder that exists")
         self.malformed_pdus = 0
-        self.message_port_register_in(_PDUS)
-        self.set_msg_handler(_PDUS, self._receive)
+        self.message_port_register_in(PDUS)
+        self.set_msg_handler(PDUS, self._receive)
 
     @property
     def missing_frames(self) -> int:
@@ -84,8 +82,8 @@ class payload_file_sink(Block):
             self._fail(error)
 
     def stop(self) -> bool:
-        while not self.empty_p(_PDUS):  # The scheduler may see the end before the last message.
-            self._receive(self.delete_head_nowait(_PDUS))
+        while not self.empty_p(PDUS):  # The scheduler may see the end before the last message.
+            self._receive(self.delete_head_nowait(PDUS))
         if self._missing.count:
             with suppress(OSError):  # An exception here would abort the process.
                 print(f"{self.alias()}: {self._missing}.", file=sys.stderr)

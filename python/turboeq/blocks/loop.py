@@ -23,9 +23,8 @@ from ..waveforms import Layout, Waveform
 from .base import Block, sent_layout, tagged_layout
 from .equalizer import EqualizerBlock
 from .framing import Info, tagged_frame
-from .messages import pdu, read_llrs, to_pmt
+from .messages import SYSTEM, pdu, read_llrs, to_pmt
 
-_SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _POLL_SECONDS, _POLLS = 0.0003, 100
 
@@ -43,8 +42,8 @@ class _Listener(Block):
 
     def start(self) -> bool:
         # The end of the previous run went all the way round, to a block that had already ended.
-        while not self.empty_p(_SYSTEM):
-            self.delete_head_nowait(_SYSTEM)
+        while not self.empty_p(SYSTEM):
+            self.delete_head_nowait(SYSTEM)
         return super().start()
 
     def _receive(self, message: Any) -> None:
@@ -95,7 +94,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         self._held_items = 0
         self._is_cut_off = False
         self._listen("priors")
-        self.set_msg_handler(_SYSTEM, self._notice_end)
+        self.set_msg_handler(SYSTEM, self._notice_end)
 
     def start(self) -> bool:
         self._is_cut_off = False
@@ -194,7 +193,7 @@ class _Permuter(_Listener):
             self.publish("out", lambda: pdu(info, self._permute(llrs, layout)))
         except Exception as error:
             self._fail(error)
-            self._post(_SYSTEM, _DONE)
+            self._post(SYSTEM, _DONE)
 
 
 class loop_deinterleaver(_Permuter):

@@ -9,6 +9,9 @@ import pmt
 from ..support import checks
 from ..support.arrays import Array, Llrs
 
+PDUS = pmt.intern("pdus")
+SYSTEM = pmt.intern("system")  # where GNU Radio tells a block that a sender of messages has ended
+
 # `pmt.to_pmt` refuses NumPy's scalars, and is eight times slower on arrays than these are.
 _VECTOR_OF_KIND = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32vector}
 

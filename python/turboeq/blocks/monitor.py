@@ -12,6 +12,7 @@ from ..support.arrays import Array
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
 from .base import Block
 from .framing import Piece
+from .messages import SYSTEM
 
 QUANTITIES = {
     "symbols": "symbols",
@@ -23,7 +24,7 @@ QUANTITIES = {
 
 MAX_AVERAGE = 10_000
 
-_DIAGNOSTICS, _SYSTEM = pmt.intern("diagnostics"), pmt.intern("system")
+_DIAGNOSTICS = pmt.intern("diagnostics")
 _MOST_WAITING = 64  # messages; a stalled display must not fill the memory
 
 
@@ -57,7 +58,7 @@ class equalizer_monitor(Block):
         self._is_ending = False
         self.message_port_register_in(_DIAGNOSTICS)
         self.set_msg_handler(_DIAGNOSTICS, self._receive)
-        self.set_msg_handler(_SYSTEM, self._notice_end)
+        self.set_msg_handler(SYSTEM, self._notice_end)
 
     def start(self) -> bool:
         self._is_ending = False

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..link import Burst, Synchronizer
+from ..link.messages import LONGEST_FADE_S
 from ..link.samples import MAX_BRANCHES
 from ..link.shaping import passband_of
 from ..recordings.faults import Faults
@@ -21,7 +22,6 @@ from .clock import RadioTime, SampleClock, radio_time
 from .framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
 from .rehearsal import rehearse_synchronizer
 
-_BRIDGED_S = 4.0  # about the longest fade that a message survives
 _BRIDGE_PIECE = 2**16
 
 
@@ -98,7 +98,7 @@ class burst_synchronizer(Block):
             return
         self.overflows += 1
         gap = self._clock.gap_before(time)
-        if isinstance(self._synchronizer.waveform, MessageWaveform) and 0 < gap <= _BRIDGED_S:
+        if isinstance(self._synchronizer.waveform, MessageWaveform) and 0 < gap <= LONGEST_FADE_S:
             yield from self._bridge(round(gap * self._passband.sample_rate))
             self._clock.set(time)
             return

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..link.burst_shaper import BurstShaper
 from ..link.sequence import NumberingTransmitter
@@ -16,13 +15,12 @@ from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
 from .base import Block, sent_layout
 from .framing import END_TAG, FrameCutter, Info, Piece, Tag
-from .messages import read_bytes
+from .messages import PDUS, SYSTEM, read_bytes
 
 LENGTH_TAG = "packet_len"
 MAX_QUEUED_BYTES = 2**24
 MAX_QUEUED_PDUS = 2**16
 
-_PDUS, _SYSTEM = pmt.intern("pdus"), pmt.intern("system")
 _IDLE_SAMPLES = 1024
 
 
@@ -112,9 +110,9 @@ class pdu_sender(_Sender):
         self._queue: deque[bytes] = deque()
         self._queued_bytes = 0
         self._is_ending = self._has_ended = False
-        self.message_port_register_in(_PDUS)
-        self.set_msg_handler(_PDUS, self._receive)
-        self.set_msg_handler(_SYSTEM, self._notice_end)
+        self.message_port_register_in(PDUS)
+        self.set_msg_handler(PDUS, self._receive)
+        self.set_msg_handler(SYSTEM, self._notice_end)
 
     def start(self) -> bool:
         self._is_ending = self._has_ended = False
@@ -154,7 +152,7 @@ class pdu_sender(_Sender):
                 self._begin(self._bursts(self._queue.popleft()))
             elif self._has_ended:
                 return False
-            elif self._is_ending and self.empty_p(_PDUS):
+            elif self._is_ending and self.empty_p(PDUS):
                 self._has_ended = True
                 self._begin((), closes=True)
             else:

@@ -18,7 +18,7 @@ from ..waveforms.messages import BITS_BEFORE, CLEAR_MARGIN, MessageWaveform
 from .bursts import Burst, BurstReader
 from .receiver import Receiver
 
-_LONGEST_FADE_S = 4.0  # after this long with no signal, a message is over
+LONGEST_FADE_S = 4.0  # after this long with no signal, a message is over
 _CONTEXT_BITS = 64  # of the previous block; ten times the code's memory
 
 
@@ -76,7 +76,7 @@ class MessageReader(BurstReader):
             is_over = OVERSAMPLING * self._follower.reach[0] >= self._baseband.end
             alignment, is_heard = self._follower.next_block()
             self._unheard = 0 if is_heard else self._unheard + 1
-            if is_over or self._unheard > math.ceil(_LONGEST_FADE_S / self._block_s):
+            if is_over or self._unheard > math.ceil(LONGEST_FADE_S / self._block_s):
                 return bursts + self._finish()
             # A block has no long run of known symbols, on which an equalizer could find that the
             # samples between the symbols repeat the noise. It would be twice as sure as it should.
