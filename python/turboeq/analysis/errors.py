@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
-from ..coding.sequences import seeded_payload
-from ..support import checks
+from ..coding.sequences import checked_seed, seeded_payload
 from ..support.arrays import Bits
 
 _TAIL = 0.025  # on each side of a 95 % interval
@@ -109,7 +108,7 @@ class SeededFrameChecker:
     """Compares received frames with the test frames of a seed, numbered from 0."""
 
     def __init__(self, seed: int = 0) -> None:
-        self.seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
+        self.seed = checked_seed(seed)
         self.count = ErrorCount()
         self._next = 0  # follows the last frame whose number was certain
         self._unrecognized = 0  # since that frame

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..channels import Channel, Reception, noise_density, parse_channel
 from ..coding import ConvolutionalCode, Interleaver
+from ..coding.sequences import checked_seed
 from ..equalizers import make_equalizer
 from ..equalizers.channel_model import ModelEqualizer
 from ..link import Receiver, Transmitter
@@ -50,7 +51,7 @@ class Scenario:
                 checks.refuse(name, getattr(self, name), "text, as on the command line")
         checks.whole_number("iterations", self.iterations, 1, MAX_ITERATIONS)
         checks.whole_number("branches", self.branches, 1, 1024)
-        checks.whole_number("seed", self.seed, 0, 2**32 - 1)
+        checked_seed(self.seed)
 
 
 class Simulation:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels import Channel, StaticChannel, add_noise, noise_density, parse_channel
-from ..coding.sequences import seeded_payload
+from ..coding.sequences import checked_seed, seeded_payload
 from ..link import Transmitter
 from ..link.samples import MAX_BRANCHES
 from ..recordings import open_recording
@@ -23,7 +23,7 @@ from .framing import Info, Piece, tagged_frame, with_end_tag
 
 def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[Bits, Info]]:
     layout = sent_layout(waveform)
-    checks.whole_number("seed", seed, 0, 2**32 - 1)
+    checked_seed(seed)
     is_finite = checks.whole_number("frames", frames, 0) > 0
     numbers: Iterable[int] = range(frames) if is_finite else itertools.count()
     return (

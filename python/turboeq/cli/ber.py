@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import simulation
-from .simulation import DEFAULT
-from .usage import checking_arguments
+from .progress import progress_bar
+from .usage import DEFAULT, checking_arguments
 
 if TYPE_CHECKING:
     from ..analysis import Point, Results
@@ -91,7 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.workers is None and not has_dask():
         print("Using one core; for all, pip install 'dask[distributed]'.", file=sys.stderr)
     try:
-        with simulation.progress_bar("Starting (the first run also compiles)") as show:
+        with progress_bar("Starting (the first run also compiles)") as show:
 
             def report(results: "Results") -> None:
                 shares = [sweep.progress(point) for point in results.points]

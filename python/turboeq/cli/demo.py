@@ -3,19 +3,18 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from .usage import add_receiver_arguments, checking_arguments
+from .usage import DEFAULT, add_receiver_arguments, checking_arguments
 
 if TYPE_CHECKING:
     from ..analysis import ErrorCount
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    default = "default: %(default)s"
-    parser.add_argument("--ebn0", type=float, default=6.0, metavar="DB", help=default)
-    parser.add_argument("--channel", default="proakis-c", metavar="NAME", help=default)
-    parser.add_argument("--modulation", default="bpsk", metavar="NAME", help=default)
-    parser.add_argument("--frames", type=int, default=100, metavar="N", help=default)
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help=default)
+    parser.add_argument("--ebn0", type=float, default=6.0, metavar="DB", help=DEFAULT)
+    parser.add_argument("--channel", default="proakis-c", metavar="NAME", help=DEFAULT)
+    parser.add_argument("--modulation", default="bpsk", metavar="NAME", help=DEFAULT)
+    parser.add_argument("--frames", type=int, default=100, metavar="N", help=DEFAULT)
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help=DEFAULT)
     add_receiver_arguments(parser)
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import simulation
-from .simulation import DEFAULT
-from .usage import checking_arguments
+from .progress import progress_bar
+from .usage import DEFAULT, checking_arguments
 
 if TYPE_CHECKING:
     from ..analysis import ExitChart
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..analysis import exit_chart
     from ..analysis.plots import describe, plot_exit
 
-    with checking_arguments(), simulation.progress_bar("Measuring") as show:
+    with checking_arguments(), progress_bar("Measuring") as show:
         simulation.check_outputs(arguments.output, arguments.plot)
         chart = exit_chart(
             simulation.equalizers_of(arguments),

@@ -5,8 +5,7 @@ import sys
 from pathlib import Path
 
 from . import simulation
-from .simulation import DEFAULT
-from .usage import UsageError, checking_arguments
+from .usage import DEFAULT, UsageError, checking_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +18,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..analysis import Scenario
     from ..analysis.paper import FIGURES, Study
     from ..analysis.workers import check_workers
+    from ..coding.sequences import checked_seed
     from ..support import checks
 
     with checking_arguments():
         names = [checks.choice("the figure", name, FIGURES) for name in arguments.names or FIGURES]
         check_workers(arguments.workers, arguments.scheduler)
-        Scenario(seed=arguments.seed)
+        checked_seed(arguments.seed)
     folder = arguments.output
     try:
         folder.mkdir(parents=True, exist_ok=True)

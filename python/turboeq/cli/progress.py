@@ -1,4 +1,4 @@
-"""A progress bar on standard error, if that is a terminal."""
+"""Progress on standard error: a bar that polls a stream, and one that a measurement moves."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,7 @@ from typing import Any
 def showing_progress(
     unit: str, position: Callable[[], float], total: float | None
 ) -> Iterator[None]:
-    """`position` is asked a few times a second, from another thread."""
+    """On a terminal only. `position` is asked a few times a second, from another thread."""
     if not sys.stderr.isatty():
         yield
         return
@@ -32,3 +32,25 @@ def showing_progress(
     with Polled(*columns, console=console, transient=True, redirect_stdout=shares_terminal) as bar:
         bar.add_task("", total=total)
         yield
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
+    """Gives a function of the share done and a label. In a log, it prints a line each tenth."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+    is_live = console.is_terminal
+    with Progress(*columns, console=console, transient=True, disable=not is_live) as bar:
+        task, tenths = bar.add_task(label, total=1), 0
+
+        def show(share: float, label: str) -> None:
+            nonlocal tenths
+            bar.update(task, completed=share, description=label)
+            if not is_live and int(share * 10) > tenths:
+                tenths = int(share * 10)
+                console.out(f"{share:4.0%} {label}", highlight=False)
+
+        yield show

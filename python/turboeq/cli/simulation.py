@@ -1,19 +1,15 @@
-"""What `ber`, `exit` and `figures` share: the simulated link, output files and progress."""
+"""What `ber`, `exit` and `figures` share: the simulated link, workers and output files."""
 
 import argparse
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .usage import UsageError
+from .usage import DEFAULT, UsageError
 
 if TYPE_CHECKING:
     from ..analysis import Scenario
-
-DEFAULT = "default: %(default)s"
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,25 +93,3 @@ def check_outputs(output: Path | None, plot: Path | None) -> None:
             raise UsageError(f"cannot write {path}: it is a folder")
         if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
             raise UsageError(f"cannot write {path}: {path.parent} is missing or read-only")
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function of the share done and a label. In a log, it prints a line each tenth."""
-    from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
-    is_live = console.is_terminal
-    with Progress(*columns, console=console, transient=True, disable=not is_live) as bar:
-        task, tenths = bar.add_task(label, total=1), 0
-
-        def show(share: float, label: str) -> None:
-            nonlocal tenths
-            bar.update(task, completed=share, description=label)
-            if not is_live and int(share * 10) > tenths:
-                tenths = int(share * 10)
-                console.out(f"{share:4.0%} {label}", highlight=False)
-
-        yield show

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+DEFAULT = "default: %(default)s"
+
 _PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _ODD_NEGATIVE = r"-(?!\d*\.?\d+$)\.?\d"  # argparse knows plain ones, which may start a list
 
@@ -56,10 +58,8 @@ def attach_negative_values(words: Sequence[str]) -> list[str]:
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("receiver")
-    group.add_argument("--equalizer", default="ctw", metavar="NAME", help="default: %(default)s")
-    group.add_argument(
-        "--iterations", type=int, default=7, metavar="N", help="at most; default: %(default)s"
-    )
+    group.add_argument("--equalizer", default="ctw", metavar="NAME", help=DEFAULT)
+    group.add_argument("--iterations", type=int, default=7, metavar="N", help=f"at most; {DEFAULT}")
     group.add_argument(
         "--channel-length",
         type=int,

@@ -32,6 +32,10 @@ def seeded_permutation(count: int, seed: int) -> Array:
 
 def seeded_payload(count: int, seed: int, sequence: int) -> Bits:
     """The bits of test frame number `sequence`, which any machine can make from the seed alone."""
-    seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
-    frame_seed = seeded_words(1, seed << 32 | sequence % 2**32)[0]
+    frame_seed = seeded_words(1, checked_seed(seed) << 32 | sequence % 2**32)[0]
     return seeded_bits(count, int(frame_seed))
+
+
+def checked_seed(seed: object) -> int:
+    """A seed of test frames, which shares 64 bits with the frame's number."""
+    return checks.whole_number("seed", seed, 0, 2**32 - 1)

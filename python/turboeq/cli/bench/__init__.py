@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-from ..usage import checking_arguments
+from ..usage import DEFAULT, checking_arguments
 
 # Each part is a module here, with a function `measure` that yields tables.
 _PARTS = ("receivers", "decoder", "flowgraph", "scaling", "memory", "startup")
@@ -15,17 +15,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)}; default: all")
     add("--quick", action="store_true", help="one short round: too little to judge a speed")
     add("--markdown", action="store_true", help="print the tables as Markdown")
-    add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
+    add("--seed", type=int, default=0, metavar="N", help=DEFAULT)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ...coding.sequences import checked_seed
     from ...support import checks
     from .machine import describe_machine
     from .timing import Effort
 
     with checking_arguments():
         parts = [checks.choice("the part", name, _PARTS) for name in arguments.parts or _PARTS]
-        effort = Effort(arguments.quick, checks.whole_number("seed", arguments.seed, 0, 2**32 - 1))
+        effort = Effort(arguments.quick, checked_seed(arguments.seed))
     print(describe_machine(), effort.method, sep="\n\n", flush=True)
     for index, name in enumerate(parts, 1):
         print(f"Measuring {name}, {index} of {len(parts)}", file=sys.stderr, flush=True)
