@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..link.stopping import decide
+from ..link.decision import decide
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform

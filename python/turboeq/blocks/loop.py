@@ -14,9 +14,9 @@ import numpy as np
 import pmt
 
 from ..equalizers import Equalizer, FrameEqualizer
+from ..link.decision import decide
 from ..link.receiver import MAX_ITERATIONS, begin_frame
 from ..link.samples import SAMPLE_ERRORS
-from ..link.stopping import decide
 from ..support import checks
 from ..support.arrays import Array, Llrs
 from ..waveforms import Layout, Waveform

@@ -13,8 +13,8 @@ from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..support.blas import one_blas_thread
 from ..waveforms import Layout, Waveform
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
+from .decision import decide
 from .samples import as_branches, fitted
-from .stopping import decide
 
 MAX_ITERATIONS = 100
 

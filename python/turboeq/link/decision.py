@@ -34,11 +34,11 @@ def decide(layout: Layout, coded: Llrs) -> Decision:
         extrinsic=decoded.extrinsic,
         payload=payload,
         crc_ok=crc_ok,
-        is_settled=is_settled(decoded.information, crc_ok),
+        is_settled=_is_settled(decoded.information, crc_ok),
     )
 
 
-def is_settled(information: Llrs, crc_ok: bool | None) -> bool:
+def _is_settled(information: Llrs, crc_ok: bool | None) -> bool:
     """Whether the frame's check passes, or the decoder itself expects no error.
 
     A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
