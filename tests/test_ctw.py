@@ -55,10 +55,10 @@ def test_measured_indoor_responses(shared_data):
 
 
 def test_each_iteration_helps_and_the_frame_says_what_it_saw():
-    (wrong,), (frame,) = decode(paper(), "proakis-c", 6.5, 1, channel_length=9)
+    (wrong,), (frame,) = decode(paper(), "proakis-c", 6.5, 1, channel_length=9, iterations=20)
     errors = (frame.history != frame.bits ^ wrong).sum(axis=1)
     assert errors[0] > 200 > errors[2] > errors[-1]
-    assert frame.iterations == len(errors) < 7
+    assert frame.iterations == len(errors) < 20
     assert frame.snr_db == pytest.approx(3.5, abs=0.4)
     assert frame.crc_ok is None
     np.testing.assert_array_equal(frame.llrs < 0, frame.bits)

@@ -1,0 +1,103 @@
+"""What each ingredient of `ctw` gains and costs, as in docs/results.md.
+
+./run python benchmarks/ctw_ingredients.py [--data DIR]
+
+A cell is the change in Eb/N0 for BER 1e-3 from the default's, and the time over the default's.
+"""
+
+import argparse
+import math
+from contextlib import nullcontext
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from gnuradio.turboeq.equalizers import ctw, wiener_tree
+from thresholds import REACH_DB, Link, crossing, indoor_responses
+
+
+def plain_ep():
+    """EP with one variance for all symbols, through the root's filter."""
+    return patch.multiple(ctw, _INDIVIDUALITY=0.0, exact_estimates=ctw.root_estimates)
+
+
+def speeds_by_level():
+    def new_tree(*arguments):
+        tree = wiener_tree.new_tree(*arguments)
+        tree.paces[:] = 8.0 ** np.arange(tree.depth + 1)
+        return tree
+
+    return patch.object(ctw, "new_tree", new_tree)
+
+
+def local_snr_in_context():
+    def tree_estimates(tree, layout, near, prior):
+        snrs = layout.select(near.design.symbol_snrs)
+
+        def regrow(contexts):
+            contexts[:, 0] = 0.3 * snrs / snrs.mean()  # the slot of the symbol's own variance
+            return type(tree).regrow(tree, contexts)
+
+        with patch.object(tree, "regrow", regrow):
+            return wiener_tree.tree_estimates(tree, layout, near, prior)
+
+    return patch.object(ctw, "tree_estimates", tree_estimates)
+
+
+def options(**settings):
+    return ", ".join(f"`{name}={value}`" for name, value in settings.items()), settings, nullcontext
+
+
+VARIANTS = [
+    options(depth=0),
+    options(depth=4),
+    options(ep_passes=1),
+    ("EP with one mean variance", {}, plain_ep),
+    options(ep_passes=0, depth=0),
+    options(ep_passes=0, depth=2),
+    options(ep_passes=0, depth=4),
+    options(reestimate=False),
+    options(shrink=False),
+    options(track=False),
+    options(step=0.001),
+    ("That, 8 times faster at each level", {"step": 0.001}, speeds_by_level),
+    ("That, with local SNR in the context", {"step": 0.001}, local_snr_in_context),
+]
+
+
+def column(link, start):
+    base = crossing(link.ber_of(), start)
+    link.ber_of()(base)
+    seconds = link.seconds[base]
+    yield f"{base:.2f} dB"
+    for _, settings, experiment in VARIANTS:
+        with experiment():
+            change = crossing(link.ber_of(**settings), base) - base
+        shown = f"{change:+.2f}" if math.isfinite(change) else f"> {REACH_DB}"
+        yield f"{shown} ({link.seconds[base] / seconds:.1f}×)"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path)
+    indoor = indoor_responses(parser.parse_args().data, "obstructed")
+    clicks = "underwater:spread=30,paths=5,fading=0,doppler=0,rice_factor=1e6,click_rate=0.02"
+    cases = {
+        "BPSK, Proakis C": ("paper", "proakis-c", 150, 5.2),
+        "16-QAM, Proakis C": ("paper:modulation=16qam", "proakis-c", 25, 11.8),
+        "64-QAM, Proakis B": ("paper:modulation=64qam", "proakis-b", 10, 11),
+        "QPSK, indoor": ("paper:modulation=qpsk", indoor, 40, 4),
+        "16-QAM, 100 taps": ("paper:modulation=16qam", "random:length=100,paths=10", 15, 7),
+        "QPSK, clicks": ("paper:modulation=qpsk", clicks, 30, 5),
+        "HFDL, Watterson": ("hfdl:bit_rate=1200,slots=2", "watterson:poor", 20, 5.5),
+    }
+    columns = {"": ["Default", *(name for name, *_ in VARIANTS)]}
+    for name, (waveform, channel, frames, start) in cases.items():
+        if channel:
+            columns[name] = list(column(Link(waveform, channel, frames), start))
+    for row in (columns, ["---"] * len(columns), *zip(*columns.values(), strict=True)):
+        print("|", " | ".join(row), "|")
+
+
+if __name__ == "__main__":
+    main()
