@@ -180,3 +180,14 @@ def test_without_dask_it_runs_in_one_process_and_says_so(ber, monkeypatch):
 def test_bad_usage_names_the_cause(ber, arguments, cause):
     status, out, err = ber(*arguments.split())
     assert status == 2 and cause in err and not out
+
+
+@pytest.mark.parametrize("channel", ["taps.csv", "taps:./taps.csv"])
+@pytest.mark.parametrize("subcommand", ["exit --points 2", "ber --workers 1 --overwrite"])
+def test_the_output_is_never_the_channels_file(subcommand, channel, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "taps.csv").write_text("1\n0.5\n")
+    line = f"{subcommand} --frames 1 --ebn0 9 --channel {channel} --output taps.csv"
+    assert main(line.split()) == 2
+    assert "it is the channel's file" in capfd.readouterr().err
+    assert (tmp_path / "taps.csv").read_text() == "1\n0.5\n"

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .files import read_responses, read_taps
 from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
 from .typed_taps import parse_taps
 
-_MODELS = ("random", "watterson", "underwater", "replay", "taps")
+_DRAWN_MODELS, _FILE_MODELS = ("random", "watterson", "underwater"), ("replay", "taps")
 
 
 def parse_channel(
@@ -47,19 +48,26 @@ def parse_channel(
     if not isinstance(text, str):
         return StaticChannel(text)
     name = text.partition(":")[0].strip().lower()
-    if name in NAMED_TAPS or name in _MODELS:
+    if name in NAMED_TAPS or name in (*_DRAWN_MODELS, *_FILE_MODELS):
         return _named(text, symbol_rate)
     if os.path.exists(os.path.expanduser(text)):  # noqa: PTH110, PTH111 (Path fails on long text)
         return _taps(text)
     if not re.match(r"\s*(\w+\s*=\s*)?[-+−.(\[\s]*[ij]?[0-9]", text) or re.search(
         r"\.[a-z]{3}$", text
     ):
-        names = ", ".join([*NAMED_TAPS, *_MODELS[:3], "replay:FILE"])
+        names = ", ".join([*NAMED_TAPS, *_DRAWN_MODELS, "replay:FILE"])
         checks.refuse("channel", text, f"one of {names}, taps such as 1,0.5j, or an existing file")
     try:
         return StaticChannel(parse_taps(text))
     except ValueError as error:
         raise ValueError(f"channel {text[:80]!r}: {error}") from error
+
+
+def channel_file(text: str) -> Path:
+    """The file that this channel is read from, if there is such a file."""
+    is_prefixed = text.partition(":")[0].strip().lower() in _FILE_MODELS
+    name = (parse_spec(text).subject if is_prefixed else None) or text
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (Path fails on an unknown user)
 
 
 def _named(text: str, symbol_rate: float | None) -> Channel:
@@ -70,7 +78,7 @@ def _named(text: str, symbol_rate: float | None) -> Channel:
         if symbol_rate is not None:
             settings["symbol_rate"] = symbol_rate
         return _build(name, WattersonChannel, settings | options)
-    if name in ("replay", "taps"):
+    if name in _FILE_MODELS:
         if subject is None:
             checks.refuse("channel", text, f"{name}:FILE")
         if "key" in options:

@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..support import checks
 
     with checking_arguments():
-        simulation.check_outputs(arguments.output, arguments.plot)
+        simulation.check_outputs(arguments)
         check_workers(arguments.workers, arguments.scheduler)
         limits = arguments.min_frames, arguments.max_frames
         if arguments.frames is not None:

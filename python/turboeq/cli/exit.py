@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..analysis.plots import describe, plot_exit
 
     with checking_arguments(), progress_bar("Measuring") as show:
-        simulation.check_outputs(arguments.output, arguments.plot)
+        simulation.check_outputs(arguments)
         chart = exit_chart(
             simulation.equalizers_of(arguments),
             arguments.ebn0,

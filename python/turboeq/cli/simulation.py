@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .usage import DEFAULT, UsageError
@@ -78,10 +77,13 @@ def _with_option(text: str, option: str) -> str:
     return text + ("," if ":" in text else ":") + option
 
 
-def check_outputs(output: Path | None, plot: Path | None) -> None:
+def check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, so that none is lost to a mistyped name."""
     from ..analysis.results import is_json
+    from ..channels.parse import channel_file
+    from ..recordings.streams import find_same_file
 
+    output, plot = arguments.output, arguments.plot
     if output:
         is_json(output)
     if plot:
@@ -89,6 +91,8 @@ def check_outputs(output: Path | None, plot: Path | None) -> None:
 
         check_plot_path(plot)
     for path in filter(None, (output, plot)):
+        if find_same_file([path], [channel_file(arguments.channel)]):
+            raise UsageError(f"cannot write {path}: it is the channel's file")
         if path.is_dir():
             raise UsageError(f"cannot write {path}: it is a folder")
         if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
