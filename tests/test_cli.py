@@ -116,3 +116,16 @@ def test_a_failure_while_decoding_has_status_1(tmp_path, monkeypatch, turboeq_rx
     write_hfdl(tmp_path / "a.wav")
     status, out, err = turboeq_rx(tmp_path / "a.wav", "--waveform", "hfdl")
     assert (status, out, err) == (1, "", "turboeq rx: RuntimeError: the filter diverged\n")
+
+
+def test_frames_that_cannot_be_decoded_are_not_reported_as_absent(
+    tmp_path, monkeypatch, turboeq_rx
+):
+    def decode(*arguments, **options):
+        raise FloatingPointError("the filter diverged")
+
+    monkeypatch.setattr(turboeq.Receiver, "decode", decode)
+    write_hfdl(tmp_path / "a.wav")
+    status, out, err = turboeq_rx(tmp_path / "a.wav", "--waveform", "hfdl")
+    assert (status, out) == (0, "") and "No frame found" not in err
+    assert "Frames that could not be decoded: 2." in err

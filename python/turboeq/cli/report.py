@@ -39,14 +39,15 @@ class FrameReport:
         print(line, file=sys.stderr if is_taken else sys.stdout, flush=True)
 
     def summary(self, receiver: burst_receiver, recording: Recording | None) -> str:
+        synchronizer, equalizer = receiver.synchronizer, receiver.equalizer
+        undecodable = synchronizer.undecodable_frames + equalizer.undecodable_frames
         found = "1 frame" if self._frames == 1 else f"{self._frames} frames"
         lines = [f"{found} found" + (f"; {self._failed} failed the CRC." if self._failed else ".")]
-        if not self._frames:
+        if not (self._frames or undecodable):
             lines = ["No frame found. Check --waveform, --symbol-rate, --carrier and --invert."]
         if self._missing.count:
             lines.append(f"{self._missing}.")
 
-        synchronizer = receiver.synchronizer
         faults = recording.faults if recording else synchronizer.faults
         went_wrong = not self._frames or self._failed or self._missing.count
         counts = {
@@ -56,7 +57,8 @@ class FrameReport:
             "Transmissions in a mode that is not supported": synchronizer.unsupported,
             "Overflows": synchronizer.overflows,
             "Frames cut by an overflow": synchronizer.cut_frames,
-            "Frames dropped for lack of time": receiver.equalizer.dropped_frames,
+            "Frames dropped for lack of time": equalizer.dropped_frames,
+            "Frames that could not be decoded": undecodable,
         }
         lines += [f"{what}: {count}." for what, count in counts.items() if count]
         return "\n".join(lines + faults.notes)
