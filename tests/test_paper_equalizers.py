@@ -265,3 +265,13 @@ def test_silence_and_a_clean_signal(name, update):
 def test_bad_settings_are_refused_at_construction(name, options, message):
     with pytest.raises(ValueError, match=message):
         turboeq.Receiver(turboeq.waveform("paper"), name, **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("gain", [1e38, 1e-40])
+def test_the_extremes_of_single_precision_decode_without_an_overflow(gain):
+    waveform = turboeq.waveform("paper", data_symbols=256)
+    bits = np.random.default_rng(0).integers(0, 2, waveform.payload_bits)
+    samples = turboeq.Transmitter(waveform).modulate(bits).astype(complex) * gain
+    frame = turboeq.Receiver(waveform, "lms", channel_length=2).decode(samples)
+    np.testing.assert_array_equal(frame.bits, bits)

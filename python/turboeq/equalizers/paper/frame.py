@@ -75,15 +75,15 @@ class AdaptiveFrame(FrameEqualizer):
         self._seen = diagnose(channel, tracker.gain, layout, channel_length, nothing)
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
         self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
-        scaled = np.where(abs(samples) < _CLICK * tracker.gain, samples, 0) / np.float32(self._gain)
+        wide = samples.astype(np.complex128)  # the gain, or its inverse, may not fit a float32
+        scaled = np.where(power(wide) < (_CLICK * tracker.gain) ** 2, wide * (1 / self._gain), 0)
         self._windows = _place_windows(scaled, channel, settings)
 
         is_real = settings.widely_linear and layout.is_real
         self._tree = plant(self._windows.width, is_real)
         self._extrinsic: Llrs | None = None
-        self._latest: tuple[
-            Symbols, Array, Array | slice
-        ]  # equalized symbols, β, and its data rows
+        # The equalized symbols, β, and which of its rows are data.
+        self._latest: tuple[Symbols, Array, Array | slice]
         self._sources = np.zeros((3, layout.frame_symbols), np.complex64)
         self._sources[1] = layout.known
         if settings.trains_on_noise:
