@@ -17,6 +17,7 @@ IMPORTS = "import numpy as np\nfrom gnuradio import turboeq\n"
 
 # What the text of a page takes for granted. Any other page must stand alone.
 GIVEN = {
+    "algorithm.md": IMPORTS,
     "burst.md": IMPORTS,
     "mil-std-188-110a.md": IMPORTS,
     "waveforms.md": IMPORTS + "unit = bytes(66)",
