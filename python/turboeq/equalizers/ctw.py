@@ -31,6 +31,7 @@ MAX_EP_PASSES = 16
 _CARRIED_SHARE = 0.5  # of the message from the last iteration's estimates
 _INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the interference
 _NEGLIGIBLE_TREE_GAIN = 0.01  # of the error variance: 0.04 dB
+_VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
 _FEW_IN_DOUBT = 0.05  # of the symbols
 
 
@@ -89,7 +90,7 @@ class _CtwFrame(FrameEqualizer):
         else:
             posterior = prior.posterior(*self._latest)
             if not self._channel.update(decoded, posterior, self._is_conclusive(posterior)):
-                self._latest = None
+                self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
             if passes:
                 feedback = propagate(
@@ -116,7 +117,7 @@ class _CtwFrame(FrameEqualizer):
         contexts = contexts_of(root, feedback)
         estimates = root_estimates(contexts)
         posterior = prior.posterior(*estimates)
-        if self._needs_tree(contexts, posterior):
+        if self._needs_tree(contexts, decoded, posterior):
             estimates, self._level_weights = tree_estimates(
                 self._tree, self._layout, contexts, decoded.means
             )
@@ -139,9 +140,9 @@ class _CtwFrame(FrameEqualizer):
         settings = self._settings
         return new_tree(settings.depth, self._layout.is_real, settings.update, settings.step)
 
-    def _needs_tree(self, contexts: Contexts, posterior: SoftSymbols) -> bool:
+    def _needs_tree(self, contexts: Contexts, decoded: SoftSymbols, posterior: SoftSymbols) -> bool:
         if self._settings.step:
-            return True
+            return decoded.mean_variance < _VAGUE_TARGETS
         if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
             return False
         return possible_gain(contexts) > _NEGLIGIBLE_TREE_GAIN

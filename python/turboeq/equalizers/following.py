@@ -44,11 +44,11 @@ class ChannelFollower:
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
         """
-        if not self._reestimate or (is_conclusive and self._tracker.is_within(_EASY_TOLERANCE)):
+        tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
+        if not self._reestimate or (is_conclusive and self._tracker.is_within(tolerance)):
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
-        outcome = self._tracker.update(symbols, self._tolerance)
-        self._tolerance = _HARD_TOLERANCE
+        outcome = self._tracker.update(symbols, tolerance)
         if outcome == Outcome.LOST and self._walks_left:
             self._start(assume_fading=self._walks_left == 1)
             self._walk()

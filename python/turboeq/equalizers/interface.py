@@ -17,7 +17,8 @@ class Diagnostics:
         snr_db: Es/N0, summed over the branches.
         symbols: The equalized data symbols, descrambled.
         channel: The estimated taps in mid-frame, (branches, channel_length).
-        level_weights: The mean weight of each level of the tree, root first; empty with no tree.
+        level_weights: The mean weight of each level of the tree, root first, on the latest
+            pass that used it; empty with no tree.
         confidence: The factor that makes the decoder's final LLRs as sure as they should be.
     """
 

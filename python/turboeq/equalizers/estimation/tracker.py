@@ -141,7 +141,8 @@ class ChannelTracker:
                 branch.look_at(seen)
         else:
             pairs = zip(branches, floors, strict=True)
-            is_static = min(b.fit_static(seen, f, self._shrink, self._track) for b, f in pairs)
+            verdicts = [b.fit_static(seen, floor, self._shrink, self._track) for b, floor in pairs]
+            is_static = all(verdicts)
         if self._track and (may_turn or self._slowest != STATIC or not is_static):
             self._fit_moving(floors, may_turn)
         self.estimate = self._summarize(symbols)
