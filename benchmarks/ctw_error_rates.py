@@ -86,8 +86,9 @@ def fading(_):
     qpsk = "paper:modulation=qpsk"
     cases = {
         "watterson": ("hfdl:bit_rate=1200,slots=2", "watterson:poor", (4, 5, 6, 7), (4, 5, 6, 7)),
-        "underwater": (qpsk, "underwater", (5, 6, 7), (5, 6, 7, 8, 9, 10)),
-        "watterson-no-probes": (qpsk, "watterson:poor", (5, 6, 7, 8), (6, 10, 14, 18)),
+        "underwater": ("burst:payload_bytes=512", "underwater", (5, 6, 7), (5, 6, 7, 8)),
+        "underwater-no-probes": (qpsk, "underwater", (5, 6, 7), (5, 6, 7, 8, 9)),
+        "watterson-no-probes": (qpsk, "watterson:poor", (5, 6, 7, 8), (10, 14, 18)),
     }
     for name, (waveform, channel, told_levels, levels) in cases.items():
         scenario = Scenario(channel=channel, waveform=waveform)

@@ -67,14 +67,17 @@ VARIANTS = [
 
 def column(link, start):
     base = crossing(link.ber_of(), start)
-    link.ber_of()(base)
-    seconds = link.seconds[base]
     yield f"{base:.2f} dB"
     for _, settings, experiment in VARIANTS:
         with experiment():
             change = crossing(link.ber_of(**settings), base) - base
+        costs = []
+        for number in range(9):  # in turns, so that a change in the machine's load hits both
+            with experiment():
+                seconds = link.seconds(base, number, **settings)
+            costs.append(seconds / link.seconds(base, number))
         shown = f"{change:+.2f}" if math.isfinite(change) else f"> {REACH_DB}"
-        yield f"{shown} ({link.seconds[base] / seconds:.1f}×)"
+        yield f"{shown} ({np.median(costs):.1f}×)"
 
 
 def main():

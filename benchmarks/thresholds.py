@@ -26,7 +26,6 @@ class Link:
     def __init__(self, waveform, channel, frames, gains=(1,)):
         simulation = Simulation(Scenario(waveform=waveform, channel=channel))
         self.waveform, self.channel = simulation.waveform, simulation.channel
-        self.seconds = {}  # a frame, at each level last decoded
         self._frames = []
         for number in range(frames):
             rng = np.random.default_rng(number)
@@ -36,18 +35,19 @@ class Link:
             levels = self.channel.draw_noise_levels(clean.shape[1], rng)
             self._frames.append((bits, clean, add_noise(0 * clean, levels, rng)))
 
-    def decode(self, ebn0_db, **options):
-        """Each `Frame` and the bits that were sent."""
+    def decode(self, ebn0_db, first=0, **options):
+        """Each `Frame` from the `first` on, and the bits that were sent."""
         options.setdefault("channel_length", self.channel.length)
         receiver = turboeq.Receiver(self.waveform, **options)
         scale = math.sqrt(noise_density(ebn0_db, self.waveform.layout))
-        times = []
-        for bits, clean, noise in self._frames:
-            samples, start = clean + scale * noise, time.thread_time()
-            frame = receiver.decode(samples, self.waveform.layout)
-            times.append(time.thread_time() - start)
-            self.seconds[ebn0_db] = np.median(times)
-            yield frame, bits
+        for bits, clean, noise in self._frames[first:]:
+            yield receiver.decode(clean + scale * noise, self.waveform.layout), bits
+
+    def seconds(self, ebn0_db, number, **options):
+        """The CPU time that one frame takes."""
+        start = time.thread_time()
+        next(self.decode(ebn0_db, number, **options))
+        return time.thread_time() - start
 
     def ber_of(self, **options):
         def ber(ebn0_db):

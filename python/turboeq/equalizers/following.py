@@ -1,5 +1,7 @@
 """When `ctw` refits its channel estimate, and to which soft symbols."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..modulation import Prior, SoftSymbols
@@ -13,8 +15,18 @@ from .wiener import Estimates, WienerFilter
 # The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
 # that it needs more than two iterations.
 _EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.002
-_STEP_OF_COHERENCE, _STEP_OF_SEEN, _SHORTEST_STEP = 0.25, 0.4, 32
-_USELESS_VARIANCE = 0.8  # soft decisions this vague would steer the estimate astray
+_SHORTEST_STEP = 32
+
+
+class _Walk(NamedTuple):
+    assume_fading: bool
+    step_of_coherence: float
+    step_of_seen: float
+    useless_variance: float  # soft decisions this vague would steer the estimate astray
+
+
+# The second is slow, and upsets hard static channels, but holds on through deeper fades.
+_WALKS = (_Walk(False, 0.25, 0.4, 0.8), _Walk(True, 0.06, 0.1, 0.97))
 
 
 class ChannelFollower:
@@ -33,10 +45,12 @@ class ChannelFollower:
         self._tracker_arguments = samples, layout, channel_length, shrink, track
         self._tolerance = _EASY_TOLERANCE
         lacks_probes = layout.known_until < layout.frame_symbols / 2
-        self._walks_left = 2 if track and reestimate and lacks_probes else 0
+        self._walks = list(_WALKS) if track and reestimate and lacks_probes else []
         self._start(assume_fading=False)
-        if self._walks_left and self._tracker.is_moving:
-            self._walk()
+        if self._walks and self._tracker.is_moving:
+            self._walk(self._walks.pop(0))
+            if self._tracker.has_lost_sight:
+                self._walk_again()
 
     def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_conclusive: bool) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
@@ -49,9 +63,8 @@ class ChannelFollower:
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
         outcome = self._tracker.update(symbols, tolerance)
-        if outcome == Outcome.LOST and self._walks_left:
-            self._start(assume_fading=self._walks_left == 1)
-            self._walk()
+        if outcome == Outcome.LOST and self._walks:
+            self._walk_again()
             return False
         if outcome != Outcome.KEPT:
             self._design()
@@ -70,18 +83,23 @@ class ChannelFollower:
     def _design(self) -> None:
         self.root = WienerFilter(self._tracker.estimate, self._layout)
 
-    def _walk(self) -> None:
+    def _walk_again(self) -> None:
+        walk = self._walks.pop(0)
+        self._start(walk.assume_fading)
+        self._walk(walk)
+
+    def _walk(self, walk: _Walk) -> None:
         """With no probes to go by, follow the channel a step at a time by the soft decisions."""
-        self._walks_left -= 1
         layout = self._layout
         prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
         unknown, horizon = prior.moments(), layout.known_until
         while horizon < layout.frame_symbols:
-            step = min(_STEP_OF_COHERENCE * self.root.channel.coherence, _STEP_OF_SEEN * horizon)
+            coherence = self.root.channel.coherence
+            step = min(walk.step_of_coherence * coherence, walk.step_of_seen * horizon)
             horizon += max(int(step), _SHORTEST_STEP)
             feedback = propagate(self.root, unknown, *self._decide(unknown, prior), PASS_SHARE)
             decided = self._decide(feedback, prior)
-            decisions = propagate(self.root, unknown, *decided, 1.0, limit=_USELESS_VARIANCE)
+            decisions = propagate(self.root, unknown, *decided, 1.0, limit=walk.useless_variance)
             if not decisions.means.any():
                 return
             self._tracker.follow(decisions, horizon)

@@ -98,7 +98,7 @@ def _plan(channel: ChannelEstimate, is_real: bool) -> tuple[Blocks, int]:
         stretch = whole_segments(math.ceil(stretch))
         return Blocks(length, stretch, max(_SPANS_A_GUARD * span, 2 * SEGMENT), is_real), stretch
     # Near a null of the channel, the filter rings for longer as the noise falls.
-    guard = math.ceil(span * max(_SPANS_A_GUARD, 2.5 * 10 ** (channel.snr_db / 20)))
+    guard = whole_segments(math.ceil(span * max(_SPANS_A_GUARD, 2.5 * 10 ** (channel.snr_db / 20))))
     block = fast_size(max(8 * guard, 512)) - 2 * guard
     if 3 * block > length:
         return Blocks(length, length, min(guard, max(length // 8, 2 * span)), is_real), length

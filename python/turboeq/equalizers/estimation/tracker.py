@@ -21,6 +21,7 @@ from .taps import SEGMENT, whole_segments
 
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
 _LOST_POWER = 0.25  # unexplained, of all that is received
+_LOST_SIGHT = 0.15  # the error of the taps, over their energy
 _STALE_EXCESS = 1.1  # of the residual's power over the expected
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
@@ -72,6 +73,11 @@ class ChannelTracker:
     @property
     def is_moving(self) -> bool:
         return self._carrier.variances is not None or self._speed != STATIC
+
+    @property
+    def has_lost_sight(self) -> bool:
+        """Whether, somewhere in the frame, every branch's taps are little more than a guess."""
+        return all(b.errors.max() > _LOST_SIGHT * min(b.gain, 1) for b in self._branches)
 
     def is_within(self, tolerance: float) -> bool:
         """Whether the channel looks static, with an error below this share of the noise."""
