@@ -52,6 +52,7 @@ VARIANTS = [
     options(depth=0),
     options(depth=4),
     options(ep_passes=1),
+    options(ep_passes=2),
     ("EP with one mean variance", {}, plain_ep),
     options(ep_passes=0, depth=0),
     options(ep_passes=0, depth=2),

@@ -222,6 +222,7 @@ class loop_siso_decoder(_Listener):
         self.waveform = waveform
         self.set_iterations(iterations)
         self._early_stop = checks.flag("early_stop", early_stop)
+        self._previous_bits: Array | None = None
         self._listen("llrs")
         decide(layout, np.zeros(layout.coded_bits, np.float32))  # loads the kernels
 
@@ -237,7 +238,8 @@ class loop_siso_decoder(_Listener):
 
     def _decode(self, info: Info, llrs: Llrs, layout: Layout) -> None:
         count = checks.whole_number("a message's iterations", info.get("iterations"), 1)
-        decision = decide(layout, llrs)
+        decision = decide(layout, llrs, self._previous_bits if count > 1 else None)
+        self._previous_bits = decision.bits
         info["crc_ok"] = decision.crc_ok
         is_final = count >= self._iterations or (self._early_stop and decision.is_settled)
         if is_final:

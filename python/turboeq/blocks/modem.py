@@ -14,15 +14,23 @@ from .framing import SAMPLE_TYPES
 from .synchronizer import burst_synchronizer
 from .transmitter import bit_sender, pdu_sender
 
+# In samples. With GNU Radio's usual 8192, the calls into Python cost as much as the work in them.
+_INPUT_BUFFER = 2**18
+
 
 class Hierarchy(gr.hier_block2):
     """Keeps its Python blocks, which GNU Radio alone would let Python collect."""
 
-    def __init__(self, first: Block, last: Block) -> None:
+    def __init__(self, first: Block, last: Block, input_buffer: int = 0) -> None:
         super().__init__(type(self).__name__, first.input_signature(), last.output_signature())
         self.parts = (first,) if first is last else (first, last)
         for port in range(len(list(first.in_sig()))):
-            self.connect((self, port), (first, port))
+            if input_buffer:
+                reservoir = blocks.copy(first.input_signature().sizeof_stream_item(port))
+                reservoir.set_min_output_buffer(0, input_buffer)
+                self.connect((self, port), reservoir, (first, port))
+            else:
+                self.connect((self, port), (first, port))
         self.connect(*self.parts, self)
 
     def raise_failure(self) -> None:
@@ -120,7 +128,7 @@ class burst_receiver(Hierarchy):
         loop = turbo_ctw_equalizer(
             waveform, equalizer, iterations, channel_length, threads=threads, live=live
         )
-        super().__init__(front, loop)
+        super().__init__(front, loop, _INPUT_BUFFER)
         self.synchronizer, self.equalizer = front, loop
         self._unused_bits = blocks.null_sink(np.dtype(np.uint8).itemsize)
         self.connect(loop, self._unused_bits)

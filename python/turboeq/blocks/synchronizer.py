@@ -23,6 +23,7 @@ from .framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
 from .rehearsal import rehearse_synchronizer
 
 _BRIDGE_PIECE = 2**16
+_OUTPUT_BUFFER = 2**16  # items: a whole burst then passes in one call
 
 
 class burst_synchronizer(Block):
@@ -57,6 +58,7 @@ class burst_synchronizer(Block):
         item_type = SAMPLE_TYPES[checks.choice("items", items, SAMPLE_TYPES)]
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
         super().__init__(item_type, np.complex64, inputs=antennas)
+        self.set_min_output_buffer(0, _OUTPUT_BUFFER)
         self._synchronizer = Synchronizer(
             waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz, max_doppler
         )

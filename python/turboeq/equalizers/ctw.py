@@ -30,7 +30,8 @@ MAX_EP_PASSES = 16
 
 _CARRIED_SHARE = 0.5  # of the message from the last iteration's estimates
 _INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the interference
-_NEGLIGIBLE_TREE_GAIN = 0.01  # of the error variance: 0.04 dB
+# The share of the error variance that the tree must promise to save; EP would save a small one too.
+_WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
 _FEW_IN_DOUBT = 0.05  # of the symbols
 
@@ -41,7 +42,8 @@ class Ctw(Equalizer):
 
     Attributes:
         depth: Of the tree; 0 leaves the root alone.
-        ep_passes: Expectation propagation passes in each iteration, at most.
+        ep_passes: Expectation propagation passes in each iteration, at most. Default: 1 for BPSK
+            and QPSK, which gain nothing from more, and otherwise 2.
         reestimate: Refit the channel to the decoder's soft symbols, not to the known ones alone.
         shrink: Drop or shrink the taps that the signal gives little evidence for.
         track: Let the taps and the phase move, at a speed chosen from the signal.
@@ -50,7 +52,7 @@ class Ctw(Equalizer):
     """
 
     depth: int = 2
-    ep_passes: int = 2
+    ep_passes: int | None = None
     reestimate: bool = True
     shrink: bool = True
     track: bool = True
@@ -59,7 +61,8 @@ class Ctw(Equalizer):
 
     def __post_init__(self) -> None:
         checks.whole_number("depth", self.depth, 0, MAX_DEPTH)
-        checks.whole_number("ep_passes", self.ep_passes, 0, MAX_EP_PASSES)
+        if self.ep_passes is not None:
+            checks.whole_number("ep_passes", self.ep_passes, 0, MAX_EP_PASSES)
         for name in ("reestimate", "shrink", "track"):
             checks.flag(name, getattr(self, name))
         checks.choice("update", self.update, UPDATES)
@@ -75,6 +78,9 @@ class _CtwFrame(FrameEqualizer):
         self._channel = ChannelFollower(
             samples, layout, length, settings.reestimate, settings.shrink, settings.track
         )
+        self._is_binary = layout.constellation.bits_per_symbol <= 2
+        usual_passes = 1 if self._is_binary else 2
+        self._passes = usual_passes if settings.ep_passes is None else settings.ep_passes
         self._first: Estimates | None = None
         self._latest: Estimates | None = None
         self._level_weights = np.zeros(settings.depth + 1, np.float32)
@@ -83,10 +89,10 @@ class _CtwFrame(FrameEqualizer):
     def equalize(self, priors: Llrs) -> Llrs:
         prior = self._layout.constellation.prior(priors)
         feedback = decoded = prior.moments()
-        passes = self._settings.ep_passes
+        passes = self._passes
         if self._latest is None:
             # BPSK and QPSK gain far more from the decoder's first run than from passes before it.
-            passes *= self._layout.constellation.bits_per_symbol > 2
+            passes = 0 if self._is_binary else passes
         else:
             posterior = prior.posterior(*self._latest)
             if not self._channel.update(decoded, posterior, self._is_conclusive(posterior)):
@@ -145,7 +151,7 @@ class _CtwFrame(FrameEqualizer):
             return decoded.mean_variance < _VAGUE_TARGETS
         if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
             return False
-        return possible_gain(contexts) > _NEGLIGIBLE_TREE_GAIN
+        return possible_gain(contexts) > (_WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE)
 
     def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:
         return self._is_conclusive(posterior) or self._channel.root.is_negligible(feedback)

@@ -14,7 +14,7 @@ from .wiener import Estimates, WienerFilter
 
 # The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
 # that it needs more than two iterations.
-_EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.002
+_EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
 _SHORTEST_STEP = 32
 
 

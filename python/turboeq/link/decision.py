@@ -23,18 +23,23 @@ class Decision(NamedTuple):
     is_settled: bool
 
 
-def decide(layout: Layout, coded: Llrs) -> Decision:
-    """Decode and check a frame, from the LLRs of its coded bits in the encoder's order."""
+def decide(layout: Layout, coded: Llrs, previous: Bits | None = None) -> Decision:
+    """Decode and check a frame, from the LLRs of its coded bits in the encoder's order.
+
+    `previous` holds the last iteration's bits. With no check to go by, an iteration that changes
+    none of them settles the frame.
+    """
     decoded = layout.decode(coded)
     bits = (decoded.information < 0).view(np.uint8)
     payload, crc_ok = layout.check.verify(bits)
+    is_repeat = previous is not None and previous.tobytes() == bits[: len(previous)].tobytes()
     return Decision(
         bits=bits[: layout.payload_bits],
         llrs=decoded.information[: layout.payload_bits],
         extrinsic=decoded.extrinsic,
         payload=payload,
         crc_ok=crc_ok,
-        is_settled=_is_settled(decoded.information, crc_ok),
+        is_settled=(is_repeat and crc_ok is None) or _is_settled(decoded.information, crc_ok),
     )
 
 

@@ -61,7 +61,8 @@ class Receiver:
         equalizer: A name, or an `Equalizer` of your own.
         iterations: A cap on the turbo iterations.
         channel_length: An upper bound on the delay spread, in symbols. Default: the waveform's.
-        early_stop: Stop once the frame check passes or no error is expected any more.
+        early_stop: Stop once the frame check passes or no error is expected any more. A frame with
+            no check also stops when an iteration changes no bit.
         options: Settings of the named equalizer, such as `depth=3`.
     """
 
@@ -115,10 +116,10 @@ class Receiver:
 
     def _turbo_loop(self, layout: Layout, equalizer: FrameEqualizer, cap: int) -> Frame:
         priors = np.zeros(layout.coded_bits, np.float32)
-        history = []
+        history: list[Bits] = []
         for _ in range(cap):
             coded = layout.interleaver.deinterleave(equalizer.equalize(priors))
-            decision = decide(layout, coded)
+            decision = decide(layout, coded, history[-1] if history else None)
             history.append(decision.bits)
             if self.early_stop and decision.is_settled:
                 break
