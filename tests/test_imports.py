@@ -46,7 +46,7 @@ def test_every_package_has_its_layer():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LEVEL)
 
 
-@pytest.mark.parametrize("layer", LEVEL)
+@pytest.mark.parametrize("layer", sorted(LEVEL))
 def test_imports_run_one_way(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         package = ".".join(["turboeq", *path.parent.relative_to(PACKAGE).parts])
