@@ -1,6 +1,6 @@
 """Error rates of the default receiver, as in docs/results.md.
 
-./run python benchmarks/ctw_error_rates.py {targets,costs,fading,calibration,hfdl} [--data DIR]
+./run python benchmarks/ctw_error_rates.py PART [--data DIR]
 
 DIR holds uwb-channels/responses.npz and hfdl/; without it, what needs them is left out.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from gnuradio import turboeq
-from gnuradio.turboeq.analysis import Scenario, Sweep, plots
+from gnuradio.turboeq.analysis import Results, Scenario, Sweep, plots
 from gnuradio.turboeq.channels import add_noise, noise_density
 from scipy.special import expit
 from thresholds import Link, crossing, indoor_responses
@@ -82,26 +82,33 @@ def costs(data):
         print(modulation, *(f"{level}: {link.ber_of()(level):.0e}" for level in levels), flush=True)
 
 
+def against_known_channel(name, waveform, channel, told_levels, levels):
+    scenario = Scenario(channel=channel, waveform=waveform)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "all.json"  # it gathers the three sweeps
+        for equalizer, at, frames in (
+            ("ctw", levels, 200),
+            ("mmse:known_channel=true", told_levels, 100),
+            ("lms:update=nlms,step=0.1", levels, 10),
+        ):
+            results = Sweep(equalizer, at, scenario, 30, 10, frames).run(file)
+            rates = (f"{p.ebn0_db}: {p.errors.ber:.1e}" for p in results.curve(equalizer))
+            print(name, equalizer, f"{results.ebn0_at(equalizer):.2f} dB;", *rates, flush=True)
+        return Results.read(file)
+
+
 def fading(_):
+    for name, *case in (
+        ("watterson", "hfdl:bit_rate=1200,slots=2", "watterson:poor", (4, 5, 6, 7), (4, 5, 6, 7)),
+        ("underwater", "burst:payload_bytes=512", "underwater", (5, 6, 7), (5, 6, 7, 8)),
+    ):
+        plots.plot_ber(against_known_channel(name, *case)).savefig(FIGURES / f"{name}.png")
+
+
+def no_probes(_):
     qpsk = "paper:modulation=qpsk"
-    cases = {
-        "watterson": ("hfdl:bit_rate=1200,slots=2", "watterson:poor", (4, 5, 6, 7), (4, 5, 6, 7)),
-        "underwater": ("burst:payload_bytes=512", "underwater", (5, 6, 7), (5, 6, 7, 8)),
-        "underwater-no-probes": (qpsk, "underwater", (5, 6, 7), (5, 6, 7, 8, 9)),
-        "watterson-no-probes": (qpsk, "watterson:poor", (5, 6, 7, 8), (10, 14, 18)),
-    }
-    for name, (waveform, channel, told_levels, levels) in cases.items():
-        scenario = Scenario(channel=channel, waveform=waveform)
-        with tempfile.TemporaryDirectory() as folder:  # the file gathers the three sweeps
-            for equalizer, at, frames in (
-                ("ctw", levels, 200),
-                ("mmse:known_channel=true", told_levels, 100),
-                ("lms:update=nlms,step=0.1", levels, 10),
-            ):
-                results = Sweep(equalizer, at, scenario, 30, 10, frames).run(f"{folder}/all.json")
-                rates = (f"{p.ebn0_db}: {p.errors.ber:.1e}" for p in results.curve(equalizer))
-                print(name, equalizer, f"{results.ebn0_at(equalizer):.2f} dB;", *rates, flush=True)
-        plots.plot_ber(results).savefig(FIGURES / f"{name}.png")
+    against_known_channel("underwater", qpsk, "underwater", (5, 6, 7), (5, 6, 7, 8, 9))
+    against_known_channel("watterson", qpsk, "watterson:poor", (5, 6, 7, 8), (10, 14, 18))
 
 
 def calibration(_):
@@ -177,7 +184,7 @@ def hfdl(data):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (targets, costs, fading, calibration, hfdl)}
+    parts = {part.__name__: part for part in (targets, costs, fading, no_probes, calibration, hfdl)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--data", type=Path)

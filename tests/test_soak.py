@@ -20,7 +20,8 @@ RATES = (2e5, 1e5)
 
 
 def test_a_short_soak():
-    result = python(ROOT / "benchmarks" / "soak.py", "--frames", 1000, "--cycles", 20)
+    # Buffers and the allocator take about 1000 frames to fill, and growth counts from 30 % on.
+    result = python(ROOT / "benchmarks" / "soak.py", "--frames", 3000, "--cycles", 20)
     assert result.returncode == 0, result.stdout + result.stderr
     assert result.stdout.count("ok:") == 6
 
