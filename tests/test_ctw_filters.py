@@ -7,7 +7,6 @@ from gnuradio.turboeq.equalizers.contexts import (
     contexts_of,
     exact_estimates,
     root_estimates,
-    strongest_neighbours,
 )
 from gnuradio.turboeq.equalizers.estimation import ChannelEstimate
 from gnuradio.turboeq.equalizers.estimation.estimate import BranchEstimate
@@ -96,7 +95,7 @@ def test_exact_filters_follow_their_neighbours_variances(modulation):
     found = exact_estimates(contexts)
     for index in (200, 555, 1000):
         variances = np.full(1280, link.soft.mean_variance)
-        near = TRAINING + index + strongest_neighbours(contexts.filtered.responses).offsets[1:5]
+        near = TRAINING + index + contexts.filtered.neighbours.offsets[1:5]
         variances[near] = link.soft.variances[near - TRAINING]
         for ours, theirs in zip(found, link.mmse(variances), strict=True):
             assert ours[index] == pytest.approx(theirs[index], abs=2e-3)

@@ -13,15 +13,11 @@ from ..modulation import SoftSymbols
 from ..support.arrays import Array
 from ..support.jit import kernel
 from ..support.scalars import ONE, scaled, single, squared
-from ..support.simd import LANES
 from ..waveforms.placement import extract, select, spread
 from .estimation.taps import SEGMENT, convolve_powers
+from .neighbours import EXACT_NEIGHBOURS
 from .wiener import Design, Estimates, Filtered, WienerFilter, local_means, localize
 
-CONTEXT = LANES
-"""Positions in a context: the symbol itself, then its neighbours."""
-
-_EXACT_NEIGHBOURS = 4
 _BATCH = 64  # symbols solved side by side, as vector code
 
 
@@ -31,12 +27,6 @@ class Contexts(NamedTuple):
     design: Design
     feedback: SoftSymbols
     filtered: Filtered
-
-
-class Neighbours(NamedTuple):
-    offsets: Array  # of the positions in a context; the first is 0
-    leaks: Array  # the share of each one's variance that passes the root, (stretches, neighbours)
-    coverage: float  # the exact neighbours' share of all the interference that passes it
 
 
 def contexts_of(root: WienerFilter, feedback: SoftSymbols) -> Contexts:
@@ -67,7 +57,7 @@ def root_estimates(contexts: Contexts) -> Estimates:
 def exact_estimates(contexts: Contexts) -> Estimates:
     """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
     design, feedback, filtered = contexts
-    offsets = strongest_neighbours(filtered.responses).offsets[_EXACT_NEIGHBOURS::-1].copy()
+    offsets = filtered.neighbours.offsets[EXACT_NEIGHBOURS::-1].copy()
     priors = spread(design.placement, feedback.variances, len(filtered.output))
     corrections, variances = _eliminate(design, filtered, priors, offsets)
     corrections = extract(design.placement, corrections)
@@ -104,36 +94,10 @@ def _deviations(contexts: Contexts) -> Array:
 @kernel
 def _leaked(contexts: Contexts, powers: Array) -> Array:
     """For each data symbol, its neighbours' `powers` times their leaks."""
-    offsets, leaks, _ = strongest_neighbours(contexts.filtered.responses)
+    offsets, leaks, _ = contexts.filtered.neighbours
     if len(leaks) > 1:
         leaks = leaks[np.arange(len(powers) // SEGMENT) * SEGMENT // contexts.design.stretch]
     return select(contexts.design.placement, convolve_powers(leaks, -offsets[1:], powers, 0.0))
-
-
-@kernel
-def strongest_neighbours(responses: Array) -> Neighbours:
-    strengths = np.zeros(responses.shape[1] // 2, np.float32)
-    for response in responses:
-        own = squared(response[0]) + single(1e-30)
-        for lag in range(1, len(strengths)):
-            strengths[lag] += squared(response[lag]) / own
-    everything, covered = strengths.sum() + 1e-30, 0.0
-
-    strengths[0] = -1
-    offsets = np.zeros(CONTEXT, np.intp)
-    for index in range(1, CONTEXT):
-        strongest = strengths.argmax()
-        offsets[index] = -strongest if index % 2 else strongest
-        covered += strengths[strongest] / 2 if index <= _EXACT_NEIGHBOURS else 0.0
-        if index % 2 == 0:
-            strengths[strongest] = -1
-
-    leaks = np.empty((len(responses), CONTEXT - 1), np.float32)
-    for stretch, response in enumerate(responses):
-        for index in range(1, CONTEXT):
-            leak = squared(response[offsets[index]]) / (squared(response[0]) + single(1e-30))
-            leaks[stretch, index - 1] = leak
-    return Neighbours(offsets, leaks, covered / everything)
 
 
 @kernel
@@ -141,9 +105,9 @@ def _eliminate(
     design: Design, filtered: Filtered, priors: Array, offsets: Array
 ) -> tuple[Array, Array]:
     """Take in one neighbour's deviation after another, until the symbol itself, last, is left."""
-    _, output, assumed, _, responses = filtered
+    output, assumed, responses = filtered.output, filtered.assumed, filtered.responses
     runs, stretch = design.placement.runs, design.stretch
-    size, reach = _EXACT_NEIGHBOURS + 1, np.abs(offsets).max()
+    size, reach = EXACT_NEIGHBOURS + 1, np.abs(offsets).max()
     outputs, prior_variances = _padded(output, reach), _padded(priors, reach)
     corrections, variances = np.zeros_like(output), np.zeros_like(priors)
     gram = np.empty((size, size, _BATCH), output.dtype)

@@ -11,14 +11,7 @@ from ..support import checks
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
 from .calibration import confidence
-from .contexts import (
-    Contexts,
-    contexts_of,
-    exact_estimates,
-    possible_gain,
-    root_estimates,
-    strongest_neighbours,
-)
+from .contexts import Contexts, contexts_of, exact_estimates, possible_gain, root_estimates
 from .following import ChannelFollower
 from .interface import Diagnostics, Equalizer, FrameEqualizer
 from .propagation import PASS_SHARE, doubted, propagate
@@ -132,9 +125,7 @@ class _CtwFrame(FrameEqualizer):
         for _ in range(passes):
             if self._is_done(feedback, posterior):
                 break
-            individuality = (
-                _INDIVIDUALITY * strongest_neighbours(contexts.filtered.responses).coverage
-            )
+            individuality = _INDIVIDUALITY * contexts.filtered.neighbours.coverage
             feedback = propagate(root, feedback, estimates, posterior, PASS_SHARE, individuality)
             # These variances are too uneven for a few regions to stand for them.
             estimates = exact_estimates(contexts_of(root, feedback))

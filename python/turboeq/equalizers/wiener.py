@@ -10,17 +10,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols
 from ..support.jit import kernel
-from ..support.scalars import ONE, ZERO, scaled, single, squared
+from ..support.scalars import ONE, ZERO, mean, scaled, single, squared
 from ..waveforms import Layout
 from ..waveforms.placement import Placement, assemble, select
 from .estimation import ChannelEstimate
+from .estimation.estimate import BranchEstimate
 from .estimation.taps import SEGMENT, whole_segments
-from .overlap import Blocks, fast_size
+from .fourier import transform, transform_back
+from .neighbours import Neighbours, strongest_neighbours
+from .overlap import Blocks, blocks_for, filter_complex, filter_real, power_of_two
 
 _STRETCHES_A_COHERENCE = 6
 _SPANS_A_GUARD = 6
@@ -43,6 +45,7 @@ class Filtered(NamedTuple):
     assumed: Array  # v, for each stretch
     gains: Array  # the diagonal of B, for each stretch
     responses: Array  # B[t + k, t], (stretches, k); k may be negative
+    neighbours: Neighbours
 
 
 class Design(NamedTuple):
@@ -51,7 +54,6 @@ class Design(NamedTuple):
     placement: Placement
     stretch: int  # in symbols
     bounds: Array  # the data symbols bounds[s] to bounds[s + 1] lie in stretch s
-    spectra: Array  # of G, (stretches, frequencies)
     mean_snrs: Array  # the diagonal of G, for each stretch
     symbol_snrs: Array  # and for each symbol of the frame, before `parts`
     parts: float  # 2 if only the real part counts, else 1
@@ -62,14 +64,14 @@ class WienerFilter:
 
     def __init__(self, channel: ChannelEstimate, layout: Layout) -> None:
         self.channel, self.layout = channel, layout
-        self._blocks, stretch = _plan(channel, layout.is_real)
-        edges = np.minimum(np.arange(0, channel.length + stretch, stretch), channel.length)
-        bounds, parts = layout.data_positions.searchsorted(edges), 2.0 if layout.is_real else 1.0
-        spectra, snrs = _powers(self._whitened_spectra(edges), layout.is_real)
-        self.design = Design(
-            layout.placement, stretch, bounds, spectra, snrs, channel.symbol_snrs, parts
-        )
-        self._snr = float(snrs.sum()) / len(snrs)
+        self._blocks, stretch = _plan(channel)
+        self._spectra = np.zeros((-(-channel.length // stretch), len(self._blocks.taper)), np.float32)
+        for branch in channel.branches:
+            _add_spectra(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
+        bounds, snrs = _stretches(self._spectra, stretch, layout.data_positions)
+        parts = 2.0 if layout.is_real else 1.0
+        self.design = Design(layout.placement, stretch, bounds, snrs, channel.symbol_snrs(), parts)
+        self._snr = sum(snrs.tolist()) / len(snrs)
 
     def is_negligible(self, symbols: SoftSymbols) -> bool:
         """Whether what is unknown about these symbols interferes far less than the noise."""
@@ -77,32 +79,25 @@ class WienerFilter:
 
     def apply(self, feedback: SoftSymbols) -> Filtered:
         """Filter what the soft data symbols leave of the samples."""
-        means, assumed, filters, spectra, gains = _prepare(self.design, feedback)
-        output = self._blocks.filter(self.channel.matched_residual(means), filters)
-        return Filtered(means, output, assumed, gains, self._blocks.inverse(spectra))
-
-    def _whitened_spectra(self, edges: Array) -> Array:
-        """Of the channel in noise of variance 1: (branches, stretches, frequencies)."""
-        shape = len(self.channel.branches), len(edges) - 1, self._blocks.size
-        responses = np.zeros(shape, np.complex64)
-        for response, branch in zip(responses, self.channel.branches, strict=True):
-            _whitened_taps(branch.taps, branch.delays, branch.precisions, edges, response)
-        return np.asarray(scipy.fft.fft(responses, overwrite_x=True))
+        means = assemble(self.design.placement, feedback.means, self.channel.length)
+        residual = self.channel.matched_residual(means)
+        apply = _apply_to_real if self.layout.is_real else _apply
+        return apply(self.design, self._blocks, self._spectra, means, feedback.variances, residual)
 
 
-def _plan(channel: ChannelEstimate, is_real: bool) -> tuple[Blocks, int]:
+def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
     """The blocks to filter in, and the stretch over which one filter serves."""
     length, span = channel.length, channel.span
     stretch = max(channel.coherence / _STRETCHES_A_COHERENCE, 2 * SEGMENT, span / 2)
     if stretch < length / 2:
         stretch = whole_segments(math.ceil(stretch))
-        return Blocks(length, stretch, max(_SPANS_A_GUARD * span, 2 * SEGMENT), is_real), stretch
+        return blocks_for(length, stretch, max(_SPANS_A_GUARD * span, 2 * SEGMENT)), stretch
     # Near a null of the channel, the filter rings for longer as the noise falls.
     guard = whole_segments(math.ceil(span * max(_SPANS_A_GUARD, 2.5 * 10 ** (channel.snr_db / 20))))
-    block = fast_size(max(8 * guard, 512)) - 2 * guard
-    if 3 * block > length:
-        return Blocks(length, length, min(guard, max(length // 8, 2 * span)), is_real), length
-    return Blocks(length, block, guard, is_real), length
+    block = power_of_two(max(6 * guard, 512)) - 2 * guard
+    if 2 * block > length:
+        return blocks_for(length, length, min(guard, max(length // 8, 2 * span))), length
+    return blocks_for(length, block, guard), length
 
 
 @kernel
@@ -125,63 +120,80 @@ def local_means(values: Array, bounds: Array) -> Array:
 
 
 @kernel
-def _whitened_taps(
-    taps: Array, delays: Array, precisions: Array, edges: Array, responses: Array
+def _add_spectra(
+    spectra: Array, branch: BranchEstimate, stretch: int, twiddles: Array, is_real: bool
 ) -> None:
-    """The taps in the middle of each stretch, scaled for noise of variance 1."""
-    for stretch in range(len(responses)):
+    """A branch's part of G, from its taps in the middle of each stretch.
+
+    To real symbols, the taps' real and imaginary parts are two branches.
+    """
+    _, taps, delays, precisions = branch
+    response = np.empty(spectra.shape[1], np.complex64)
+    for number in range(len(spectra)):
+        own = precisions[number * stretch : (number + 1) * stretch]
         sums = squares = single(1e-30)
-        for index in range(np.uintp(edges[stretch]), np.uintp(edges[stretch + 1])):
-            sums += precisions[index]
-            squares += precisions[index] * precisions[index]
+        for index in range(len(own)):
+            sums += own[index]
+            squares += own[index] * own[index]
         # Weighted by itself, the precision is that of the samples which count.
-        scale = math.sqrt(squares / sums) if sums > 1e-20 else 0.0
-        row = min((edges[stretch] + edges[stretch + 1]) // (2 * SEGMENT), len(taps) - 1)
-        for index, delay in enumerate(delays):
-            responses[stretch, delay - delays[0]] = scaled(taps[row, index], scale)
+        weight = squares / sums * single(1 + is_real) if sums > 1e-20 else ZERO
+        row = min((number * stretch + len(own) // 2) // SEGMENT, len(taps) - 1)
+        for part in range(1 + is_real):
+            response.fill(0)
+            for index, delay in enumerate(delays):
+                tap = taps[row, index]
+                response[delay - delays[0]] = (tap.imag if part else tap.real) if is_real else tap
+            transform(response, twiddles)
+            for index in range(len(response)):
+                spectra[number, index] += squared(response[index]) * weight
 
 
 @kernel
-def _powers(channels: Array, is_real: bool) -> tuple[Array, Array]:
-    """The spectrum of G and its mean, for each stretch."""
-    _, stretches, size = channels.shape
-    spectra = np.zeros((stretches, size // 2 + 1 if is_real else size), np.float32)
-    means = np.full(stretches, _LEAST_SNR)
-    for channel in channels:
-        for stretch in range(stretches):
-            response, spectrum = channel[stretch], spectra[stretch]
-            for index in range(len(spectrum)):
-                spectrum[index] += squared(response[index])
-                if is_real:
-                    spectrum[index] += squared(response[-index])
-    for stretch in range(stretches):
-        means[stretch] += _mean_over_frequency(spectra[stretch], is_real)
-    return spectra, means
+def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Array, Array]:
+    """`Design.bounds` and `Design.mean_snrs`."""
+    bounds, snrs = np.zeros(len(spectra) + 1, np.intp), np.empty(len(spectra), np.float32)
+    for number in range(len(spectra)):
+        bounds[number + 1] = np.searchsorted(data_positions, (number + 1) * stretch)
+        snrs[number] = mean(spectra[number]) + _LEAST_SNR
+    return bounds, snrs
 
 
 @kernel
-def _mean_over_frequency(spectrum: Array, is_half: bool) -> float:
-    if is_half:
-        return single((spectrum.sum() - (spectrum[0] + spectrum[-1]) / 2) / (len(spectrum) - 1))
-    return single(spectrum.sum() / len(spectrum))
+def _apply(
+    design: Design, blocks: Blocks, spectra: Array, means: Symbols, variances: Array, residual: Array
+) -> Filtered:
+    assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
+    output = filter_complex(blocks, residual, filters)
+    return Filtered(means, output, assumed, gains, responses, strongest_neighbours(responses))
 
 
 @kernel
-def _prepare(design: Design, feedback: SoftSymbols) -> tuple[Array, Array, Array, Array, Array]:
-    """x̄ over the frame; for each stretch v, the spectra of the filter and of B, and B's mean."""
-    means = assemble(design.placement, feedback.means, len(design.symbol_snrs))
-    assumed = local_means(feedback.variances, design.bounds)
+def _apply_to_real(
+    design: Design, blocks: Blocks, spectra: Array, means: Symbols, variances: Array, residual: Array
+) -> Filtered:
+    assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
+    output, real = filter_real(blocks, residual, filters), responses.real.copy()
+    return Filtered(means, output, assumed, gains, real, strongest_neighbours(responses))
+
+
+@kernel
+def _filters(
+    design: Design, spectra: Array, variances: Array, twiddles: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each stretch: v, the spectrum of the filter, the diagonal of B and its column."""
+    assumed = local_means(variances, design.bounds)
     floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
-    filters, spectra = np.empty_like(design.spectra), np.empty_like(design.spectra)
-    gains = np.empty_like(assumed)
+    filters, responses = np.empty_like(spectra), np.empty(spectra.shape, np.complex64)
+    gains, share = np.empty_like(assumed), single(1 / spectra.shape[1])
     for stretch, variance in enumerate(assumed):
         noise = ONE + floor * variance * design.mean_snrs[stretch]
         for index in range(filters.shape[1]):
-            response = ONE / (variance * design.spectra[stretch, index] + noise)
+            response = ONE / (variance * spectra[stretch, index] + noise)
             filters[stretch, index] = single(design.parts) * response
-            spectra[stretch, index] = response * design.spectra[stretch, index]
-        gains[stretch] = _mean_over_frequency(spectra[stretch], design.parts > 1) + _LEAST_SNR
-    return means, assumed, filters, spectra, gains
+            responses[stretch, index] = response * spectra[stretch, index] * share
+        transform_back(responses[stretch], twiddles)
+        gains[stretch] = responses[stretch, 0].real + _LEAST_SNR
+    return assumed, filters, gains, responses
 
 
 @kernel

@@ -10,7 +10,8 @@ from ..support.scalars import ONE, scaled, single, squared
 from ..support.simd import filled, load, total
 from ..waveforms import Layout
 from ..waveforms.placement import spread
-from .contexts import CONTEXT, Contexts, root_variances, strongest_neighbours
+from .contexts import Contexts, root_variances
+from .neighbours import CONTEXT
 from .tree import ContextTree, TreeOutput
 from .wiener import Estimates, localize
 
@@ -64,7 +65,7 @@ def tree_estimates(
 def _gather(near: Contexts, means: Array, has_feedback: bool) -> _Rows:
     design, feedback, filtered = near
     output, count = filtered.output, len(feedback.means)
-    offsets, root_leaks, _ = strongest_neighbours(filtered.responses)
+    offsets, root_leaks, _ = filtered.neighbours
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
     importance = np.zeros(CONTEXT, np.float32)
     for index in range(1, CONTEXT):
@@ -104,7 +105,7 @@ def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
 
     The regions are found over the whole frame, so each stretch scales them by its own level.
     """
-    _, _, assumed, _, responses = near.filtered
+    assumed, responses = near.filtered.assumed, near.filtered.responses
     shape, offsets = (len(responses), len(centroids)), rows.offsets
     filters = np.zeros((*shape, rows.regressors.shape[1]), responses.dtype)
     leaks, floors = np.zeros((*shape, CONTEXT), np.float32), np.zeros(shape, np.float32)

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from .arrays import Array
 from .jit import inline
 
 single = cast(Callable[[Any], float], np.float32)
@@ -27,6 +28,14 @@ def squared(value: complex) -> float:
 def scaled(value: complex, factor: float) -> complex:
     """A complex number times a real one, in two products instead of four."""
     return complex(value.real * factor, value.imag * factor)
+
+
+@inline
+def mean(values: Array) -> float:
+    total = ZERO
+    for index in range(len(values)):
+        total += values[index]
+    return total / single(len(values))
 
 
 @inline

@@ -148,6 +148,28 @@ def times_minus_j(_: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
+def _exchanger(width: int) -> Callable[..., Any]:
+    @_primitive
+    def exchange(_: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            lanes = range(first.lanes)
+            picks = [lane + first.lanes - width if lane & width else lane for lane in lanes]
+            evens = _shuffle(builder, args[0], args[1], picks)
+            odds = _shuffle(builder, args[0], args[1], (pick + width for pick in picks))
+            return context.make_tuple(builder, signature.return_type, [evens, odds])
+
+        return types.UniTuple(first, 2)(first, second), emit
+
+    return exchange
+
+
+exchange_pairs = _exchanger(2)
+"""From pairs of lanes a b c d and A B C D, the vectors a A c C and b B d D."""
+
+exchange_halves = _exchanger(4)
+"""From halves a b and A B, the vectors a A and b B."""
+
+
 def _define_arithmetic(instruction: str, *operators: Any) -> None:
     @_primitive
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array, power
+from ...support.arrays import Array
 from ...support.jit import kernel
-from ...support.scalars import scaled
+from ...support.scalars import scaled, squared
 from .taps import SEGMENT, convolve, convolve_powers
 
 
@@ -40,52 +39,63 @@ class ChannelEstimate:
     def length(self) -> int:
         return len(self.branches[0].samples)
 
-    @cached_property
+    @property
     def span(self) -> int:
         """From the first tap to the last, in symbols."""
         return max(int(branch.delays[-1] - branch.delays[0]) + 1 for branch in self.branches)
 
     def matched_residual(self, means: Array) -> Array:
         """Hᴴ W (y - H x̄): cancel the soft symbols, then gather each symbol's energy."""
-        pairs = zip(self.branches, self._matched_taps, strict=True)
-        parts = [_matched_residual(branch, matched, means) for branch, matched in pairs]
+        parts = [_matched_residual(branch, means) for branch in self.branches]
         return sum(parts[1:], parts[0])
 
-    @cached_property
     def symbol_snrs(self) -> Array:
         """The diagonal of Hᴴ W H: each symbol's SNR if all the others were known."""
-        parts = [
-            convolve_powers(power(matched), -branch.delays, branch.precisions, 0.0)
-            for branch, matched in zip(self.branches, self._matched_taps, strict=True)
-        ]
+        parts = [_symbol_snrs(branch) for branch in self.branches]
         return sum(parts[1:], parts[0])
 
     def taps_at(self, times: Array, channel_length: int) -> Array:
         """All the taps, with zeros for those left out: (branches, times, channel_length)."""
-        dense = np.zeros((len(self.branches), len(times), channel_length), np.complex64)
-        for taps, branch in zip(dense, self.branches, strict=True):
-            taps[:, branch.delays] = branch.taps.take(times // SEGMENT, axis=0, mode="clip")
-        return dense
-
-    @cached_property
-    def _matched_taps(self) -> list[Array]:
-        """Conjugated, and each as it stands when its echo of the segment's symbols arrives."""
-        return [_as_echoes_arrive(branch.taps, branch.delays) for branch in self.branches]
+        return np.array([_taps_at(branch, times, channel_length) for branch in self.branches])
 
 
 @kernel
-def _as_echoes_arrive(taps: Array, delays: Array) -> Array:
-    matched = np.empty_like(taps)
-    for row in range(len(taps)):
-        for index, delay in enumerate(delays):
-            arrival = min(row + (delay + SEGMENT // 2) // SEGMENT, len(taps) - 1)
-            matched[row, index] = taps[arrival, index].conjugate()
-    return matched
+def _taps_at(branch: BranchEstimate, times: Array, channel_length: int) -> Array:
+    dense = np.zeros((len(times), channel_length), np.complex64)
+    for number, time in enumerate(times):
+        row = min(max(time // SEGMENT, 0), len(branch.taps) - 1)
+        for index, delay in enumerate(branch.delays):
+            if delay < channel_length:
+                dense[number, delay] = branch.taps[row, index]
+    return dense
 
 
 @kernel
-def _matched_residual(branch: BranchEstimate, matched_taps: Array, means: Array) -> Array:
+def _as_echoes_arrive(branch: BranchEstimate) -> tuple[Array, Array]:
+    """The matched filter's taps and delays. Each tap is taken when its echo arrives."""
+    _, taps, delays, _ = branch
+    matched, advances = np.empty_like(taps), np.empty_like(delays)
+    for index, delay in enumerate(delays):
+        advances[index], later = -delay, (delay + SEGMENT // 2) // SEGMENT
+        for row in range(len(taps)):
+            matched[row, index] = taps[min(row + later, len(taps) - 1), index].conjugate()
+    return matched, advances
+
+
+@kernel
+def _matched_residual(branch: BranchEstimate, means: Array) -> Array:
     residual = convolve(branch.taps, branch.delays, means)
     for index in range(len(residual)):
         residual[index] = scaled(branch.samples[index] - residual[index], branch.precisions[index])
-    return convolve(matched_taps, -branch.delays, residual)
+    matched, advances = _as_echoes_arrive(branch)
+    return convolve(matched, advances, residual)
+
+
+@kernel
+def _symbol_snrs(branch: BranchEstimate) -> Array:
+    matched, advances = _as_echoes_arrive(branch)
+    powers = np.empty(matched.shape, np.float32)
+    for row in range(len(matched)):
+        for index in range(len(advances)):
+            powers[row, index] = squared(matched[row, index])
+    return convolve_powers(powers, advances, branch.precisions, 0.0)

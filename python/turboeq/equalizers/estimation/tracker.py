@@ -236,7 +236,7 @@ def _noise_overlap(estimate: ChannelEstimate, means: Array, layout: Layout) -> f
     """
     reach = max(int(branch.delays[-1]) for branch in estimate.branches) + 1
     clean = slice(layout.lead_in + reach, max(int(layout.data_positions[0]) - reach, 0))
-    expected = estimate.symbol_snrs[clean]
+    expected = estimate.symbol_snrs()[clean]
     if len(expected) < SEGMENT or not expected.any():
         return 1.0
     overlap = float(power(estimate.matched_residual(means)[clean]).sum() / expected.sum())
