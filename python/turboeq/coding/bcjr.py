@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs
 from ..support.jit import inline, kernel
+from ..support.scalars import exp, log, single
 from ..support.simd import filled, load, load_each_twice, pair_sums, store, total
 from .convolutional import ConvolutionalCode
 
@@ -66,33 +67,57 @@ class SisoDecoder:
 
     def decode(self, llrs: ArrayLike) -> Decoded:
         """Decode one frame from the LLRs of its coded bits. NaN counts as no knowledge."""
-        sent = np.asarray(llrs, np.float32)
-        if sent.shape != (self.coded_bits,):
-            checks.refuse("the shape of llrs", sent.shape, f"({self.coded_bits},)")
-        sent = _saturated(sent)
+        sent = np.ascontiguousarray(llrs, np.float32)
+        if np.shape(llrs) != (self.coded_bits,):
+            checks.refuse("the shape of llrs", np.shape(llrs), f"({self.coded_bits},)")
         if self._is_plain:
             return self._decode_plain(sent)
-        combined = np.bincount(self._positions, sent, self._plain_bits).astype(np.float32)
-        extrinsic, information = self._decode_plain(_saturated(combined))
-        other_copies = combined[self._positions] - sent
-        return Decoded(_saturated(extrinsic[self._positions] + other_copies), information)
+        combined = _combined(sent, self._positions, self._plain_bits)
+        extrinsic, information = self._decode_plain(combined)
+        return Decoded(_for_each_copy(extrinsic, combined, sent, self._positions), information)
 
     def _decode_plain(self, llrs: Llrs) -> Decoded:
-        odds_of_one = np.exp(-llrs)
-        coded, inputs = _bcjr(
-            odds_of_one, self._is_zero, self._is_one, self._end_states, *self._sizes
-        )
-        return Decoded(np.log(coded).ravel(), np.log(inputs[: self.information_bits]))
+        coded, inputs = _bcjr(llrs, self._is_zero, self._is_one, self._end_states, *self._sizes)
+        return Decoded(coded, inputs[: self.information_bits])
+
+
+@inline
+def _saturated(llr: float) -> float:
+    return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT)) if llr == llr else single(0)
 
 
 @kernel
-def _saturated(llrs: Llrs) -> Llrs:
-    limit = np.float32(LLR_LIMIT)
-    result = np.empty_like(llrs)
-    for index in range(len(llrs)):
-        llr = llrs[index]
-        result[index] = min(max(llr, -limit), limit) if llr == llr else np.float32(0)
+def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
+    """For each of the encoder's bits, the sum over the copies that were sent."""
+    sums = np.zeros(count, np.float32)
+    for index in range(len(sent)):
+        sums[positions[index]] += _saturated(sent[index])
+    return sums
+
+
+@kernel
+def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array) -> Llrs:
+    result = np.empty_like(sent)
+    for index in range(len(sent)):
+        other_copies = combined[positions[index]] - _saturated(sent[index])
+        result[index] = _saturated(extrinsic[positions[index]] + other_copies)
     return result
+
+
+@kernel
+def _odds_of_one(llrs: Llrs) -> Array:
+    odds = np.empty_like(llrs)
+    for index in range(len(llrs)):
+        odds[index] = exp(-_saturated(llrs[index]))
+    return odds
+
+
+@kernel
+def _llrs(odds_of_zero: Array) -> Llrs:
+    llrs = np.empty(len(odds_of_zero), np.float32)
+    for index in range(len(llrs)):
+        llrs[index] = log(single(min(max(odds_of_zero[index], 1 / _MAX_ODDS), _MAX_ODDS)))
+    return llrs
 
 
 @inline
@@ -121,14 +146,15 @@ def _odds_of_zero(trellis: _Trellis, joint: Array, row: int) -> Any:
 
 @kernel
 def _bcjr(
-    odds_of_one: Array,
+    llrs: Llrs,
     is_zero: Array,
     is_one: Array,
     end_states: Array,
     each_output: tuple[int, ...],
     each_vector: tuple[int, ...],
-) -> tuple[Array, Array]:
-    """The odds of 0: extrinsic for each output, posterior for each input."""
+) -> tuple[Llrs, Llrs]:
+    """Extrinsic for each output, and posterior for each input."""
+    odds_of_one = _odds_of_one(llrs)
     outputs, states = len(each_output), _LANES * len(each_vector)
     steps, trellis = len(odds_of_one) // outputs, (is_zero, is_one, outputs, states)
     wrap = states - 1
@@ -151,8 +177,7 @@ def _bcjr(
             mass += reached
         scale = 1.0 / total(mass)
 
-    coded = np.empty((steps, outputs), np.float32)
-    inputs = np.empty(steps, np.float32)
+    coded, inputs = np.empty(steps * outputs), np.empty(steps)  # the odds of 0
     backward = np.empty((2, states))  # β, for this step and the next in turn
     backward[steps & 1] = end_states
     joint = np.empty(2 * states)
@@ -174,11 +199,7 @@ def _bcjr(
         scale = 1.0 / total(mass)
 
         for output in range(outputs):
-            odds = (
-                _odds_of_zero(trellis, joint, output)
-                * odds_of_one[np.uintp(step * outputs + output)]
-            )
-            coded[step, output] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
-        odds = _odds_of_zero(trellis, joint, outputs)
-        inputs[step] = min(max(odds, 1 / _MAX_ODDS), _MAX_ODDS)
-    return coded, inputs
+            at = np.uintp(step * outputs + output)
+            coded[at] = _odds_of_zero(trellis, joint, output) * odds_of_one[at]
+        inputs[np.uintp(step)] = _odds_of_zero(trellis, joint, outputs)
+    return _llrs(coded), _llrs(inputs)

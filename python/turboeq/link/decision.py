@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bits, Llrs
+from ..support.jit import kernel
+from ..support.scalars import ZERO, exp
 from ..waveforms import Layout
 
 # Expected wrong bits in the frame. Early iterations are too sure of themselves, so it is small.
@@ -50,5 +52,12 @@ def _is_settled(information: Llrs, crc_ok: bool | None) -> bool:
     """
     if crc_ok:
         return True
-    expected_errors = float(np.exp(-np.abs(information)).sum())
-    return expected_errors < (_NEGLIGIBLE_ERRORS if crc_ok is None else _NO_DOUBT)
+    return _expected_errors(information) < (_NEGLIGIBLE_ERRORS if crc_ok is None else _NO_DOUBT)
+
+
+@kernel
+def _expected_errors(llrs: Llrs) -> float:
+    errors = ZERO
+    for index in range(len(llrs)):
+        errors += exp(-abs(llrs[index]))
+    return errors

@@ -36,8 +36,10 @@ def fitted(branches: Samples, length: int) -> Samples:
     """
     result = np.zeros((len(branches), length), np.complex64)
     kept = branches[:, :length]
-    with np.errstate(over="ignore", invalid="ignore"):
-        result[:, : kept.shape[1]] = kept
+    if kept.dtype != np.complex64:
+        with np.errstate(over="ignore", invalid="ignore"):
+            kept = kept.astype(np.complex64)
+    result[:, : kept.shape[1]] = kept
     for row in result:
         _mark_lost(row[: kept.shape[1]])
     return result

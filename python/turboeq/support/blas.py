@@ -24,17 +24,19 @@ def one_blas_thread() -> Iterator[None]:
             _users_settings.append(_users_settings[0])
         else:
             _users_settings.append([library.get_num_threads() for library in _libraries()])
-            _set_threads([1] * len(_libraries()))
+            _change(_users_settings[0], [1] * len(_libraries()))
     try:
         yield
     finally:
         with _lock:
             settings = _users_settings.pop()
             if not _users_settings:
-                _set_threads(settings)
+                _change([1] * len(settings), settings)
 
 
-def _set_threads(counts: list[int]) -> None:
+def _change(before: list[int], counts: list[int]) -> None:
+    if counts == before:
+        return
     for library, count in zip(_libraries(), counts, strict=True):
         # Newer threadpoolctl obeys only the thread that asked first, until that is released.
         release = getattr(library, "clear_controlling_thread", lambda force: None)

@@ -17,6 +17,8 @@ _LN2_HIGH, _LN2_LOW = single(0.693359375), single(-2.12194440e-4)
 _LOG2_E = single(1.4426950409)
 _EXP_RANGE = single(85)
 _EXP_SERIES = tuple(single(1 / n) for n in (720, 120, 24, 6, 2, 1, 1))
+_SQRT_HALF_BITS = 0x3F3504F3
+_LOG_SERIES = tuple(single(2 / n) for n in (9, 7, 5, 3, 1))
 
 
 @inline
@@ -47,3 +49,15 @@ def exp(value: float) -> float:
     a, b, c, d, e, f, g = _EXP_SERIES
     series = (((((a * rest + b) * rest + c) * rest + d) * rest + e) * rest + f) * rest + g
     return series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)
+
+
+@inline
+def log(value: float) -> float:
+    """Of a positive, normal number, to about seven digits."""
+    bits = np.float32(value).view(np.int32)
+    twos = np.int32(bits - _SQRT_HALF_BITS) >> 23
+    rest = np.int32(bits - (twos << 23)).view(np.float32)  # within a factor √2 of 1
+    ratio = (rest - ONE) / (rest + ONE)
+    square, (a, b, c, d, e) = ratio * ratio, _LOG_SERIES
+    series = (((a * square + b) * square + c) * square + d) * square + e
+    return single(np.int32(twos)) * (_LN2_HIGH + _LN2_LOW) + ratio * series

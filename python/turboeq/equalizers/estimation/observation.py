@@ -25,6 +25,7 @@ class Observation(NamedTuple):
     in_time: Array
     by_delay: Array
     known_symbols: float  # soft ones count in part
+    exact_precisions: Array  # (segments seen, delays)
 
 
 @kernel
@@ -68,35 +69,48 @@ def observe(
             observed[segment, delay] += scaled(taps.values[row, index], precision)
         for delay in range(channel_length):
             observed[segment, delay] = scaled(observed[segment, delay], trust)
+            precisions[segment, delay] *= trust
         in_time[segment] *= trust
-    return Observation(observed, in_time, by_delay, float(known))
+    return Observation(observed, in_time, by_delay, float(known), precisions)
 
 
 @kernel
 def hints_at_movement(seen: Observation) -> bool:
     """Whether taps differ between parts of the frame: a cheap test that spares static channels."""
-    segments, delays = seen.weighted_taps.shape
     parts = 2
-    while parts <= max(segments // 3, 2):
-        sums, precisions = np.zeros((parts, delays), np.complex64), np.zeros(parts)
-        for segment in range(segments):
-            part = segment * parts // segments
-            precisions[part] += seen.in_time[segment]
-            for delay in range(delays):
-                sums[part, delay] += seen.weighted_taps[segment, delay]
-        hint = 0.0
-        for delay in range(delays):
-            apart, together, freedom = 0.0, 0j, -1
-            for part in range(parts):
-                if precisions[part] > 0:
-                    apart += squared(sums[part, delay]) / precisions[part]
-                    together += sums[part, delay]
-                    freedom += 1
-            if freedom > 0 and seen.by_delay[delay] > 0:
-                scatter = (apart - squared(together) / precisions.sum()) / seen.by_delay[delay]
-                ratio = max(scatter / freedom, 1.0)
-                hint += max(freedom * (ratio - 1 - math.log(ratio)) - _HINT_COST, 0.0)
-        if hint > _HINT_THRESHOLD:
+    while parts <= max(len(seen.in_time) // 3, 2):
+        if _evidence_of_scatter(seen, parts) > _HINT_THRESHOLD:
             return True
         parts *= 3
     return False
+
+
+@kernel
+def _evidence_of_scatter(seen: Observation, parts: int) -> float:
+    segments, delays = seen.weighted_taps.shape
+    sums, exact = np.zeros((parts, delays), np.complex64), np.zeros((parts, delays), np.float32)
+    in_time, together = np.zeros(parts, np.float32), np.zeros(delays, np.complex64)
+    for segment in range(segments):
+        part = np.uintp(segment * parts // segments)
+        in_time[part] += seen.in_time[segment]
+        for delay in range(delays):
+            sums[part, delay] += seen.weighted_taps[segment, delay]
+            exact[part, delay] += seen.exact_precisions[segment, delay]
+            together[delay] += seen.weighted_taps[segment, delay]
+
+    scatters, freedom, whole = np.zeros(delays, np.float32), -1, in_time.sum()
+    for part in range(parts):
+        if in_time[part] > 0:
+            freedom += 1
+            for delay in range(delays):
+                miss = squared(sums[part, delay] - scaled(together[delay], in_time[part] / whole))
+                # A far delay sees a probe in another part than the strong taps do.
+                precision = max(in_time[part] * seen.by_delay[delay], exact[part, delay])
+                scatters[delay] += miss / (precision + single(1e-30))
+
+    evidence = 0.0
+    for scatter in scatters:
+        if scatter > freedom > 0:
+            ratio = scatter / freedom
+            evidence += max(freedom * (ratio - 1 - math.log(ratio)) - _HINT_COST, 0.0)
+    return evidence
