@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs
 from ..support.jit import inline, kernel
+from ..support.registers import registers
 from ..support.scalars import exp, log, single
 from ..support.simd import filled, load, load_each_twice, pair_sums, store, total
 from .convolutional import ConvolutionalCode
@@ -21,7 +22,8 @@ _LANES = 4  # of float64
 _FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subnormal numbers
 _MAX_ODDS = float(np.exp(LLR_LIMIT))
 
-_Trellis = tuple[Array, Array, int, int]  # masks of each bit over the words; outputs; states
+# The odds of 1 of each coded bit; two masks of each bit over the words; outputs; states.
+_Trellis = tuple[Array, Array, Array, int, int]
 
 
 class Decoded(NamedTuple):
@@ -121,9 +123,9 @@ def _llrs(odds_of_zero: Array) -> Llrs:
 
 
 @inline
-def _branch_weights(trellis: _Trellis, odds_of_one: Array, step: int, word: int) -> Any:
+def _branch_weights(trellis: _Trellis, step: int, word: int) -> Any:
     """γ for a vector of register words."""
-    is_zero, is_one, outputs, states = trellis
+    odds_of_one, is_zero, is_one, outputs, states = trellis
     weights = filled(is_one, 1.0)
     for output in range(outputs):
         at = 2 * states * output + word
@@ -134,8 +136,43 @@ def _branch_weights(trellis: _Trellis, odds_of_one: Array, step: int, word: int)
 
 
 @inline
+def _forward(trellis: _Trellis, step: int, alphas: Array, words: Array, scale: float) -> float:
+    """Advance α by a step and leave α γ in `words`. Takes and returns a factor to rescale it by."""
+    states, mass = trellis[4], filled(words, 0.0)
+    for word in range(0, 2 * states, _LANES):
+        store(words, word, load(alphas, word & (states - 1)) * _branch_weights(trellis, step, word))
+    for state in range(0, states, _LANES):
+        reached = pair_sums(load(words, 2 * state), load(words, 2 * state + _LANES))
+        store(alphas, state, reached * scale + _FLOOR)
+        mass += load(alphas, state)
+    return float(1.0 / total(mass))
+
+
+@inline
+def _backward(trellis: _Trellis, step: int, betas: Array, words: Array, scale: float) -> float:
+    """Likewise for β, which goes back a step."""
+    states, mass = trellis[4], filled(words, 0.0)
+    for word in range(0, 2 * states, _LANES):
+        store(words, word, load_each_twice(betas, word >> 1) * _branch_weights(trellis, step, word))
+    for state in range(0, states, _LANES):
+        store(betas, state, (load(words, state) + load(words, state + states)) * scale + _FLOOR)
+        mass += load(betas, state)
+    return float(1.0 / total(mass))
+
+
+@inline
+def _conclude(trellis: _Trellis, step: int, joint: Array, coded: Array, inputs: Array) -> None:
+    """From α γ β, the odds of 0: extrinsic for each output, posterior for the input."""
+    odds_of_one, outputs = trellis[0], trellis[3]
+    for output in range(outputs):
+        at = np.uintp(step * outputs + output)
+        coded[at] = _odds_of_zero(trellis, joint, output) * odds_of_one[at]
+    inputs[np.uintp(step)] = _odds_of_zero(trellis, joint, outputs)
+
+
+@inline
 def _odds_of_zero(trellis: _Trellis, joint: Array, row: int) -> Any:
-    is_zero, is_one, _, states = trellis
+    _, is_zero, is_one, _, states = trellis
     zero = one = filled(joint, 1e-300)
     for word in range(0, 2 * states, _LANES):
         weights = load(joint, word)
@@ -153,53 +190,36 @@ def _bcjr(
     each_output: tuple[int, ...],
     each_vector: tuple[int, ...],
 ) -> tuple[Llrs, Llrs]:
-    """Extrinsic for each output, and posterior for each input."""
-    odds_of_one = _odds_of_one(llrs)
+    """The LLRs of the outputs and of the inputs.
+
+    Each step of a recursion waits for the last, so the two run side by side. Up to the middle
+    they keep their values, and past it each meets those of the other.
+    """
     outputs, states = len(each_output), _LANES * len(each_vector)
-    steps, trellis = len(odds_of_one) // outputs, (is_zero, is_one, outputs, states)
-    wrap = states - 1
+    steps, trellis = len(llrs) // outputs, (_odds_of_one(llrs), is_zero, is_one, outputs, states)
+    coded, inputs, kept = np.empty(len(llrs)), np.empty(steps), np.empty((steps, states))
+    alphas, betas = registers(each_vector, np.float64), registers(each_vector, np.float64)
+    words = registers(each_vector, np.float64)
+    for state in range(states):
+        alphas[state], betas[state] = state == 0, end_states[state]
 
-    forward = np.empty((steps + 1, states))  # α
-    forward[0] = 0.0
-    forward[0, 0] = 1.0
-    scale = 1.0
+    forward_scale = backward_scale = 1.0
     for step in range(steps):
-        here = step * states
-        mass = filled(forward, 0.0)
-        for state in range(0, states, _LANES):
-            word = 2 * state
-            low = load(forward, here + (word & wrap))
-            low *= _branch_weights(trellis, odds_of_one, step, word)
-            high = load(forward, here + ((word + _LANES) & wrap))
-            high *= _branch_weights(trellis, odds_of_one, step, word + _LANES)
-            reached = pair_sums(low, high) * scale + _FLOOR
-            store(forward, here + states + state, reached)
-            mass += reached
-        scale = 1.0 / total(mass)
-
-    coded, inputs = np.empty(steps * outputs), np.empty(steps)  # the odds of 0
-    backward = np.empty((2, states))  # β, for this step and the next in turn
-    backward[steps & 1] = end_states
-    joint = np.empty(2 * states)
-    scale = 1.0
-    for step in range(steps - 1, -1, -1):
-        here, after = (step & 1) * states, (~step & 1) * states
-        mass = filled(forward, 0.0)
-        for state in range(0, states, _LANES):
-            low = load_each_twice(backward, after + (state >> 1))
-            low *= _branch_weights(trellis, odds_of_one, step, state)
-            high = load_each_twice(backward, after + ((state + states) >> 1))
-            high *= _branch_weights(trellis, odds_of_one, step, state + states)
-            leaving = (low + high) * scale + _FLOOR
-            store(backward, here + state, leaving)
-            mass += leaving
-            arriving = load(forward, step * states + state)
-            store(joint, state, arriving * low)
-            store(joint, state + states, arriving * high)
-        scale = 1.0 / total(mass)
-
-        for output in range(outputs):
-            at = np.uintp(step * outputs + output)
-            coded[at] = _odds_of_zero(trellis, joint, output) * odds_of_one[at]
-        inputs[np.uintp(step)] = _odds_of_zero(trellis, joint, outputs)
+        back = steps - 1 - step
+        if step <= back:
+            for state in range(0, states, _LANES):
+                store(kept, step * states + state, load(alphas, state))
+                store(kept, back * states + state, load(betas, state))
+        forward_scale = _forward(trellis, step, alphas, words, forward_scale)
+        if step >= back:
+            for word in range(0, 2 * states, _LANES):
+                leaving = load_each_twice(kept, step * states + (word >> 1))
+                store(words, word, load(words, word) * leaving)
+            _conclude(trellis, step, words, coded, inputs)
+        backward_scale = _backward(trellis, back, betas, words, backward_scale)
+        if step > back:
+            for word in range(0, 2 * states, _LANES):
+                arriving = load(kept, back * states + (word & (states - 1)))
+                store(words, word, load(words, word) * arriving)
+            _conclude(trellis, back, words, coded, inputs)
     return _llrs(coded), _llrs(inputs)

@@ -70,10 +70,10 @@ class Interleaver:
         return len(self.permutation)
 
     def interleave(self, frame: ArrayLike) -> Array:
-        return self._whole_frame(frame).take(self.permutation)
+        return self._whole_frame(frame).take(self.permutation, mode="wrap")  # quicker than checking
 
     def deinterleave(self, frame: ArrayLike) -> Array:
-        return self._whole_frame(frame).take(self._inverse)
+        return self._whole_frame(frame).take(self._inverse, mode="wrap")
 
     def _whole_frame(self, frame: ArrayLike) -> Array:
         values = np.asarray(frame)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import kernel
-from ..support.scalars import squared
+from ..support.scalars import ONE, ZERO, squared
 
 _HARMLESS_LIKENESS, _HARMLESS_GAIN = 0.65, 1.4
 _EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5
@@ -22,7 +22,11 @@ _LEAST, _WHEN_MOVING = 0.55, 0.85
 @kernel
 def confidence(first_variances: Array, variances: Array, taps: Array, is_moving: bool) -> float:
     """A factor up to 1, from the error variances of the first iteration and of the last."""
-    gain = np.reciprocal(variances).sum() / np.reciprocal(first_variances).sum()
+    first = last = ZERO
+    for index in range(len(variances)):
+        first += ONE / first_variances[index]
+        last += ONE / variances[index]
+    gain = last / first
     exponent = min(max(_EXPONENT_SLOPE * (_likeness(taps) - _HARMLESS_LIKENESS), 0), _MAX_EXPONENT)
     factor = min(max((gain / _HARMLESS_GAIN) ** -exponent, _LEAST), 1.0)
     return float(factor * (_WHEN_MOVING if is_moving else 1))
@@ -32,10 +36,11 @@ def confidence(first_variances: Array, variances: Array, taps: Array, is_moving:
 def _likeness(taps: Array) -> float:
     """The largest correlation between the received pulses of two symbols."""
     products = np.zeros(taps.shape[1], np.complex128)
-    for branch in taps.astype(np.complex128):
-        for delay in np.flatnonzero(branch):
-            for lag in range(delay + 1):
-                products[lag] += branch[delay] * branch[delay - lag].conjugate()
+    for branch in range(len(taps)):
+        for delay in range(taps.shape[1]):
+            tap = np.complex128(taps[branch, delay])
+            for lag in range(delay + 1 if tap else 0):
+                products[lag] += tap * taps[branch, delay - lag].conjugate()
     largest = 0.0
     for lag in range(1, len(products)):  # After a loop over a slice, numba 0.56 frees `products`.
         largest = max(largest, squared(products[lag]))

@@ -26,6 +26,7 @@ _INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the i
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
+_NOTHING_KNOWN = 0.999  # a variance
 _FEW_IN_DOUBT = 0.05  # of the symbols
 
 
@@ -142,6 +143,8 @@ class _CtwFrame(FrameEqualizer):
             return decoded.mean_variance < _VAGUE_TARGETS
         if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
             return False
+        if len(self._layout.placement.runs) == 1 and decoded.mean_variance > _NOTHING_KNOWN:
+            return False  # With no priors and no probes, all the contexts are alike.
         return possible_gain(contexts) > (_WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE)
 
     def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:

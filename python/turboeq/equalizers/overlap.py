@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.jit import inline, kernel
+from ..support.jit import kernel
 from ..support.scalars import scaled
 from .fourier import transform, transform_back, twiddles_for
 
@@ -42,17 +42,20 @@ def power_of_two(least: int) -> int:
 @kernel
 def filter_complex(blocks: Blocks, signal: Array, responses: Array) -> Array:
     """Apply one response to all the blocks, or one each."""
-    output, block = np.empty_like(signal), np.empty(len(blocks.taper), np.complex64)
-    for number in range(-(-len(signal) // blocks.stretch)):
-        block.fill(0)
-        source, first = _reach(blocks, number, signal)
-        for index in range(np.uintp(len(source))):
-            block[first + index] = scaled(source[index], blocks.taper[first + index])
-        _filter(block, responses[min(number, len(responses) - 1)], blocks.twiddles)
-        target = _stretch(blocks, number, output)
-        for index in range(np.uintp(len(target))):
-            target[index] = block[np.uintp(blocks.guard) + index]
-    return output
+    stretch, guard, taper, twiddles = blocks
+    count, block = -(-len(signal) // stretch), np.empty(len(taper), np.complex64)
+    guarded = np.zeros(count * stretch + len(taper), np.complex64)
+    output = np.empty(count * stretch, np.complex64)
+    for index in range(len(signal)):
+        guarded[np.uintp(guard + index)] = signal[index]
+    for number in range(count):
+        source, target = guarded[number * stretch :], output[number * stretch :]
+        for index in range(len(block)):
+            block[index] = scaled(source[index], taper[index])
+        _filter(block, responses[min(number, len(responses) - 1)], twiddles)
+        for index in range(stretch):
+            target[index] = block[np.uintp(guard + index)]
+    return output[: len(signal)]
 
 
 @kernel
@@ -61,34 +64,23 @@ def filter_real(blocks: Blocks, signal: Array, responses: Array) -> Array:
 
     Two blocks with one response go through together, as a real and an imaginary part.
     """
-    output, block = np.empty(len(signal), np.float32), np.empty(len(blocks.taper), np.complex64)
-    floats, together = block.view(np.float32), 2 if len(responses) == 1 else 1
-    for number in range(0, -(-len(signal) // blocks.stretch), together):
-        block.fill(0)
-        for part in range(together):
-            source, first = _reach(blocks, number + part, signal)
-            parts, taper = floats[2 * np.intp(first) + part :], blocks.taper[first:]
-            for index in range(len(source)):
-                parts[2 * index] = source[index].real * taper[index]
-        _filter(block, responses[min(number, len(responses) - 1)], blocks.twiddles)
-        for part in range(together):
-            target = _stretch(blocks, number + part, output)
-            parts = floats[2 * blocks.guard + part :]
-            for index in range(len(target)):
-                target[index] = parts[2 * index]
-    return output
-
-
-@inline
-def _stretch(blocks: Blocks, number: int, signal: Array) -> Array:
-    return signal[number * blocks.stretch : (number + 1) * blocks.stretch]
-
-
-@inline
-def _reach(blocks: Blocks, number: int, signal: Array) -> tuple[Array, int]:
-    """The part of the signal that lies in a block, and where in the block it starts."""
-    start = number * blocks.stretch - blocks.guard
-    return signal[max(start, 0) : start + len(blocks.taper)], np.uintp(max(-start, 0))  # type: ignore[return-value]
+    stretch, guard, taper, twiddles = blocks
+    count, block = -(-len(signal) // stretch), np.empty(len(taper), np.complex64)
+    guarded = np.zeros(count * stretch + len(taper), np.float32)
+    output = np.empty((count + 1) * stretch, np.float32)
+    for index in range(len(signal)):
+        guarded[np.uintp(guard + index)] = signal[index].real
+    for number in range(0, count, 2 if len(responses) == 1 else 1):
+        start = number * stretch
+        first, second = guarded[start:], guarded[start + stretch :]
+        for index in range(len(block)):
+            block[index] = scaled(complex(first[index], second[index]), taper[index])
+        _filter(block, responses[min(number, len(responses) - 1)], twiddles)
+        first, second = output[start:], output[start + stretch :]
+        for index in range(stretch):
+            value = block[np.uintp(guard + index)]
+            first[index], second[index] = value.real, value.imag
+    return output[: len(signal)]
 
 
 @kernel

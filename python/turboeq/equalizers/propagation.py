@@ -78,4 +78,6 @@ def doubted(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Esti
         miss = squared(estimates.values[index] - posterior.means[index])
         ratios[index] = parts * (miss + posterior.variances[index]) / estimates.variances[index]
     excess = local_excess(ratios, _WINDOW, _REAL_THRESHOLD if is_real else _COMPLEX_THRESHOLD)
-    return Estimates(estimates.values, estimates.variances * excess)
+    for index in range(len(excess)):
+        excess[index] *= estimates.variances[index]
+    return Estimates(estimates.values, excess)

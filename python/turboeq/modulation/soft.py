@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
 from ..support.jit import inline, kernel
-from ..support.scalars import ONE, TWO, exp, scaled, single
+from ..support.scalars import ONE, TWO, exp, mean, scaled, single
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 
@@ -52,6 +53,8 @@ class AntipodalPrior(Prior):
 
     def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
         evidence = _for_kernel(estimates, variance)
+        if self._axes * len(evidence[0]) != len(self._llrs):  # kernels check no index
+            checks.refuse("the number of estimates", len(evidence[0]), "one for each symbol")
         return _antipodal_posterior(self._llrs, *evidence, self._amplitude, self._axes)
 
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
@@ -158,12 +161,14 @@ def _antipodal_posterior(
     priors: Llrs, estimates: Symbols, variances: Array, amplitude: float, axes: int
 ) -> SoftSymbols:
     llrs = _antipodal_llrs(estimates, variances, amplitude, axes)
-    return _antipodal_moments(llrs + priors, amplitude, axes)
+    for index in range(len(llrs)):
+        llrs[index] += priors[index]
+    return _antipodal_moments(llrs, amplitude, axes)
 
 
 @kernel
 def _mean(values: Array) -> float:
-    return float(values.sum() / len(values))
+    return float(mean(values))
 
 
 def _relative_weights(log_weights: Array) -> Array:

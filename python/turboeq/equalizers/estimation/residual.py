@@ -49,11 +49,15 @@ class Residual(NamedTuple):
 @kernel
 def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> Residual:
     values = convolve(taps.values, taps.delays, symbols.means)
-    tap_powers = taps.values.real**2 + taps.values.imag**2 + taps.variances
+    tap_powers, energy = np.empty_like(taps.variances), ZERO
+    for row in range(len(tap_powers)):
+        for index in range(tap_powers.shape[1]):
+            tap_powers[row, index] = squared(taps.values[row, index]) + taps.variances[row, index]
+            energy += tap_powers[row, index]
     # Anything may have been sent before the frame.
     interference = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
     misestimation = convolve_powers(taps.variances, taps.delays, symbols.energies, 0.0)
-    level, wrong_symbol = single(noise), single(4) * tap_powers.sum() / single(len(tap_powers))
+    level, wrong_symbol = single(noise), single(4) * energy / single(len(tap_powers))
 
     clicks, weights = np.empty_like(interference), np.empty_like(interference)
     for index in range(len(values)):

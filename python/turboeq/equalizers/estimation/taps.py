@@ -27,17 +27,18 @@ def _with_margins(floats: Array, margin: int, before: float) -> Array:
     extended = np.empty(len(floats) + 2 * margin, np.float32)
     extended[:margin] = before
     extended[margin + len(floats) :] = 0
-    for at in range(0, len(floats), LANES):
-        store(extended, margin + at, load(floats, at))
+    for index in range(len(floats)):
+        extended[np.uintp(margin + index)] = floats[index]
     return extended
 
 
 @inline
 def _reach(delays: Array) -> int:
+    """In whole vectors, so that a copy which starts there is aligned."""
     reach = 0
     for delay in delays:
         reach = max(reach, abs(delay))
-    return reach
+    return -(-reach // LANES) * LANES
 
 
 @inline
@@ -53,10 +54,10 @@ def convolve(taps: Array, delays: Array, signal: Array) -> Array:
     result = np.empty(len(signal), np.complex64)
     floats = result.view(np.float32)
     for segment in range(len(signal) // SEGMENT):
-        row, start = min(segment, len(taps) - 1), 2 * SEGMENT * segment
+        row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
         # The segment stays in registers, as products with the taps' real and imaginary parts.
         first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
-        for index in range(len(delays)):
+        for index in range(np.uintp(len(delays))):
             tap, at = taps[row, index], origin + start - 2 * delays[index]
             first = _multiply_add(first, load(source, at), tap)
             second = _multiply_add(second, load(source, at + LANES), tap)
@@ -76,9 +77,9 @@ def convolve_powers(taps: Array, delays: Array, powers: Array, before: float) ->
     source = _with_margins(powers, origin, before)
     result = np.empty_like(powers)
     for segment in range(len(powers) // SEGMENT):
-        row, start = min(segment, len(taps) - 1), SEGMENT * segment
+        row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
         first = second = filled(source, 0.0)
-        for index in range(len(delays)):
+        for index in range(np.uintp(len(delays))):
             tap, at = taps[row, index], origin + start - delays[index]
             first += load(source, at) * tap
             second += load(source, at + LANES) * tap

@@ -198,9 +198,26 @@ class ChannelTracker:
 @kernel
 def _typical_amplitude(samples: Samples) -> float:
     """About the RMS, but not moved by a few huge samples or by lost ones; never 0."""
-    amplitudes = np.abs(samples[:, :: 1 + samples.shape[1] // 128]).ravel()
-    amplitudes = np.sort(amplitudes[amplitudes > 0])
-    return min(float(amplitudes[len(amplitudes) * 7 // 10]), 1e38) if len(amplitudes) else 1.0
+    stride = 1 + samples.shape[1] // 128
+    powers, count = np.empty(len(samples) * 128), 0
+    for branch in range(len(samples)):
+        for index in range(0, samples.shape[1], stride):
+            powers[count] = squared(np.complex128(samples[branch, index]))
+            count += powers[count] > 0
+    return min(math.sqrt(_ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
+
+
+@kernel
+def _ranked(values: Array, rank: int) -> float:
+    """By counting, which for so few is quicker than sorting, and far quicker to compile."""
+    for value in values:
+        below = level = 0
+        for index in range(len(values)):
+            below += values[index] < value
+            level += values[index] == value
+        if below <= rank < below + level:
+            break
+    return float(value)
 
 
 @kernel
@@ -210,7 +227,7 @@ def _normalized(samples: Array, gain: float, length: int) -> Array:
     root = single(1 / math.sqrt(gain))  # in two steps, since 1 / gain may not fit
     for index in range(len(samples)):
         value = scaled(scaled(samples[index], root), root)
-        is_usable = abs(value.real) < _LOUDEST and abs(value.imag) < _LOUDEST
+        is_usable = (abs(value.real) < _LOUDEST) & (abs(value.imag) < _LOUDEST)
         result[index] = complex(
             value.real if is_usable else ZERO, value.imag if is_usable else ZERO
         )

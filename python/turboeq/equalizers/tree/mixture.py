@@ -12,9 +12,9 @@ import numpy as np
 
 from ...support.arrays import Array, Symbols
 from ...support.jit import inline, kernel
+from ...support.registers import registers
 from ...support.scalars import ZERO, exp, scaled, single, squared
 from ...support.simd import LANES, filled, load, store, times_minus_j, total
-from .registers import registers
 from .updates import Path, accumulate, gradient_steps, least_squares_step, node_at, step_size
 
 _MAX_ODDS = 1e100

@@ -6,9 +6,9 @@ from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...support.arrays import Array
-from ...support.jit import inline
-from ...support.simd import LANES
+from .arrays import Array
+from .jit import inline
+from .simd import LANES
 
 
 @intrinsic
