@@ -12,7 +12,7 @@ import numpy as np
 from ..modulation import SoftSymbols
 from ..support.arrays import Array
 from ..support.jit import kernel
-from ..support.scalars import ONE, scaled, single, squared
+from ..support.scalars import ONE, scaled, single
 from ..waveforms.placement import extract, select, spread
 from .estimation.taps import SEGMENT, convolve_powers
 from .neighbours import EXACT_NEIGHBOURS

@@ -65,7 +65,9 @@ class WienerFilter:
     def __init__(self, channel: ChannelEstimate, layout: Layout) -> None:
         self.channel, self.layout = channel, layout
         self._blocks, stretch = _plan(channel)
-        self._spectra = np.zeros((-(-channel.length // stretch), len(self._blocks.taper)), np.float32)
+        self._spectra = np.zeros(
+            (-(-channel.length // stretch), len(self._blocks.taper)), np.float32
+        )
         for branch in channel.branches:
             _add_spectra(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
         bounds, snrs = _stretches(self._spectra, stretch, layout.data_positions)
@@ -160,7 +162,12 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
 
 @kernel
 def _apply(
-    design: Design, blocks: Blocks, spectra: Array, means: Symbols, variances: Array, residual: Array
+    design: Design,
+    blocks: Blocks,
+    spectra: Array,
+    means: Symbols,
+    variances: Array,
+    residual: Array,
 ) -> Filtered:
     assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
     output = filter_complex(blocks, residual, filters)
@@ -169,7 +176,12 @@ def _apply(
 
 @kernel
 def _apply_to_real(
-    design: Design, blocks: Blocks, spectra: Array, means: Symbols, variances: Array, residual: Array
+    design: Design,
+    blocks: Blocks,
+    spectra: Array,
+    means: Symbols,
+    variances: Array,
+    residual: Array,
 ) -> Filtered:
     assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
     output, real = filter_real(blocks, residual, filters), responses.real.copy()

@@ -56,7 +56,7 @@ def log(value: float) -> float:
     """Of a positive, normal number, to about seven digits."""
     bits = np.float32(value).view(np.int32)
     twos = np.int32(bits - _SQRT_HALF_BITS) >> 23
-    rest = np.int32(bits - (twos << 23)).view(np.float32)  # within a factor √2 of 1
+    rest = single(np.int32(bits - (twos << 23)).view(np.float32))  # within a factor √2 of 1
     ratio = (rest - ONE) / (rest + ONE)
     square, (a, b, c, d, e) = ratio * ratio, _LOG_SERIES
     series = (((a * square + b) * square + c) * square + d) * square + e

@@ -65,6 +65,11 @@ def _qpsk_peers(link: KnownLink) -> dict[str, Contender | str]:
 
 
 def _adaptive_peers(link: KnownLink) -> dict[str, Contender | str]:
+    """The shortest filter that does the job, and one of a length that users would choose."""
+    shortest, usual = gr_digital.Dfe(), gr_digital.Dfe(forward_taps=11)
     return {
-        "gr-digital DFE + Viterbi": Contender(partial(gr_digital.receive, link.layout), _FRAMES)
+        f"gr-digital DFE, {dfe.forward_taps} + {dfe.feedback_taps} taps, and Viterbi": Contender(
+            partial(gr_digital.receive, link.layout, dfe=dfe), _FRAMES
+        )
+        for dfe in (shortest, usual)
     }

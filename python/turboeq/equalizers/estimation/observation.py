@@ -91,7 +91,7 @@ def _evidence_of_scatter(seen: Observation, parts: int) -> float:
     sums, exact = np.zeros((parts, delays), np.complex64), np.zeros((parts, delays), np.float32)
     in_time, together = np.zeros(parts, np.float32), np.zeros(delays, np.complex64)
     for segment in range(segments):
-        part = np.uintp(segment * parts // segments)
+        part = segment * parts // segments
         in_time[part] += seen.in_time[segment]
         for delay in range(delays):
             sums[part, delay] += seen.weighted_taps[segment, delay]

@@ -202,7 +202,7 @@ def _typical_amplitude(samples: Samples) -> float:
     powers, count = np.empty(len(samples) * 128), 0
     for branch in range(len(samples)):
         for index in range(0, samples.shape[1], stride):
-            powers[count] = squared(np.complex128(samples[branch, index]))
+            powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
             count += powers[count] > 0
     return min(math.sqrt(_ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
 
