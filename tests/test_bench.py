@@ -48,7 +48,7 @@ def test_a_quick_run_fills_every_table():
         if "Good frames" in row:
             assert re.fullmatch(r"(\d+) of \1", row["Good frames"]), row
     peers = [row for row in rows if row.get("Receiver", "").startswith("gr-")]
-    assert len(peers) == 10
+    assert len(peers) == 11
     for row in peers:
         leads = [cell for column, cell in row.items() if column.startswith("Lead")]
         assert leads and all(re.fullmatch(r"[\d.,]+×", lead) for lead in leads)
