@@ -82,16 +82,16 @@ def costs(data):
         print(modulation, *(f"{level}: {link.ber_of()(level):.0e}" for level in levels), flush=True)
 
 
-def against_known_channel(name, waveform, channel, told_levels, levels):
+def against_known_channel(name, waveform, channel, told_levels, levels, count):
     scenario = Scenario(channel=channel, waveform=waveform)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "all.json"  # it gathers the three sweeps
         for equalizer, at, frames in (
-            ("ctw", levels, 200),
-            ("mmse:known_channel=true", told_levels, 100),
+            ("ctw", levels, count),
+            ("mmse:known_channel=true", told_levels, count),
             ("lms:update=nlms,step=0.1", levels, 10),
         ):
-            results = Sweep(equalizer, at, scenario, 30, 10, frames).run(file)
+            results = Sweep(equalizer, at, scenario, min_frames=frames, max_frames=frames).run(file)
             rates = (f"{p.ebn0_db}: {p.errors.ber:.1e}" for p in results.curve(equalizer))
             print(name, equalizer, f"{results.ebn0_at(equalizer):.2f} dB;", *rates, flush=True)
         return Results.read(file)
@@ -100,15 +100,15 @@ def against_known_channel(name, waveform, channel, told_levels, levels):
 def fading(_):
     for name, *case in (
         ("watterson", "hfdl:bit_rate=1200,slots=2", "watterson:poor", (4, 5, 6, 7), (4, 5, 6, 7)),
-        ("underwater", "burst:payload_bytes=512", "underwater", (5, 6, 7), (5, 6, 7, 8)),
+        ("underwater", "burst:payload_bytes=512", "underwater", (5, 6, 7), (5, 6, 7)),
     ):
-        plots.plot_ber(against_known_channel(name, *case)).savefig(FIGURES / f"{name}.png")
+        plots.plot_ber(against_known_channel(name, *case, 200)).savefig(FIGURES / f"{name}.png")
 
 
 def no_probes(_):
     qpsk = "paper:modulation=qpsk"
-    against_known_channel("underwater", qpsk, "underwater", (5, 6, 7), (5, 6, 7, 8, 9))
-    against_known_channel("watterson", qpsk, "watterson:poor", (5, 6, 7, 8), (10, 14, 18))
+    against_known_channel("underwater", qpsk, "underwater", (6, 7), (6, 7, 8, 9), 100)
+    against_known_channel("watterson", qpsk, "watterson:poor", (6, 7, 8), (10, 14, 18), 100)
 
 
 def calibration(_):
