@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..support.arrays import Samples
 from ..sync import Aligner, Alignment, History
+from ..sync.alignment import start_of_last
 from ..waveforms import Layout
 from .receiver import Receiver
 
@@ -61,7 +60,7 @@ class BurstReader:
         alignment = self._aligner.refine(self._baseband, alignment, known)
         samples = self.cut(alignment, layout.frame_symbols)
         if self._waveform.has_checked_header:
-            closing = int(np.flatnonzero(known)[-_CLOSING_SYMBOLS:][0])
+            closing = start_of_last(known, _CLOSING_SYMBOLS)
             # Otherwise it may have broken off, and the next burst may lie inside it.
             if self._aligner.lasts(samples[:, layout.lead_in :], known, closing):
                 self.clear_until = int(alignment.time_of(closing)) - self._aligner.margin

@@ -1,20 +1,26 @@
 """A detected burst's exact carrier and timing, and its samples once both are taken out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
-from ..support.arrays import Array, Samples, Symbols, power
-from .dc import remove_tone
+from ..support.arrays import Array, Samples, Symbols
+from ..support.jit import kernel
+from ..support.scalars import squared
+from .dc import Tone
 from .detector import Detection
-from .drift import Drift, measure_drift, normalized, sound
+from .drift import Drift, measure_drift
+from .echoes import best_delay, interpolated_peak, power_profile
 from .history import History
 from .impulses import blank
+from .levels import normalized
 from .passband import Passband
 from .pulse import pulse_filter
-from .resampling import Mixer
+from .resampling import Instants, mixed
+from .sounding import sound
+from .sums import add_runs
 from .tuner import OVERSAMPLING
 
 _SHORTEST_REFERENCE = 256
@@ -70,7 +76,8 @@ class Aligner:
         self.channel_length, self.max_scale = channel_length, max_scale
         self._preamble = preamble
         self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
-        self._dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
+        dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
+        self._dc = Tone(dc_frequency) if abs(dc_frequency) < 0.5 else None
 
         # The detector's window lies somewhere on the echoes; the others may be on either side.
         smear = math.ceil(max_scale * len(preamble))
@@ -79,24 +86,24 @@ class Aligner:
         self.margin = self._delays + self._matched.reach + 4 * smear
         training = _front(preamble, 10 * channel_length)
         self._estimator = _channel_estimator(training, self._delays)
+        self._window_estimator = self._estimator[:, :channel_length].copy()
         self._pivot = len(training) / 2
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
         coarse = Alignment(detection.position, self._lead, detection.offset)
         limit = Drift(1 / len(self.reference), self.max_scale)
         steady = self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
-        head = self.cut(baseband, steady, 0, self._estimator.shape[1])
-        powers = power(self._taps(head, self._delays))
-        profile = powers.reshape(-1, OVERSAMPLING, self._delays).sum(axis=0).T.ravel()
+        head = self.cut(baseband, steady, 0, len(self._estimator))
+        profile = power_profile(_taps(head, self._estimator))
 
-        peak = interpolated_peak(np.sqrt(profile))
+        peak = interpolated_peak(profile)
         delay = best_delay(profile, peak, self.channel_length)
-        return replace(steady, arrival=steady.time_of(peak / OVERSAMPLING), delay=delay)
+        return Alignment(steady.time_of(peak / OVERSAMPLING), delay, steady.offset, steady.scale)
 
     def refine(self, baseband: History, alignment: Alignment, known: Symbols) -> Alignment:
         """The drift again, from a whole burst's known symbols, which start with the preamble."""
-        span = len(self._preamble)
-        while known[span:].any():
+        span, last = len(self._preamble), start_of_last(known, 1)
+        while span <= last:
             limit = self._doubt(span)
             span = min(_GROWTH * span, len(known))
             slack = math.ceil(limit.scale * span)
@@ -109,16 +116,15 @@ class Aligner:
 
         Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later.
         """
-        steps = np.arange(OVERSAMPLING * count, dtype=np.float64) * (1 + alignment.scale)
-        instants = OVERSAMPLING * alignment.time_of(first) + steps
+        origin = OVERSAMPLING * alignment.time_of(first)
+        instants = Instants(origin, 1 + alignment.scale, 0, OVERSAMPLING * count)
         samples = baseband.read(*self._matched.span(instants))
         for row in samples:
             blank(row)
-            if abs(self._dc_frequency) < 0.5:  # after the lead-in, which may be a tone itself
-                remove_tone(row, self._dc_frequency, OVERSAMPLING * max(0, -first))
-        centred = Mixer(-alignment.offset / OVERSAMPLING)(samples)
-        filtered = self._matched(centred, instants)
-        return filtered.reshape(-1, count, OVERSAMPLING).transpose(0, 2, 1).reshape(-1, count)
+            if self._dc:  # after the lead-in, which may be a tone itself
+                self._dc.remove(row, OVERSAMPLING * max(0, -first))
+        centred = mixed(samples, -alignment.offset / OVERSAMPLING)
+        return self._matched(centred, instants, OVERSAMPLING)
 
     def end_of(self, alignment: Alignment, symbols: int) -> int:
         """How far the baseband must reach to refine and cut this many symbols and their echoes."""
@@ -128,11 +134,9 @@ class Aligner:
 
     def lasts(self, samples: Samples, known: Symbols, start: int) -> bool:
         """Whether the known symbols from `start` on still arrive as the preamble did."""
-        taps = self._taps(samples, self.channel_length)
-        rows = normalized(samples[:, start:])
-        matched = np.sum(list(map(np.correlate, rows, taps)), axis=0)
-        chance = np.mean(power(matched)) * np.sum(power(known[start:]))
-        return bool(abs(np.vdot(known[start:], matched)) ** 2 > _PRESENCE * chance)
+        taps = _taps(samples, self._window_estimator)
+        ending = normalized(samples[:, start : len(known) + self.channel_length - 1].copy())
+        return _match_over_chance(ending, taps.conj(), known[start:]) > _PRESENCE
 
     def _doubt(self, span: int) -> Drift:
         return Drift(_DOUBT / span, min(_DOUBT / span, 2 * self.max_scale))
@@ -150,42 +154,52 @@ class Aligner:
         chunk = max(1, min(int(_CHUNK_TURNS / limit.offset), len(known) // 8))
         return alignment.corrected(measure_drift(sound(samples, known, chunk), limit), self._pivot)
 
-    def _taps(self, samples: Samples, delays: int) -> Array:
-        """The least-squares channel estimate, at an arbitrary scale: (branches, delays)."""
-        head = normalized(samples[:, : self._estimator.shape[1]])
-        return head @ self._estimator[:delays, : head.shape[1]].T
-
 
 def _front(preamble: Symbols, wanted: int) -> Symbols:
     return np.trim_zeros(preamble[: min(max(_SHORTEST_REFERENCE, wanted), _LONGEST_REFERENCE)], "b")
 
 
 def _channel_estimator(reference: Symbols, delays: int) -> Array:
-    """Weighted least squares, trusting a sample less the more unknown symbols may echo into it."""
+    """Weighted least squares, trusting a sample less the more unknown symbols may echo into it.
+
+    The shape is (samples, delays).
+    """
     regressors = linalg.convolution_matrix(reference.astype(np.complex128), delays)
     weighted = regressors.conj().T / (_NOISE_SHARE + np.mean(regressors == 0, axis=1))
     gram = weighted @ regressors
-    return linalg.solve(gram + 1e-4 * gram[0, 0] * np.eye(delays), weighted).astype(np.complex64)
+    estimator = linalg.solve(gram + 1e-4 * gram[0, 0] * np.eye(delays), weighted)
+    return np.ascontiguousarray(estimator.T, np.complex64)
 
 
-def best_delay(profile: Array, peak: float, channel_length: int) -> int:
-    """The peak's delay in the window with the most energy, or amid those that noise ties."""
-    length = OVERSAMPLING * channel_length
-    floor = np.median(profile) + 1e-30  # echoes fill a third of the profile at most
-    # Taps near the floor count for little, or their number would outweigh one clear echo.
-    running = np.append(0, np.cumsum(profile**2 / (profile + 8 * floor)))
-    # Each window is judged as if centred on its whole symbols, which favours neither end.
-    starts = peak - 0.5 - OVERSAMPLING * np.arange(channel_length)
-    before, through = np.interp([starts, starts + length], np.arange(len(running)), running)
-    energy = through - before
-    merit = np.maximum(energy - energy.max() + floor * math.sqrt(length), 0)
-    return round(np.average(np.arange(channel_length), weights=merit + 1e-40))
+def _taps(samples: Samples, estimator: Array) -> Array:
+    """The least-squares channel estimate, at an arbitrary scale: (branches, delays)."""
+    head = normalized(np.ascontiguousarray(samples[:, : len(estimator)]))
+    taps = np.zeros((len(head), estimator.shape[1]), np.complex64)
+    for total, branch in zip(taps, head, strict=True):
+        add_runs(total, branch, estimator.ravel(), len(total))
+    return taps
 
 
-def interpolated_peak(values: Array) -> float:
-    """The top of the parabola through the maximum and its neighbours."""
-    index = int(np.argmax(values))
-    if not 0 < index < len(values) - 1:
-        return index
-    before, top, after = values[index - 1 : index + 2].tolist()
-    return index + float(after - before) / float(2 * ((top - before) + (top - after)))
+@kernel
+def start_of_last(known: Symbols, count: int) -> int:
+    """Where the last `count` known symbols begin, or all of them if there are fewer."""
+    start = 0
+    for position in range(len(known) - 1, -1, -1):
+        if known[position] != 0:
+            start, count = position, count - 1
+            if count == 0:
+                break
+    return start
+
+
+@kernel
+def _match_over_chance(samples: Samples, filters: Array, known: Symbols) -> float:
+    """How many times better the filtered samples match `known` than other signals do on average."""
+    matched = np.zeros(samples.shape[1] - filters.shape[1] + 1, np.complex64)
+    for branch in range(len(samples)):
+        add_runs(matched, filters[branch], samples[branch], 1)
+    match, energy, known_energy = 0j, 0.0, 0.0
+    for n in range(len(matched)):
+        match += known[n].conjugate() * matched[n]
+        energy, known_energy = energy + squared(matched[n]), known_energy + squared(known[n])
+    return squared(match) * len(matched) / (energy * known_energy)

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ..support.arrays import Array, Samples, Symbols
-from ..support.jit import kernel
+from ..support.arrays import Samples, Symbols
+from .fourier import transform, twiddles_for
 from .history import History
 from .impulses import limited
+from .levels import largest_part
+from .scores import best_match, suspects, sweep, weights_of
 from .tuner import OVERSAMPLING
 from .whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
 
@@ -74,11 +76,14 @@ class Detector:
         shifts = step * np.arange(-steps, steps + 1)
         self._offsets = shifts / self._block
         self._finer = np.array([-1, 0, 1]) * step / 3 / self._block
-        self._finer_references = reference * np.exp(
-            2j * np.pi * np.outer(self._finer, np.arange(self._length))
-        )
-        matched = fft.fft(reference, self._block).conj()
-        self._bank = np.array([np.roll(matched, shift) for shift in shifts], np.complex64)
+        self._conjugate = reference.conj().astype(np.complex64)
+        self._twiddles = twiddles_for(self._block)
+        turns = np.exp(2j * np.pi * np.outer(self._offsets, np.arange(self._length)))
+        self._bank = np.zeros((len(turns), self._block), np.complex64)
+        self._bank[:, : self._length] = reference * turns / self._block
+        for row in self._bank:
+            transform(row, self._twiddles)
+        np.conjugate(self._bank, out=self._bank)
 
         self._searched = -self._length  # a recording may begin inside a preamble
         self._best: Detection | None = None
@@ -121,78 +126,22 @@ class Detector:
 
     def _candidates(self, block: Samples) -> list[Detection]:
         rows = [limited(row) * self._taper for row in block]
-        spectra = np.array([whitened_spectrum(row) for row in rows if row.any()])
-        if len(spectra) == 0:
+        spectra = [whitened_spectrum(row) for row in rows if largest_part(row)]
+        if not spectra:
             return []
-        signal = fft.ifft(spectra)
+        signal = fft.ifft(np.array(spectra), overwrite_x=True)
         floor = _QUIETEST * float(np.vdot(signal, signal).real) / self._block + 1e-30
-        matches = fft.ifft(spectra[:, None] * self._bank, overwrite_x=True)
-        weights = _weights(signal, floor, self._length)
-        scores = _scores(matches.view(np.float32), weights, self._sweep_scales)
-        scores = scores[:, _TAPER_SYMBOLS : _TAPER_SYMBOLS + self._hop]
-        best = scores.max(axis=0)
-        hits = np.flatnonzero(best > 1)
-        if len(hits) == 0:
-            return []
-
-        clusters = np.split(hits, np.flatnonzero(np.diff(hits) > self._widest) + 1)
-        suspects = [int(cluster[best[cluster].argmax()]) for cluster in clusters]
-        tested = [
-            self._test(signal, floor, suspect, self._offsets[scores[:, suspect].argmax()])
-            for suspect in suspects
-        ]
+        weights = weights_of(signal, floor, self._length)
+        scores = sweep(signal, self._bank, self._twiddles, weights, self._sweep_scales)
+        named = suspects(scores, _TAPER_SYMBOLS, self._hop, self._widest).tolist()
+        tested = [self._test(signal, floor, suspect, self._offsets[row]) for suspect, row in named]
         return [detection for detection in tested if detection.score > 1]
 
     def _test(self, signal: Samples, floor: float, suspect: int, offset: float) -> Detection:
         start = _TAPER_SYMBOLS + suspect - _SLACK
         end = start + self._length + self._widest + 2 * _SLACK
         errors = np.array([prediction_error(row[start - PREDICTOR_ORDER : end]) for row in signal])
+        weights = weights_of(errors, floor, self._length)
         offsets = offset + self._finer
-        shifted = self._finer_references * np.exp(2j * np.pi * offset * np.arange(self._length))
-        matches = np.array(
-            [[np.correlate(e, row) for row in shifted] for e in errors], np.complex64
-        )
-        weights = _weights(errors, floor, self._length)
-        weights[:] = weights.min()  # or the remains of an impulse just outside would count in full
-        scores = _scores(matches.view(np.float32), weights, self._test_scales)
-        row, _ = np.unravel_index(scores.argmax(), scores.shape)
-        return Detection(self._searched + suspect, float(offsets[row]), float(scores.max()))
-
-
-@kernel
-def _weights(signal: Samples, floor: float, length: int) -> Array:
-    """One over the energy in each run of `length` samples, each of which has at least `floor`."""
-    running = np.zeros(signal.shape[1] + 1)
-    for n in range(signal.shape[1]):
-        power = floor
-        for antenna in range(len(signal)):
-            power += signal[antenna, n].real ** 2 + signal[antenna, n].imag ** 2
-        running[n + 1] = running[n] + power
-    return (1 / (running[length:] - running[:-length])).astype(np.float32)
-
-
-@kernel
-def _scores(matches: Array, weights: Array, scales: Array) -> Array:
-    """The best score among windows of 2, 4, 8... delays: (offsets, positions).
-
-    `matches` is (antennas, offsets, time), with real and imaginary parts alternating; `scales`
-    is one over each window's threshold.
-    """
-    count = len(weights)
-    scores = np.zeros((matches.shape[1], count), np.float32)
-    sums, wider = np.empty(count, np.float32), np.empty(count, np.float32)
-    for offset in range(len(scores)):
-        sums[:] = 0
-        for antenna in range(len(matches)):
-            parts = matches[antenna, offset]
-            for n in range(count):
-                sums[n] += (parts[2 * n] ** 2 + parts[2 * n + 1] ** 2) * weights[n]
-        best = scores[offset]
-        for level, scale in enumerate(scales):
-            later = sums[1 << level :]
-            for n in range(count - (2 << level)):
-                wider[n] = sums[n] + later[n]
-                score = wider[n] * scale
-                best[n] = score if score > best[n] else best[n]
-            sums, wider = wider, sums
-    return scores
+        best = best_match(errors, self._conjugate, offsets, weights, self._test_scales)
+        return Detection(self._searched + suspect, *best)

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..support.arrays import Array, Symbols, power
-from .alignment import Aligner, Alignment, best_delay, interpolated_peak
-from .drift import Drift, Soundings, measure_drift, sound
+from .alignment import Aligner, Alignment
+from .drift import Drift, measure_drift
+from .echoes import best_delay, interpolated_peak
 from .history import History
+from .sounding import Soundings, sound
 from .tuner import OVERSAMPLING
 
 _CHUNK = 160  # symbols over which the channel is taken to hold still
@@ -53,7 +55,7 @@ class Follower:
             largest = self._aligner.max_scale
             scale = np.clip(block.scale + self._trust(length) * scale, -largest, largest)
             block = block.corrected(Drift(offset, float(scale) - block.scale), pivot=length / 2)
-            block = self._centred(block, soundings.profile())
+            block = self._centred(block, soundings.profile)
         self._next = replace(block, arrival=block.time_of(length + block.delay))
         return block, is_heard
 
@@ -65,7 +67,7 @@ class Follower:
     def _centred(self, block: Alignment, profile: Array) -> Alignment:
         """With the window on the echoes of the last few blocks, since one may have faded away."""
         self._echoes += self._gain * (profile / profile.max() - self._echoes)
-        peak = interpolated_peak(np.sqrt(self._echoes))
+        peak = interpolated_peak(self._echoes)
         delay = best_delay(self._echoes, peak, self._aligner.channel_length)
         moved = peak / OVERSAMPLING - self._slack
         shift = -OVERSAMPLING * (moved - delay)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..support.arrays import Samples
 
+_MOST_SPARE = 8  # a store is used again unless it is this many times too large
+
 
 class History:
     """Holds samples `start` to `end` of each antenna."""
@@ -17,17 +19,15 @@ class History:
     def append(self, samples: Samples) -> None:
         count = samples.shape[1]
         if self.end + count > self._origin + self._store.shape[1]:
-            # Twice the room needed, so that many small pieces cost no more than one large one.
-            kept = self.read(self.start, self.end)
-            self._store = np.empty((len(kept), 2 * (kept.shape[1] + count)), np.complex64)
-            self._store[:, : kept.shape[1]] = kept
-            self._origin = self.start
+            self._make_room(count)
         first = self.end - self._origin
         self._store[:, first : first + count] = samples
         self.end += count
 
     def read(self, start: int, end: int) -> Samples:
         """A copy, with 0 for whatever is not held."""
+        if self.start <= start <= end <= self.end:
+            return self._store[:, start - self._origin : end - self._origin].copy()
         result = np.zeros((len(self._store), end - start), np.complex64)
         first, last = max(start, self.start), min(end, self.end)
         if first < last:
@@ -37,3 +37,12 @@ class History:
 
     def forget_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.end)
+
+    def _make_room(self, count: int) -> None:
+        kept = self._store[:, self.start - self._origin : self.end - self._origin]
+        # Twice the room needed, so that many small pieces cost no more than one large one.
+        room = 2 * (kept.shape[1] + count)
+        if not room <= self._store.shape[1] <= _MOST_SPARE * room:
+            self._store = np.empty((len(kept), room), np.complex64)
+        self._store[:, : kept.shape[1]] = kept
+        self._origin = self.start

@@ -11,7 +11,7 @@ from ..support import checks
 from ..support.arrays import Array, Symbols
 from .history import History
 from .passband import Passband
-from .resampling import Mixer, Resampler
+from .resampling import Instants, Resampler, mixed
 
 PIECE_SAMPLES = 2**16
 
@@ -60,10 +60,9 @@ def shaped_length(symbols: int, passband: Passband) -> int:
 def shaped_pieces(symbols: Symbols, passband: Passband, length: int) -> Iterator[Array]:
     """The first `length` complex samples of these symbols, and of the silence after them."""
     pulse, tail = pulse_filter(passband.rolloff, 1), pulse_half_span(passband.rolloff)
-    mixer = Mixer(passband.carrier / passband.sample_rate)
+    step, shift = 1 / passband.samples_per_symbol, passband.carrier / passband.sample_rate
     padded = History(1)
     padded.append(symbols[None])
     for start in range(0, length, PIECE_SAMPLES):
-        positions = np.arange(start, min(start + PIECE_SAMPLES, length))
-        instants = positions / passband.samples_per_symbol - tail
-        yield mixer(pulse(padded.read(*pulse.span(instants)), instants), start)[0]
+        instants = Instants(-float(tail), step, start, min(start + PIECE_SAMPLES, length))
+        yield mixed(pulse(padded.read(*pulse.span(instants)), instants), shift, start)[0]

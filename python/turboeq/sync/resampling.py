@@ -5,15 +5,35 @@ Both depend on a sample's position in the stream alone, never on where a piece o
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Array, Samples
-from ..support.jit import kernel
+from ..support.jit import inline, kernel
+from ..support.scalars import ZERO, single
+from ..support.simd import (
+    LANES,
+    exchange_halves,
+    exchange_pairs,
+    filled,
+    load,
+    store,
+    times_minus_j,
+)
 
 _INSTANTS_PER_SYMBOL = 2048  # rounding to these leaves an error 65 dB below the signal
 _MIXER_PERIOD = 256
-_LARGEST = 1e36  # leaves a filter's sums room in single precision
+_LARGEST = single(1e36)  # leaves a filter's sums room in single precision
+
+
+class Instants(NamedTuple):
+    """`origin + n * step` input samples, for each n from `start` to just before `end`."""
+
+    origin: float
+    step: float
+    start: int
+    end: int
 
 
 class Resampler:
@@ -36,62 +56,114 @@ class Resampler:
         lags = np.arange(phases + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
         times = lags / samples_per_symbol
         taps = response(np.clip(times, -half_span, half_span)) * (abs(times) <= half_span)
-        self._taps = (taps / samples_per_symbol).astype(np.float32)
+        # Each tap twice: for a sample's real part and for its imaginary part.
+        self._taps = (taps / samples_per_symbol).astype(np.float32).repeat(2, axis=1)
 
-    def span(self, instants: Array) -> tuple[int, int]:
-        """The start and end of the input that these rising instants need."""
-        return math.floor(instants[0]) + 1 - self.reach, math.floor(instants[-1]) + 1 + self.reach
+    def span(self, instants: Instants) -> tuple[int, int]:
+        """The start and end of the input that these instants need, however they are rounded."""
+        origin, step, start, end = instants
+        first, last = math.floor(origin + start * step), math.floor(origin + (end - 1) * step)
+        return first - self.reach, last + 2 + self.reach
 
-    def __call__(self, samples: Samples, instants: Array) -> Samples:
-        """The output at `instants`, counted in input samples; `samples` covers their `span`."""
+    def __call__(self, samples: Samples, instants: Instants, rows: int = 1) -> Samples:
+        """The output at `instants`, which are dealt out in turn to `rows` rows for each antenna.
+
+        `samples` covers their `span`.
+        """
         start, end = self.span(instants)
         if samples.shape[1] != end - start:
             raise ValueError(f"{samples.shape[1]} samples do not cover {start} to {end}")
-        real, imag = np.ascontiguousarray(samples.real), np.ascontiguousarray(samples.imag)
-        return _filter_at(real, imag, instants, self._taps)
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        output = _filter_at(parts, start + self.reach - 1, *instants, rows, self._taps)
+        return output.view(np.complex64).reshape(rows * len(samples), -1)
 
 
-class Mixer:
-    """Shifts a signal up by `frequency`, in cycles a sample. NaN and infinity become 0."""
+def mixed(samples: Array, frequency: float, start: int = 0) -> Samples:
+    """Shifted up by `frequency`, in cycles a sample. NaN and infinity become 0.
 
-    def __init__(self, frequency: float) -> None:
-        self._frequency = frequency
-        self._turns = np.exp(2j * np.pi * frequency * np.arange(_MIXER_PERIOD))
-
-    def __call__(self, samples: Array, start: int = 0) -> Samples:
-        """`start` is the position of the first sample in the stream."""
+    `start` is the position of the first sample in the stream.
+    """
+    if samples.dtype != np.complex64:
         with np.errstate(over="ignore", invalid="ignore"):
-            single = np.ascontiguousarray(samples, np.complex64)
-        return _mix(single, self._frequency, self._turns, start)
+            samples = samples.astype(np.complex64)
+    return _mix(np.ascontiguousarray(samples), frequency, start)
 
 
 @kernel
-def _filter_at(real: Array, imag: Array, instants: Array, taps: Array) -> Samples:
-    result = np.empty((len(real), len(instants)), np.complex64)
-    phases, length = len(taps) - 1, np.uint64(taps.shape[1])
-    origin = np.floor(instants[0])
-    for antenna in range(len(real)):
-        for index, instant in enumerate(instants):
+def _filter_at(
+    parts: Array,
+    zero: int,
+    origin: float,
+    step: float,
+    start: int,
+    end: int,
+    rows: int,
+    taps: Array,
+) -> Array:
+    """Real and imaginary parts alternate. The taps for the instant `zero` begin with `parts`."""
+    count, phases, width = (end - start) // rows, len(taps) - 1, taps.shape[1]
+    size = 2 * len(parts) * rows * count
+    output = np.empty(size + LANES, np.float32)
+    for row in range(len(parts) * rows):
+        antenna_start, first = row // rows * parts.shape[1] - 2 * zero, start + row % rows
+        for n in range(count):
+            instant = origin + (first + rows * n) * step
             whole = np.floor(instant)
-            # Unsigned indices spare the test for negative ones, which would prevent vector code.
-            first, phase = np.uint64(whole - origin), np.uint64((instant - whole) * phases + 0.5)
-            real_sum = imag_sum = np.float32(0)
-            for tap in range(length):
-                real_sum += taps[phase, tap] * real[antenna, first + tap]
-                imag_sum += taps[phase, tap] * imag[antenna, first + tap]
-            result[antenna, index] = complex(real_sum, imag_sum)
-    return result
+            at, phase = antenna_start + 2 * int(whole), int((instant - whole) * phases + 0.5)
+            early = late = filled(taps, 0)
+            for pair in range(width // (2 * LANES)):
+                tap = 2 * LANES * pair
+                early += load(parts, at + tap) * load(taps, phase * width + tap)
+                late += load(parts, at + tap + LANES) * load(taps, phase * width + tap + LANES)
+            early, late = exchange_halves(early + late, early + late)
+            early, late = exchange_pairs(early + late, early + late)
+            store(output, 2 * (row * count + n), early + late)  # the next ones cover the excess
+    return output[:size]
 
 
 @kernel
-def _mix(samples: Samples, frequency: float, turns: Array, start: int) -> Samples:
-    result = np.empty_like(samples)
+def _mix(samples: Samples, frequency: float, start: int) -> Samples:
+    """Whole periods are turned, so that rounding does not depend on where the samples begin."""
+    result, turns = np.empty(samples.shape, np.complex64), _turns(frequency)
+    period = np.empty(_MIXER_PERIOD, np.complex64)
+    for index in range(_MIXER_PERIOD):
+        period[index] = 0
     for antenna in range(len(samples)):
-        period_turn = 0j
-        for index, sample in enumerate(samples[antenna]):
-            within = (start + index) % _MIXER_PERIOD
-            if within == 0 or index == 0:
-                period_turn = np.exp(2j * np.pi * (frequency * (start + index - within) % 1))
-            is_sound = abs(sample.real) < _LARGEST and abs(sample.imag) < _LARGEST
-            result[antenna, index] = sample * period_turn * turns[within] if is_sound else 0
+        for first in range(-(start % _MIXER_PERIOD), samples.shape[1], _MIXER_PERIOD):
+            piece, held = slice(max(first, 0), first + _MIXER_PERIOD), period[max(-first, 0) :]
+            _copy_sound(samples[antenna][piece], held)
+            angle = 2 * np.pi * (frequency * (start + first) % 1)
+            _turn(period.view(np.float32), turns, np.cos(angle), np.sin(angle))
+            output = result[antenna][piece]
+            for index in range(len(output)):
+                output[index] = held[index]
     return result
+
+
+@inline
+def _turns(frequency: float) -> Array:
+    """The cosines over a period, then the sines, each twice."""
+    turns = np.empty((2, 2 * _MIXER_PERIOD), np.float32)
+    phasor, turn = 1 + 0j, np.exp(2j * np.pi * frequency)
+    for index in range(_MIXER_PERIOD):
+        turns[0, 2 * index] = turns[0, 2 * index + 1] = phasor.real
+        turns[1, 2 * index] = turns[1, 2 * index + 1] = phasor.imag
+        phasor *= turn
+    return turns
+
+
+@inline
+def _copy_sound(samples: Array, target: Array) -> None:
+    for index in range(len(samples)):
+        real, imag = samples[index].real, samples[index].imag
+        is_sound = (abs(real) < _LARGEST) & (abs(imag) < _LARGEST)
+        target[index] = complex(real if is_sound else ZERO, imag if is_sound else ZERO)
+
+
+@inline
+def _turn(parts: Array, turns: Array, cosine: float, sine: float) -> None:
+    for at in range(0, 2 * _MIXER_PERIOD, LANES):
+        values = load(parts, at)
+        values = values * cosine - times_minus_j(values) * sine
+        cosines, sines = load(turns, at), load(turns, 2 * _MIXER_PERIOD + at)
+        store(parts, at, values * cosines - times_minus_j(values) * sines)

@@ -8,7 +8,7 @@ from scipy.special import i0
 from ..support.arrays import Array, Samples
 from .history import History
 from .passband import Passband
-from .resampling import Mixer, Resampler
+from .resampling import Instants, Resampler, mixed
 
 OVERSAMPLING = 2
 """Samples a symbol at baseband."""
@@ -26,14 +26,14 @@ class Tuner:
 
     def __init__(self, passband: Passband, max_offset: float, antennas: int) -> None:
         self._step = passband.samples_per_symbol / OVERSAMPLING
-        self._mixer = Mixer(-passband.carrier / passband.sample_rate)
+        self._shift = -passband.carrier / passband.sample_rate
         self._lowpass = _lowpass(passband, max_offset)
         self._input = History(antennas)
         self._produced = 0
 
     def push(self, samples: Array) -> Samples:
         """Every output sample that the input so far settles."""
-        self._input.append(self._mixer(samples, self._input.end))
+        self._input.append(mixed(samples, self._shift, self._input.end))
         return self._output_until(self._input.end - self._lowpass.reach - 1)
 
     def flush(self) -> Samples:
@@ -41,12 +41,12 @@ class Tuner:
         return self._output_until(self._input.end)
 
     def _output_until(self, position: int) -> Samples:
-        instants = np.arange(self._produced, math.ceil(position / self._step)) * self._step
-        if len(instants) == 0:
+        instants = Instants(0.0, self._step, self._produced, math.ceil(position / self._step))
+        if instants.end <= instants.start:
             return self._input.read(0, 0)
-        self._produced += len(instants)
+        self._produced = instants.end
         output = self._lowpass(self._input.read(*self._lowpass.span(instants)), instants)
-        self._input.forget_before(math.floor(instants[-1]) - self._lowpass.reach)
+        self._input.forget_before(math.floor(instants.end * self._step) - self._lowpass.reach)
         return output
 
 

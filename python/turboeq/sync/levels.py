@@ -1,0 +1,56 @@
+"""How large samples are, at the most and as a rule."""
+
+import numpy as np
+
+from ..support.arrays import Array, Samples
+from ..support.jit import kernel
+from ..support.scalars import single
+
+_SMALLEST_PEAK = 1e-36
+_ALL_BUT_SIGN = 0x7FFFFFFF
+
+
+@kernel
+def largest_part(samples: Array) -> float:
+    """The largest size of any real or imaginary part in a row of finite samples."""
+    # Sizes are in the order of their bits, and the maximum of integers becomes vector code.
+    bits, largest = samples.view(np.int32), np.int32(0)
+    for index in range(len(bits)):
+        largest = max(largest, np.int32(bits[index] & _ALL_BUT_SIGN))
+    return single(np.int32(largest).view(np.float32))
+
+
+@kernel
+def normalized(samples: Samples) -> Samples:
+    """Contiguous samples, scaled so that powers fit single precision at any level."""
+    row = samples.reshape(samples.size)
+    gain = single(1 / max(largest_part(row), _SMALLEST_PEAK))
+    result = np.empty(samples.shape, np.complex64)
+    parts, scaled = row.view(np.float32), result.reshape(samples.size).view(np.float32)
+    for index in range(len(parts)):
+        scaled[index] = parts[index] * gain
+    return result
+
+
+@kernel
+def ranked(values: Array, rank: int) -> float:
+    """What `np.sort(values)[rank]` gives, by Hoare's selection. numba's own is slow to compile."""
+    pool = values.copy()
+    low, high = 0, len(pool) - 1
+    while low < high:
+        pivot, left, right = pool[rank], low, high
+        while left <= right:
+            while pool[left] < pivot:
+                left += 1
+            while pool[right] > pivot:
+                right -= 1
+            if left <= right:
+                pool[left], pool[right] = pool[right], pool[left]
+                left, right = left + 1, right - 1
+        low, high = (left if right < rank else low), (right if rank < left else high)
+    return float(pool[rank])
+
+
+@kernel
+def median(values: Array) -> float:
+    return (ranked(values, (len(values) - 1) // 2) + ranked(values, len(values) // 2)) / 2
