@@ -1,5 +1,8 @@
 """A receiver's DC offset, which is a steady tone once the signal is tuned."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 
 from ..support.arrays import Array
@@ -12,6 +15,8 @@ _PARTS = 6
 _SIMILAR_POWER = 2
 _RUN = 256  # samples that share one table of phases
 
+_double = cast(Callable[[Any], float], np.float64)  # in a kernel, `float` does not widen
+
 
 class Tone:
     """At `frequency`, in cycles a sample."""
@@ -23,13 +28,16 @@ class Tone:
 
     def remove(self, samples: Array, after: int) -> None:
         """Subtract the tone if it stands out from the position `after` on. Lost samples stay 0."""
-        if amplitude := _amplitude(samples, self._frequency, self._phases, after):
-            _subtract(samples, amplitude, self._frequency)
+        tone = _amplitude(samples, self._frequency, self._phases, after)
+        _subtract(samples, tone, self._frequency)
 
 
 @kernel
 def _amplitude(samples: Array, frequency: float, phases: Array, after: int) -> complex:
-    """Measured in the quietest parts, since a far stronger burst may reach into either end."""
+    """The tone's value at the first sample, or 0 if it does not stand out.
+
+    It is measured in the quietest parts, since a far stronger burst may reach into either end.
+    """
     sums, energies = np.empty(_PARTS, np.complex128), np.empty(_PARTS)
     counts, variances = np.empty(_PARTS), np.empty(_PARTS)
     size, least = max(len(samples) - after, 0) // _PARTS, _SIGNIFICANCE / _PARTS
@@ -62,7 +70,7 @@ def _moments(samples: Array, phases: Array) -> tuple[complex, float, int]:
     for first in range(0, len(samples), _RUN):
         run, real_sum, imag_sum = samples[first : first + _RUN], 0.0, 0.0
         for n in range(len(run)):
-            real, imag = np.float64(run[n].real), np.float64(run[n].imag)
+            real, imag = _double(run[n].real), _double(run[n].imag)
             real_sum += real * phases[0, n] - imag * phases[1, n]
             imag_sum += real * phases[1, n] + imag * phases[0, n]
             power = real * real + imag * imag
@@ -75,6 +83,8 @@ def _moments(samples: Array, phases: Array) -> tuple[complex, float, int]:
 
 @kernel
 def _subtract(samples: Array, tone: complex, frequency: float) -> None:
+    if tone == 0:
+        return
     turn = np.exp(2j * np.pi * frequency)
     for index in range(len(samples)):
         if samples[index] != 0:

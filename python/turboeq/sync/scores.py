@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import Array, Samples, Symbols
 from ..support.jit import inline, kernel
-from ..support.scalars import ONE, squared
+from ..support.scalars import ONE, ZERO, squared
 from .fourier import transform, transform_back
 from .sums import add_runs
 
@@ -84,12 +84,12 @@ def best_match(
         least = min(least, weight)
     for n in range(len(even)):
         even[n] = least
-    scores, best = np.empty(len(weights), np.float32), (offsets[0], 0.0)
+    scores, best = np.empty(len(weights), np.float32), (offsets[0], ZERO)
     for offset in offsets:
         _score(_matches_at(signal, conjugate, offset), even, scales, scores)
         for score in scores:
             if score > best[1]:
-                best = offset, np.float64(score)
+                best = offset, score
     return best
 
 
