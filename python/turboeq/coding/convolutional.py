@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,17 +101,22 @@ class ConvolutionalCode:
     def encode(self, bits: ArrayLike) -> Bits:
         """Encode one frame, starting from the zero state."""
         information = checks.bit_array("bits", bits)
-        words = _register_words(information, self.branch_bits[-1], self.memory, self.tail_bits)
-        plain = self.branch_bits[:-1].T[words].ravel()
-        return plain[self.sent_positions(len(information))]
+        plain = _plain_output(information, self.branch_bits, self.memory, self.tail_bits)
+        return plain[_sent_positions(self, len(information))]
+
+
+_sent_positions = lru_cache(maxsize=16)(ConvolutionalCode.sent_positions)
 
 
 @kernel
-def _register_words(bits: Bits, input_of_word: Array, memory: int, tail_bits: int) -> Array:
-    words = np.empty(len(bits) + tail_bits, np.intp)
-    state = 0
-    for step in range(len(words)):
-        newest = bits[step] ^ input_of_word[state] if step < len(bits) else 0
-        words[step] = state + (np.intp(newest) << memory)
-        state = words[step] >> 1
-    return words
+def _plain_output(bits: Bits, branch_bits: Array, memory: int, tail_bits: int) -> Bits:
+    steps, outputs = len(bits) + tail_bits, len(branch_bits) - 1
+    plain = np.empty(steps * outputs, np.uint8)
+    state = np.intp(0)
+    for step in range(steps):
+        newest = bits[step] ^ branch_bits[outputs, state] if step < len(bits) else 0
+        word = state + (np.intp(newest) << memory)
+        for output in range(outputs):
+            plain[step * outputs + output] = branch_bits[output, word]
+        state = word >> 1
+    return plain

@@ -123,12 +123,18 @@ def _layout(modulation: str, code_rate: str, payload_bytes: int, sequence: int =
     header = _HEADER.pack(VERSION, mode, size, sequence)
 
     shared = _shared_layout(modulation, code_rate, size)
-    head = _header_layout().modulate(to_bits(header))
+    head = _head(header)
     return shared.variant(
         known=np.concatenate([head, shared.known[len(head) :]]),
         check=_PayloadCheck(header, shared.check.added_bits),
         fields={"version": VERSION, "payload_bytes": size, "sequence": sequence},
     )
+
+
+@lru_cache(maxsize=32)
+def _head(header: bytes) -> Symbols:
+    """Kept, since each block that a burst passes through makes its layout anew."""
+    return _header_layout().modulate(to_bits(header))
 
 
 @lru_cache(maxsize=16)
