@@ -200,3 +200,16 @@ def test_the_file_sink_names_missing_frames_and_fails_on_a_full_disk(air, tmp_pa
     assert transfer(tmp_path / "out") == 1 and "missing: 1." in capfd.readouterr().err
     with pytest.raises(OSError, match="No space"):
         transfer("/dev/full")
+
+
+def test_a_second_run_has_buffers_as_large_as_the_first(air, capfd):
+    samples, _ = air
+    source = blocks.vector_source_c(np.pad(samples, (0, 20_000)))
+    block, good, top = turboeq.burst_receiver(BURST, *RATES), blocks.message_debug(), gr.top_block()
+    top.connect(source, block)
+    top.msg_connect(block, "packets", good, "store")
+    for _run in range(2):
+        source.rewind()
+        finish(top)
+    assert [bytes(data) for _, data in stored(good)] == 2 * PAYLOADS
+    assert "output buffer" not in "".join(capfd.readouterr())

@@ -22,6 +22,7 @@ from .framing import END_TAG, FRAME_TAG, TIME_TAG, FrameCutter, Info, Piece, Tag
 from .messages import pdu, to_pmt
 
 _WORK_DONE = -1
+_NO_LIMIT = -1
 
 
 class Block(gr.basic_block):
@@ -54,6 +55,7 @@ class Block(gr.basic_block):
         self.report_failure: Callable[[str, Exception], None] = _print_failure
         self._pending: deque[Piece] = deque()
         self._written = 0  # of the first pending piece
+        self._enlarged: list[Any] = []
 
     def process(self, piece: Piece) -> Iterable[Piece]:
         """The output that this input completes. Its items are valid only during the call."""
@@ -82,8 +84,16 @@ class Block(gr.basic_block):
             failure.mark_handled(self)
             raise self.failure
 
+    def enlarge_buffer(self, writer: Any, items: int) -> None:
+        """Give a block's first output this much room, in every run that this block is part of."""
+        writer.set_min_output_buffer(0, items)
+        self._enlarged.append(writer)
+
     def start(self) -> bool:
         self.failure = None
+        # GNU Radio has noted each buffer's size as a maximum, and with one it ignores the minimum.
+        for writer in self._enlarged:
+            writer.set_max_output_buffer(0, _NO_LIMIT)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -94,8 +94,9 @@ class FrameCutter:
     def _gather(self, items: Array) -> Iterator[tuple[Array, Info]]:
         while len(items) and self._missing:
             part, items = items[: self._missing], items[self._missing :]
-            self._parts.append(part.copy())  # the scheduler will reuse its buffer
             self._missing -= len(part)
+            # The scheduler will reuse its buffer. The last part is copied in joining them.
+            self._parts.append(part.copy() if self._missing else part)
             if not self._missing:
                 frame, self._parts = np.concatenate(self._parts), []
                 self._missing = 0 if self._has_seen_tag else self._untagged_length

@@ -27,7 +27,7 @@ class Hierarchy(gr.hier_block2):
         for port in range(len(list(first.in_sig()))):
             if input_buffer:
                 reservoir = blocks.copy(first.input_signature().sizeof_stream_item(port))
-                reservoir.set_min_output_buffer(0, input_buffer)
+                first.enlarge_buffer(reservoir, input_buffer)
                 self.connect((self, port), reservoir, (first, port))
             else:
                 self.connect((self, port), (first, port))

@@ -58,7 +58,7 @@ class burst_synchronizer(Block):
         item_type = SAMPLE_TYPES[checks.choice("items", items, SAMPLE_TYPES)]
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
         super().__init__(item_type, np.complex64, inputs=antennas)
-        self.set_min_output_buffer(0, _OUTPUT_BUFFER)
+        self.enlarge_buffer(self.gateway, _OUTPUT_BUFFER)
         self._synchronizer = Synchronizer(
             waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz, max_doppler
         )
@@ -92,7 +92,7 @@ class burst_synchronizer(Block):
         if len(items):
             self._clock.advance(len(items))
             self.faults.count(items)
-            yield from self._deliver(self._synchronizer.push(items.T.copy()))
+            yield from self._deliver(self._synchronizer.push(items.T))
 
     def _take_time(self, time: RadioTime) -> Iterable[Piece]:
         if self._clock.follows(time):
@@ -142,7 +142,7 @@ class burst_synchronizer(Block):
         }
         if burst.layout.fields:
             info["fields"] = dict(burst.layout.fields)
-        return tagged_frame(burst.samples.T.ravel(), info)
+        return tagged_frame(np.column_stack(list(burst.samples)).ravel(), info)
 
     def stop(self) -> bool:
         # Too late to send anything. The copy leaves a paused flowgraph free to go on, and an
