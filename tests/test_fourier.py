@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.turboeq.equalizers.fourier import transform, transform_back, twiddles_for
 from gnuradio.turboeq.equalizers.overlap import blocks_for, filter_complex, filter_real
+from gnuradio.turboeq.support.fourier import transform, transform_back, twiddles_for
 
 
 def noise(length, seed=0):

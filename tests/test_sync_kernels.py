@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from gnuradio.turboeq.support.ranks import median, ranked
 from gnuradio.turboeq.sync import History
 from gnuradio.turboeq.sync.dc import Tone
 from gnuradio.turboeq.sync.impulses import blank
-from gnuradio.turboeq.sync.levels import median, normalized, ranked
+from gnuradio.turboeq.sync.levels import normalized
 from gnuradio.turboeq.sync.resampling import mixed
 from gnuradio.turboeq.sync.sums import add_runs
 

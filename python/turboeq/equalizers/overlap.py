@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.fourier import transform, transform_back, twiddles_for
 from ..support.jit import kernel
 from ..support.scalars import scaled
-from .fourier import transform, transform_back, twiddles_for
 
 
 class Blocks(NamedTuple):

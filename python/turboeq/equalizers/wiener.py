@@ -13,6 +13,7 @@ import numpy as np
 
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols
+from ..support.fourier import transform, transform_back
 from ..support.jit import kernel
 from ..support.scalars import ONE, ZERO, mean, scaled, single, squared
 from ..waveforms import Layout
@@ -20,7 +21,6 @@ from ..waveforms.placement import Placement, assemble, select
 from .estimation import ChannelEstimate
 from .estimation.estimate import BranchEstimate
 from .estimation.taps import SEGMENT, whole_segments
-from .fourier import transform, transform_back
 from .neighbours import Neighbours, strongest_neighbours
 from .overlap import Blocks, blocks_for, filter_complex, filter_real, power_of_two
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import kernel
+from ..support.ranks import ranked
 from ..support.scalars import squared
-from .levels import ranked
 
 _SIGNIFICANCE = 20  # times what white noise has at any one frequency
 _PARTS = 6

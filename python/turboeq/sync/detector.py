@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..support.arrays import Samples, Symbols
-from .fourier import transform, twiddles_for
+from ..support.fourier import transform, twiddles_for
 from .history import History
 from .impulses import limited
 from .levels import largest_part

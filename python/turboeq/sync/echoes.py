@@ -6,8 +6,8 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inline, kernel
+from ..support.ranks import median
 from ..support.scalars import squared
-from .levels import median
 from .tuner import OVERSAMPLING
 
 _ABOVE_FLOOR, _BELOW_TOP = 2.5, 0.03  # what a delay's power must reach to count as an echo

@@ -6,9 +6,9 @@ Everywhere, `scales` is one over each window's threshold, and a signal is (anten
 import numpy as np
 
 from ..support.arrays import Array, Samples, Symbols
+from ..support.fourier import transform, transform_back
 from ..support.jit import inline, kernel
 from ..support.scalars import ONE, ZERO, squared
-from .fourier import transform, transform_back
 from .sums import add_runs
 
 

@@ -5,8 +5,9 @@ from scipy import fft
 
 from ..support.arrays import Array
 from ..support.jit import inline, kernel
+from ..support.ranks import ranked
 from ..support.scalars import scaled, single, squared
-from .levels import normalized, ranked
+from .levels import normalized
 from .tuner import OVERSAMPLING
 
 PREDICTOR_ORDER = 12

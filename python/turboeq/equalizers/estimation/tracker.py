@@ -8,6 +8,7 @@ import numpy as np
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Samples, Symbols, power
 from ...support.jit import kernel
+from ...support.ranks import ranked
 from ...support.scalars import ONE, ZERO, scaled, single, squared
 from ...waveforms import Layout
 from . import fading
@@ -204,20 +205,7 @@ def _typical_amplitude(samples: Samples) -> float:
         for index in range(0, samples.shape[1], stride):
             powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
             count += powers[count] > 0
-    return min(math.sqrt(_ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
-
-
-@kernel
-def _ranked(values: Array, rank: int) -> float:
-    """By counting, which for so few is quicker than sorting, and far quicker to compile."""
-    for value in values:
-        below = level = 0
-        for index in range(len(values)):
-            below += values[index] < value
-            level += values[index] == value
-        if below <= rank < below + level:
-            break
-    return float(value)
+    return min(math.sqrt(ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
 
 
 @kernel

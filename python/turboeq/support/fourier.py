@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array
-from ..support.jit import inline, kernel
-from ..support.simd import LANES, exchange_halves, exchange_pairs, load, store, times_minus_j
+from .arrays import Array
+from .jit import inline, kernel
+from .simd import LANES, exchange_halves, exchange_pairs, load, store, times_minus_j
 
 
 @lru_cache(maxsize=16)
