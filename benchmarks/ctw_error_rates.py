@@ -107,7 +107,7 @@ def fading(_):
 
 def no_probes(_):
     qpsk = "paper:modulation=qpsk"
-    against_known_channel("underwater", qpsk, "underwater", (6, 7), (6, 7, 8, 9), 100)
+    against_known_channel("underwater", qpsk, "underwater", (6, 7), (6, 7, 8, 9), 200)
     against_known_channel("watterson", qpsk, "watterson:poor", (6, 7, 8), (10, 14, 18), 100)
 
 

@@ -69,9 +69,9 @@ class SisoDecoder:
 
     def decode(self, llrs: ArrayLike) -> Decoded:
         """Decode one frame from the LLRs of its coded bits. NaN counts as no knowledge."""
-        sent = np.ascontiguousarray(llrs, np.float32)
-        if np.shape(llrs) != (self.coded_bits,):
-            checks.refuse("the shape of llrs", np.shape(llrs), f"({self.coded_bits},)")
+        sent = np.asarray(llrs, np.float32, order="C")
+        if sent.shape != (self.coded_bits,):
+            checks.refuse("the shape of llrs", sent.shape, f"({self.coded_bits},)")
         if self._is_plain:
             return self._decode_plain(sent)
         combined = _combined(sent, self._positions, self._plain_bits)

@@ -85,9 +85,9 @@ def _deviations(contexts: Contexts) -> Array:
     design, feedback, filtered = contexts
     deviations = spread(design.placement, feedback.variances, len(filtered.output))
     for stretch, assumed in enumerate(filtered.assumed):
-        end = min((stretch + 1) * design.stretch, len(deviations))
-        for index in range(np.uintp(stretch * design.stretch), np.uintp(end)):
-            deviations[index] -= assumed
+        own = deviations[stretch * design.stretch : (stretch + 1) * design.stretch]
+        for index in range(len(own)):
+            own[index] -= assumed
     return deviations
 
 

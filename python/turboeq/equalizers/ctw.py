@@ -27,7 +27,8 @@ _INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the i
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
 _NOTHING_KNOWN = 0.999  # a variance
-_FEW_IN_DOUBT = 0.05  # of the symbols
+# Shares of the symbols: that the decoder will settle, and that it will after one more pass.
+_FEW_IN_DOUBT, _SOME_IN_DOUBT = 0.05, 0.1
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ class _CtwFrame(FrameEqualizer):
             passes = 0 if self._is_binary else passes
         else:
             posterior = prior.posterior(*self._latest)
-            if not self._channel.update(decoded, posterior, self._is_conclusive(posterior)):
+            is_promising = self._share_in_doubt(posterior) < _SOME_IN_DOUBT
+            if not self._channel.update(decoded, posterior, is_promising):
                 self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
             if passes:
@@ -141,17 +143,19 @@ class _CtwFrame(FrameEqualizer):
     def _needs_tree(self, contexts: Contexts, decoded: SoftSymbols, posterior: SoftSymbols) -> bool:
         if self._settings.step:
             return decoded.mean_variance < _VAGUE_TARGETS
-        if self._settings.depth == 0 or self._is_done(contexts.feedback, posterior):
+        # With no priors and no probes, all the contexts are alike.
+        is_uniform = self._latest is None and len(contexts.design.placement.runs) == 1
+        if self._settings.depth == 0 or (is_uniform and decoded.mean_variance > _NOTHING_KNOWN):
             return False
-        if len(self._layout.placement.runs) == 1 and decoded.mean_variance > _NOTHING_KNOWN:
-            return False  # With no priors and no probes, all the contexts are alike.
+        if self._is_done(contexts.feedback, posterior):
+            return False
         return possible_gain(contexts) > (_WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE)
 
     def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:
-        return self._is_conclusive(posterior) or self._channel.root.is_negligible(feedback)
+        is_conclusive = self._share_in_doubt(posterior) < _FEW_IN_DOUBT
+        return is_conclusive or self._channel.root.is_negligible(feedback)
 
-    def _is_conclusive(self, posterior: SoftSymbols) -> bool:
-        """Whether so few symbols are in doubt that the decoder will settle them."""
+    def _share_in_doubt(self, posterior: SoftSymbols) -> float:
         points = self._layout.constellation
         variance_of_a_toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2
-        return posterior.mean_variance < _FEW_IN_DOUBT * variance_of_a_toss
+        return posterior.mean_variance / variance_of_a_toss

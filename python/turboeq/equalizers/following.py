@@ -52,14 +52,14 @@ class ChannelFollower:
             if self._tracker.has_lost_sight:
                 self._walk_again()
 
-    def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_conclusive: bool) -> bool:
+    def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_promising: bool) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
 
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
         """
         tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
-        if not self._reestimate or (is_conclusive and self._tracker.is_within(tolerance)):
+        if not self._reestimate or (is_promising and self._tracker.is_within(tolerance)):
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
         outcome = self._tracker.update(symbols, tolerance)

@@ -34,14 +34,21 @@ def fitted(branches: Samples, length: int) -> Samples:
 
     Those are NaN, infinity, and zeros at either end or in a long run.
     """
-    result = np.zeros((len(branches), length), np.complex64)
     kept = branches[:, :length]
     if kept.dtype != np.complex64:
         with np.errstate(over="ignore", invalid="ignore"):
             kept = kept.astype(np.complex64)
-    result[:, : kept.shape[1]] = kept
-    for row in result:
-        _mark_lost(row[: kept.shape[1]])
+    return _fitted(np.ascontiguousarray(kept), length)
+
+
+@kernel
+def _fitted(branches: Samples, length: int) -> Samples:
+    result = np.zeros((len(branches), length), np.complex64)
+    for branch in range(len(branches)):
+        row = result[branch, : branches.shape[1]]
+        for index in range(len(row)):
+            row[index] = branches[branch, index]
+        _mark_lost(row)
     return result
 
 

@@ -1,5 +1,8 @@
 """Constellations of unit mean power."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -29,7 +32,7 @@ class Constellation:
         self.is_real = not self.points.imag.any()
         distances = abs(self.points[:, None] - self.points)
         self.spacing = float(distances[distances > 0].min())
-        self._alphabet = self._axis_levels()
+        self._prior = self._kind_of_prior()
 
     def map(self, bits: ArrayLike) -> Symbols:
         groups = checks.bit_array("bits", bits)
@@ -42,12 +45,14 @@ class Constellation:
 
     def prior(self, llrs: Llrs) -> Prior:
         """What the LLRs of their bits say about a run of symbols."""
-        llrs = np.asarray(llrs, np.float32)
-        alphabet = self._alphabet
+        return self._prior(np.asarray(llrs, np.float32))
+
+    def _kind_of_prior(self) -> Callable[[Llrs], Prior]:
+        alphabet = self._axis_levels()
         axes = 1 if len(alphabet) == len(self.points) else 2
         if alphabet.dtype.kind == "f" and len(alphabet) == 2 and alphabet[0] == -alphabet[1]:
-            return AntipodalPrior(llrs, alphabet[0], axes)
-        return EnumeratedPrior(llrs, alphabet, axes)
+            return partial(AntipodalPrior, amplitude=alphabet[0], axes=axes)
+        return partial(EnumeratedPrior, alphabet=alphabet, axes=axes)
 
     def _axis_levels(self) -> Array:
         """The smallest alphabet to enumerate: 64-QAM is two independent choices among 8 levels."""

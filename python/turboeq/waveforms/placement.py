@@ -30,9 +30,10 @@ def _run(placement: Placement, number: int) -> tuple[int, int, int]:
 def assemble(placement: Placement, data: Symbols, length: int) -> Symbols:
     """Scramble data symbols, hard or soft, and put them among the known ones; pad to `length`."""
     known, scrambler = placement.known, placement.scrambler
-    frame = np.zeros(max(length, len(known)), np.complex64)
+    frame = np.empty(max(length, len(known)), np.complex64)
     for index in range(len(known)):
         frame[index] = known[index]
+    frame[len(known) :].fill(0)
     for number in range(len(placement.runs)):
         to, first, count = _run(placement, number)
         for index in range(count):
