@@ -1,0 +1,51 @@
+"""How many of 100 HFDL bursts are found with the right mode, as in docs/front-end.md.
+
+./run python benchmarks/hfdl_detection.py
+"""
+
+import numpy as np
+from gnuradio import turboeq
+from gnuradio.turboeq.channels import WattersonChannel, add_noise
+
+SAMPLE_RATE, SAMPLES_A_SYMBOL, BURSTS = 9000, 5, 100
+MODES = [
+    turboeq.waveform("hfdl", bit_rate=bit_rate, slots=slots)
+    for bit_rate in (300, 600, 1200, 1800)
+    for slots in (1, 2)
+]
+
+
+def one_path(signal, _):
+    return signal
+
+
+def three_paths(signal, _):
+    return np.convolve(signal, np.bincount([0, 7, 19], np.sqrt([0.25, 0.56, 0.19])))
+
+
+def fading(spread_hz):
+    channel = WattersonChannel(2, spread_hz, SAMPLE_RATE)
+    return lambda signal, rng: channel.transmit(signal, 0, rng).samples[0]
+
+
+def is_found(channel, esn0_db, number):
+    waveform, rng = MODES[number % len(MODES)], np.random.default_rng(number)
+    symbols = turboeq.Transmitter(waveform).modulate(rng.integers(0, 2, waveform.payload_bits))
+    signal = turboeq.pulse_shape(symbols, waveform, SAMPLE_RATE, carrier=rng.uniform(-90, 90))
+    clean = np.pad(channel(signal, rng), rng.integers(1000, 2000))
+    samples = add_noise(clean, SAMPLES_A_SYMBOL * 10 ** (-esn0_db / 10), rng)
+    synchronizer = turboeq.Synchronizer(waveform, SAMPLE_RATE, carrier=0)
+    bursts = synchronizer.push(samples) + synchronizer.flush()
+    return any(burst.layout.mode == waveform.layout.mode for burst in bursts)
+
+
+if __name__ == "__main__":
+    for name, channel, levels in (
+        ("One path", one_path, (-8, -6)),
+        ("Three paths", three_paths, (-6, -4)),
+        ("Two paths, fading at 2 Hz", fading(2), (5,)),
+        ("Two paths, fading at 5 Hz", fading(5), (5, 15)),
+    ):
+        found = [sum(is_found(channel, level, n) for n in range(BURSTS)) for level in levels]
+        shown = " / ".join(f"{level} dB" for level in levels), " / ".join(map(str, found))
+        print("|", " | ".join([name, *shown]), "|", flush=True)
