@@ -6,8 +6,10 @@ import shutil
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
+from gnuradio.turboeq.cli import main
 from installations import (
     ROOT,
     attempt,
@@ -42,6 +44,13 @@ def environment(folder, *options):
 
 def test_a_sound_installation_has_no_fault(tmp_path):
     assert doctor(tmp_path) == []
+
+
+@pytest.mark.parametrize(("version", "is_named"), [((0, 60), True), ((0, 61), False)])
+def test_a_numba_that_leaks_is_named(version, is_named, monkeypatch, capsys):
+    monkeypatch.setattr(numba, "version_info", numba.version_info._replace(short=version))
+    main(["doctor"])
+    assert ("numba>=0.61" in capsys.readouterr().out) == is_named
 
 
 def test_the_wrong_interpreter_with_no_packages(tmp_path):

@@ -72,6 +72,7 @@ def _findings(add_blocks: bool) -> Iterator[Finding]:
         yield from _companions_python()
     yield from _packages()
     if "numba" in sys.modules:
+        yield from _old_numba()
         yield _kernel_cache()
 
 
@@ -160,6 +161,18 @@ def _packages() -> Iterator[Finding]:
             yield Finding("FAULT", f"{name} does not load ({type(error).__name__}: {error})", cure)
     if versions:
         yield Finding("ok", ", ".join(versions))
+
+
+def _old_numba() -> Iterator[Finding]:
+    import numba
+    import numpy
+
+    if numba.version_info.short < (0, 61):
+        text = f"numba {numba.__version__} loses some memory with every frame"
+        wanted = shlex.join(["numba>=0.61", f"numpy=={numpy.__version__}"])
+        yield Finding(
+            "note", text, [f"For long runs, use an environment with: pip install {wanted}"]
+        )
 
 
 def _kernel_cache() -> Finding:
