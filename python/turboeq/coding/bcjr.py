@@ -12,7 +12,7 @@ from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs
 from ..support.jit import inline, kernel
 from ..support.registers import registers
-from ..support.scalars import exp, log, single
+from ..support.scalars import ZERO, exp, log, saturated, single
 from ..support.simd import filled, load, load_each_twice, pair_sums, store, total
 from .convolutional import ConvolutionalCode
 
@@ -84,8 +84,8 @@ class SisoDecoder:
 
 
 @inline
-def _saturated(llr: float) -> float:
-    return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT)) if llr == llr else single(0)
+def _usable(llr: float) -> float:
+    return saturated(llr) if llr == llr else ZERO
 
 
 @kernel
@@ -93,7 +93,7 @@ def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
     """For each of the encoder's bits, the sum over the copies that were sent."""
     sums = np.zeros(count, np.float32)
     for index in range(len(sent)):
-        sums[positions[index]] += _saturated(sent[index])
+        sums[positions[index]] += _usable(sent[index])
     return sums
 
 
@@ -101,8 +101,8 @@ def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
 def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array) -> Llrs:
     result = np.empty_like(sent)
     for index in range(len(sent)):
-        other_copies = combined[positions[index]] - _saturated(sent[index])
-        result[index] = _saturated(extrinsic[positions[index]] + other_copies)
+        other_copies = combined[positions[index]] - _usable(sent[index])
+        result[index] = _usable(extrinsic[positions[index]] + other_copies)
     return result
 
 
@@ -110,7 +110,7 @@ def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array
 def _odds_of_one(llrs: Llrs) -> Array:
     odds = np.empty_like(llrs)
     for index in range(len(llrs)):
-        odds[index] = exp(-_saturated(llrs[index]))
+        odds[index] = exp(-_usable(llrs[index]))
     return odds
 
 

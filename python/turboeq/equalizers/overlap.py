@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.fourier import transform, transform_back, twiddles_for
+from ..support.fourier import power_of_two, taper_for, transform, transform_back, twiddles_for
 from ..support.jit import kernel
 from ..support.scalars import scaled
 
@@ -29,14 +29,8 @@ def blocks_for(length: int, stretch: int, least_guard: int) -> Blocks:
     size = power_of_two(stretch + (least_guard if is_whole else 2 * least_guard))
     guard = 0 if is_whole else (size - stretch) // 2
     # The guards fade out, so that a sharp filter does not ring at a block's ends.
-    from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-    risen = np.minimum(from_edge / max(0.75 * guard, 0.5), 1)
-    taper = np.sin(np.pi / 2 * risen) ** 2 / size  # the size undoes the gain of the transforms
-    return Blocks(stretch, guard, taper.astype(np.float32), twiddles_for(size))
-
-
-def power_of_two(least: int) -> int:
-    return 1 << (least - 1).bit_length()
+    taper = taper_for(size, max(0.75 * guard, 0.5)) / np.float32(size)  # the transforms' gain
+    return Blocks(stretch, guard, taper, twiddles_for(size))
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Symbols
-from ..support.fourier import transform, transform_back
+from ..support.fourier import power_of_two, transform, transform_back
 from ..support.jit import kernel
 from ..support.scalars import ONE, ZERO, mean, scaled, single, squared
 from ..waveforms import Layout
@@ -22,7 +22,7 @@ from .estimation import ChannelEstimate
 from .estimation.estimate import BranchEstimate
 from .estimation.taps import SEGMENT, whole_segments
 from .neighbours import Neighbours, strongest_neighbours
-from .overlap import Blocks, blocks_for, filter_complex, filter_real, power_of_two
+from .overlap import Blocks, blocks_for, filter_complex, filter_real
 
 _STRETCHES_A_COHERENCE = 6
 _SPANS_A_GUARD = 6
@@ -83,8 +83,14 @@ class WienerFilter:
         """Filter what the soft data symbols leave of the samples."""
         means = assemble(self.design.placement, feedback.means, self.channel.length)
         residual = self.channel.matched_residual(means)
-        apply = _apply_to_real if self.layout.is_real else _apply
-        return apply(self.design, self._blocks, self._spectra, means, feedback.variances, residual)
+        assumed, filters, gains, responses, neighbours = _filters(
+            self.design, self._spectra, feedback.variances, self._blocks.twiddles
+        )
+        if self.layout.is_real:
+            output, responses = filter_real(self._blocks, residual, filters), responses.real.copy()
+        else:
+            output = filter_complex(self._blocks, residual, filters)
+        return Filtered(means, output, assumed, gains, responses, neighbours)
 
 
 def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
@@ -161,38 +167,10 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
 
 
 @kernel
-def _apply(
-    design: Design,
-    blocks: Blocks,
-    spectra: Array,
-    means: Symbols,
-    variances: Array,
-    residual: Array,
-) -> Filtered:
-    assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
-    output = filter_complex(blocks, residual, filters)
-    return Filtered(means, output, assumed, gains, responses, strongest_neighbours(responses))
-
-
-@kernel
-def _apply_to_real(
-    design: Design,
-    blocks: Blocks,
-    spectra: Array,
-    means: Symbols,
-    variances: Array,
-    residual: Array,
-) -> Filtered:
-    assumed, filters, gains, responses = _filters(design, spectra, variances, blocks.twiddles)
-    output, real = filter_real(blocks, residual, filters), responses.real.copy()
-    return Filtered(means, output, assumed, gains, real, strongest_neighbours(responses))
-
-
-@kernel
 def _filters(
     design: Design, spectra: Array, variances: Array, twiddles: Array
-) -> tuple[Array, Array, Array, Array]:
-    """For each stretch: v, the spectrum of the filter, the diagonal of B and its column."""
+) -> tuple[Array, Array, Array, Array, Neighbours]:
+    """For each stretch: v, the filter's spectrum, B's diagonal and its column. Then who leaks."""
     assumed = local_means(variances, design.bounds)
     floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
     filters, responses = np.empty_like(spectra), np.empty(spectra.shape, np.complex64)
@@ -205,7 +183,7 @@ def _filters(
             responses[stretch, index] = response * spectra[stretch, index] * share
         transform_back(responses[stretch], twiddles)
         gains[stretch] = responses[stretch, 0].real + _LEAST_SNR
-    return assumed, filters, gains, responses
+    return assumed, filters, gains, responses, strongest_neighbours(responses)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
-from ..support.arrays import Array, Samples
+from ..support.arrays import Array, Samples, as_complex64
 from ..support.jit import kernel
 
 MAX_BRANCHES = 64
@@ -34,11 +34,7 @@ def fitted(branches: Samples, length: int) -> Samples:
 
     Those are NaN, infinity, and zeros at either end or in a long run.
     """
-    kept = branches[:, :length]
-    if kept.dtype != np.complex64:
-        with np.errstate(over="ignore", invalid="ignore"):
-            kept = kept.astype(np.complex64)
-    return _fitted(np.ascontiguousarray(kept), length)
+    return _fitted(as_complex64(branches[:, :length]), length)
 
 
 @kernel

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
-from ..support.jit import inline, kernel
-from ..support.scalars import ONE, TWO, exp, mean, scaled, single
+from ..support.jit import kernel
+from ..support.scalars import ONE, TWO, exp, mean, saturated, scaled, single
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 
@@ -117,23 +117,18 @@ def _for_kernel(estimates: Symbols, variance: Array | float) -> tuple[Symbols, A
     return values, variances
 
 
-@inline
-def _saturated(llr: float) -> float:
-    return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT))
-
-
 @kernel
 def _antipodal_llrs(estimates: Symbols, variances: Array, amplitude: float, axes: int) -> Llrs:
     llrs = np.empty(axes * len(estimates), np.float32)
     distance = single(4) * amplitude
     if axes == 1:
         for index in range(len(estimates)):
-            llrs[index] = _saturated(distance * estimates[index].real / variances[index])
+            llrs[index] = saturated(distance * estimates[index].real / variances[index])
     else:
         for index in range(len(estimates)):
             evidence = scaled(estimates[index], distance / variances[index])
-            llrs[2 * index] = _saturated(evidence.real)
-            llrs[2 * index + 1] = _saturated(evidence.imag)
+            llrs[2 * index] = saturated(evidence.real)
+            llrs[2 * index + 1] = saturated(evidence.imag)
     return llrs
 
 
@@ -141,7 +136,7 @@ def _antipodal_llrs(estimates: Symbols, variances: Array, amplitude: float, axes
 def _antipodal_moments(llrs: Llrs, amplitude: float, axes: int) -> SoftSymbols:
     levels, spreads = np.empty_like(llrs), np.empty_like(llrs)
     for index in range(len(llrs)):
-        odds = exp(_saturated(llrs[index]))
+        odds = exp(saturated(llrs[index]))
         share = amplitude / (odds + ONE)
         levels[index] = (odds - ONE) * share
         spreads[index] = (TWO * share * odds) * (TWO * share)

@@ -14,6 +14,16 @@ from .jit import inline, kernel
 from .simd import LANES, exchange_halves, exchange_pairs, load, store, times_minus_j
 
 
+def power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
+
+
+def taper_for(size: int, ramp: float) -> Array:
+    """Weights for a block, which rise from 0 to 1 over `ramp` samples at either end."""
+    from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(from_edge / ramp, 1)) ** 2, np.float32)
+
+
 @lru_cache(maxsize=16)
 def twiddles_for(size: int) -> Array:
     """Cosines, then sines. Those for butterflies `half` floats apart start at `half`."""

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import LLR_LIMIT, Array
 from .jit import inline
 
 single = cast(Callable[[Any], float], np.float32)
@@ -30,6 +30,11 @@ def squared(value: complex) -> float:
 def scaled(value: complex, factor: float) -> complex:
     """A complex number times a real one, in two products instead of four."""
     return complex(value.real * factor, value.imag * factor)
+
+
+@inline
+def saturated(llr: float) -> float:
+    return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT))
 
 
 @inline

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..support.arrays import Samples, Symbols
-from ..support.fourier import transform, twiddles_for
+from ..support.fourier import power_of_two, taper_for, transform, twiddles_for
 from .history import History
 from .impulses import limited
 from .levels import largest_part
@@ -63,13 +63,11 @@ class Detector:
             for chance in (_SUSPECTS, _FALSE_ALARMS)
         )
 
-        self._block = 1 << (max(4 * self._length, 512) - 1).bit_length()
+        self._block = power_of_two(max(4 * self._length, 512))
         if 2 * self._block + self._length <= burst_symbols:
             self._block *= 2  # faster, and still over before the burst is
         self._hop = self._block - self._length - self._widest - 2 * _TAPER_SYMBOLS
-        from_end = np.arange(OVERSAMPLING * self._block) + 0.5
-        ramp = np.minimum(from_end, from_end[::-1]) / (OVERSAMPLING * _TAPER_SYMBOLS)
-        self._taper = (np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2).astype(np.float32)
+        self._taper = taper_for(OVERSAMPLING * self._block, OVERSAMPLING * _TAPER_SYMBOLS)
 
         step = int(_GRID_TURNS * self._block / self._length)
         steps = round(max_offset * self._block / step)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array, Samples
+from ..support.arrays import Array, Samples, as_complex64
 from ..support.jit import inline, kernel
 from ..support.scalars import ZERO, single
 from ..support.simd import (
@@ -83,10 +83,7 @@ def mixed(samples: Array, frequency: float, start: int = 0) -> Samples:
 
     `start` is the position of the first sample in the stream.
     """
-    if samples.dtype != np.complex64:
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples = samples.astype(np.complex64)
-    return _mix(np.ascontiguousarray(samples), frequency, start)
+    return _mix(as_complex64(samples), frequency, start)
 
 
 @kernel

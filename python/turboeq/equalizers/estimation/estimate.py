@@ -56,18 +56,10 @@ class ChannelEstimate:
 
     def taps_at(self, times: Array, channel_length: int) -> Array:
         """All the taps, with zeros for those left out: (branches, times, channel_length)."""
-        return np.array([_taps_at(branch, times, channel_length) for branch in self.branches])
-
-
-@kernel
-def _taps_at(branch: BranchEstimate, times: Array, channel_length: int) -> Array:
-    dense = np.zeros((len(times), channel_length), np.complex64)
-    for number, time in enumerate(times):
-        row = min(max(time // SEGMENT, 0), len(branch.taps) - 1)
-        for index, delay in enumerate(branch.delays):
-            if delay < channel_length:
-                dense[number, delay] = branch.taps[row, index]
-    return dense
+        dense = np.zeros((len(self.branches), len(times), channel_length), np.complex64)
+        for taps, branch in zip(dense, self.branches, strict=True):
+            taps[:, branch.delays] = branch.taps.take(times // SEGMENT, axis=0, mode="clip")
+        return dense
 
 
 @kernel
