@@ -9,9 +9,9 @@ import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.analysis import Scenario, plots
 from gnuradio.turboeq.analysis.scenario import Simulation
+from gnuradio.turboeq.bench.comparison import simulated
+from gnuradio.turboeq.bench.peers import KnownLink, gr_digital, gr_trellis
 from gnuradio.turboeq.channels import NAMED_TAPS, noise_density
-from gnuradio.turboeq.cli.bench.comparison import simulated
-from gnuradio.turboeq.cli.bench.peers import KnownLink, gr_digital, gr_trellis
 
 SIMULATION = Simulation(Scenario(channel="proakis-c"))
 LAYOUT = SIMULATION.waveform.layout

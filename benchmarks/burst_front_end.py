@@ -10,7 +10,7 @@ import time
 import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import NAMED_TAPS, add_noise
-from gnuradio.turboeq.sync.pulse import pulse_half_span, root_raised_cosine
+from gnuradio.turboeq.frontend.pulse import pulse_half_span, root_raised_cosine
 
 WAVEFORM = turboeq.waveform("burst")
 RATE = 4  # samples a symbol

@@ -12,7 +12,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from gnuradio.turboeq.equalizers import ctw, wiener_tree
+from gnuradio.turboeq.equalizers.ctw import equalizer as ctw
+from gnuradio.turboeq.equalizers.ctw import wiener_tree
 from thresholds import REACH_DB, Link, crossing, indoor_responses
 
 

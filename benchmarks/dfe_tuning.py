@@ -6,9 +6,9 @@
 from itertools import product
 
 from gnuradio.turboeq.analysis.scenario import Scenario, Simulation
-from gnuradio.turboeq.cli.bench.comparison import simulated
-from gnuradio.turboeq.cli.bench.peers.gr_digital import Dfe, receive
-from gnuradio.turboeq.cli.bench.timing import Turn, ber, speeds
+from gnuradio.turboeq.bench.comparison import simulated
+from gnuradio.turboeq.bench.peers.gr_digital import Dfe, receive
+from gnuradio.turboeq.bench.rounds import Turn, ber, speeds
 
 EBN0_DB, FRAMES, STREAMS = 16, 30, 2
 

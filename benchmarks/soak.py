@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr, turboeq
-from gnuradio.turboeq.blocks.base import Block
-from gnuradio.turboeq.blocks.framing import END_TAG, FrameCutter, Piece, Tag
-from gnuradio.turboeq.blocks.messages import pdu
+from gnuradio.turboeq.blocks.runtime.base import Block
+from gnuradio.turboeq.blocks.runtime.framing import END_TAG, FrameCutter, Piece, Tag
+from gnuradio.turboeq.blocks.runtime.pmts import pdu
 from gnuradio.turboeq.channels import add_noise
 from gnuradio.turboeq.link.burst_shaper import BurstShaper
 from gnuradio.turboeq.link.shaping import passband_of

@@ -9,16 +9,19 @@ from installations import PACKAGE
 # From the bottom up. A package may import from those before it.
 LAYERS = [
     {"support"},
+    {"kernels"},
     {"coding", "modulation", "recordings"},
-    {"waveforms", "sync"},
+    {"waveforms", "frontend"},
+    {"estimation"},
     {"equalizers"},
     {"link", "channels"},
     {"analysis"},
     {"blocks"},
+    {"bench"},
     {"cli"},
 ]
 LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}
-MAY_IMPORT_GNU_RADIO = {"blocks", "cli"}
+MAY_IMPORT_GNU_RADIO = {"blocks", "bench", "cli"}
 
 
 def imported_names(source, package):

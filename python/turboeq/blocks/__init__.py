@@ -2,10 +2,10 @@
 
 from .codec import deinterleaver, encoder, interleaver, modulator, siso_decoder
 from .equalizer import turbo_ctw_equalizer
-from .files import payload_file_sink, payload_file_source
 from .loop import ctw_equalizer, loop_deinterleaver, loop_interleaver, loop_siso_decoder
 from .modem import burst_receiver, burst_transmitter
 from .monitor import equalizer_monitor
+from .payload_files import payload_file_sink, payload_file_source
 from .sinks import ber_sink
 from .sources import channel_model_source, frame_source, recording_source
 from .synchronizer import burst_synchronizer

@@ -7,8 +7,8 @@ from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
-from .base import FrameBlock, sent_layout
-from .framing import Info
+from .runtime.base import FrameBlock, sent_layout
+from .runtime.framing import Info
 
 _ITEM_TYPES = {"bits": np.uint8, "llrs": np.float32}
 _DECODER_OUTPUTS = {**_ITEM_TYPES, "extrinsic": np.float32}

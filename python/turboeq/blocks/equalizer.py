@@ -14,11 +14,11 @@ from ..link.samples import MAX_BRANCHES, SAMPLE_ERRORS
 from ..support import checks
 from ..support.arrays import Array, Samples
 from ..waveforms import Layout, Waveform
-from .backlog import Backlog
-from .base import FrameBlock, sent_layout
-from .framing import Info, Piece, tagged_frame
-from .messages import to_pmt
-from .rehearsal import rehearse_receiver
+from .runtime.backlog import Backlog
+from .runtime.base import FrameBlock, sent_layout
+from .runtime.framing import Info, Piece, tagged_frame
+from .runtime.pmts import to_pmt
+from .runtime.warm_up import rehearse_receiver
 
 _IN_TAG = ("mode", "iterations", "snr_db", "crc_ok")
 _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input again

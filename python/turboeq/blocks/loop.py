@@ -20,10 +20,10 @@ from ..link.samples import SAMPLE_ERRORS
 from ..support import checks
 from ..support.arrays import Array, Llrs
 from ..waveforms import Layout, Waveform
-from .base import Block, sent_layout, tagged_layout
 from .equalizer import EqualizerBlock
-from .framing import Info, tagged_frame
-from .messages import SYSTEM, pdu, read_llrs, to_pmt
+from .runtime.base import Block, sent_layout, tagged_layout
+from .runtime.framing import Info, tagged_frame
+from .runtime.pmts import SYSTEM, pdu, read_llrs, to_pmt
 
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _POLL_SECONDS, _POLLS = 0.0003, 100

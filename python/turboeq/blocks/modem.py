@@ -8,9 +8,9 @@ from ..link.burst_shaper import DEFAULT_AMPLITUDE, DEFAULT_GAP, BurstShaper
 from ..link.shaping import passband_of
 from ..support import checks
 from ..waveforms import Waveform
-from .base import Block
 from .equalizer import turbo_ctw_equalizer
-from .framing import SAMPLE_TYPES
+from .runtime.base import Block
+from .runtime.framing import SAMPLE_TYPES
 from .synchronizer import burst_synchronizer
 from .transmitter import bit_sender, pdu_sender
 

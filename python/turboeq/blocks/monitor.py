@@ -10,9 +10,9 @@ from ..analysis import SeededFrameChecker
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
-from .base import Block
-from .framing import Piece
-from .messages import SYSTEM
+from .runtime.base import Block
+from .runtime.framing import Piece
+from .runtime.pmts import SYSTEM
 
 QUANTITIES = {
     "symbols": "symbols",

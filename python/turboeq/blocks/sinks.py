@@ -6,13 +6,13 @@ import numpy as np
 
 from ..analysis import ErrorCount, SeededFrameChecker
 from ..coding.sequences import seeded_payload
-from ..link.sequence import SequenceFollower, numbers_its_bursts
+from ..link.numbering import SequenceFollower, numbers_its_bursts
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
-from .base import FrameBlock, sent_layout
-from .framing import Info
-from .messages import to_pmt
+from .runtime.base import FrameBlock, sent_layout
+from .runtime.framing import Info
+from .runtime.pmts import to_pmt
 
 _IN_MESSAGE = (
     *("frames", "lost", "frame_errors", "bits", "bit_errors"),

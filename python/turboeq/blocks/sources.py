@@ -17,8 +17,8 @@ from ..support import checks
 from ..support.arrays import Bits
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
-from .base import SourceBlock, sent_layout
-from .framing import Info, Piece, tagged_frame, with_end_tag
+from .runtime.base import SourceBlock, sent_layout
+from .runtime.framing import Info, Piece, tagged_frame, with_end_tag
 
 
 def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[Bits, Info]]:

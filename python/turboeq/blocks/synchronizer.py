@@ -7,20 +7,20 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..frontend.tuner import OVERSAMPLING
 from ..link import Burst, Synchronizer
-from ..link.messages import LONGEST_FADE_S
+from ..link.message_reader import LONGEST_FADE_S
 from ..link.samples import MAX_BRANCHES
 from ..link.shaping import passband_of
 from ..recordings.faults import Faults
 from ..support import checks
 from ..support.arrays import Array
-from ..sync.tuner import OVERSAMPLING
 from ..waveforms import Waveform
 from ..waveforms.messages import MessageWaveform
-from .base import Block
-from .clock import RadioTime, SampleClock, radio_time
-from .framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
-from .rehearsal import rehearse_synchronizer
+from .runtime.base import Block
+from .runtime.clock import RadioTime, SampleClock, radio_time
+from .runtime.framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
+from .runtime.warm_up import rehearse_synchronizer
 
 _BRIDGE_PIECE = 2**16
 _OUTPUT_BUFFER = 2**16  # items: a whole burst then passes in one call

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..link.burst_shaper import BurstShaper
-from ..link.sequence import NumberingTransmitter
+from ..link.numbering import NumberingTransmitter
 from ..support import checks
 from ..support.arrays import Array, Symbols
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
-from .base import Block, sent_layout
-from .framing import END_TAG, FrameCutter, Info, Piece, Tag
-from .messages import PDUS, SYSTEM, read_bytes
+from .runtime.base import Block, sent_layout
+from .runtime.framing import END_TAG, FrameCutter, Info, Piece, Tag
+from .runtime.pmts import PDUS, SYSTEM, read_bytes
 
 LENGTH_TAG = "packet_len"
 MAX_QUEUED_BYTES = 2**24

@@ -2,9 +2,9 @@
 
 from .channel import Channel, Reception, add_noise, noise_density
 from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
-from .files import read_taps
 from .parse import parse_channel
 from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
+from .tap_files import read_taps
 
 __all__ = [
     "NAMED_TAPS",

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..equalizers.estimation.taps import SEGMENT
+from ..estimation.taps import SEGMENT
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Samples
-from ..support.jit import kernel
 from ..waveforms import Layout
 
 

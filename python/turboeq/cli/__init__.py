@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import bench, ber, companion, compile, demo, doctor, exit, figures, rx, tx
-from .usage import UsageError, attach_negative_values
+from . import bench, ber, compile, demo, doctor, exit, figures, grc, rx, tx
+from .shared.usage import UsageError, attach_negative_values
 
 _SUBCOMMANDS = {
     "demo": demo,
@@ -20,7 +20,7 @@ _SUBCOMMANDS = {
     "exit": exit,
     "figures": figures,
     "bench": bench,
-    "grc": companion,
+    "grc": grc,
     "compile": compile,
     "doctor": doctor,
 }

@@ -22,14 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from ..blocks.rehearsal import rehearse_receiver, rehearse_synchronizer
+    from ..blocks.runtime.warm_up import rehearse_receiver, rehearse_synchronizer
     from ..channels import parse_channel
     from ..equalizers import EQUALIZERS
+    from ..kernels.cache import cache_folder
     from ..link import Receiver
     from ..support import checks
-    from ..support.kernel_cache import cache_folder
     from ..waveforms import WAVEFORMS
-    from .usage import checking_arguments
+    from .shared.usage import checking_arguments
 
     with checking_arguments():
         names = [checks.choice("waveform", n, WAVEFORMS) for n in arguments.waveform or WAVEFORMS]

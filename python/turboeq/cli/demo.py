@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from .usage import DEFAULT, add_receiver_arguments, checking_arguments
+from .shared.usage import DEFAULT, add_receiver_arguments, checking_arguments
 
 if TYPE_CHECKING:
     from ..analysis import ErrorCount
@@ -23,12 +23,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     from .. import blocks
     from ..analysis import ErrorCount
-    from ..blocks.framing import Info
+    from ..blocks.runtime.framing import Info
     from ..coding.sequences import seeded_payload
     from ..link import Frame
     from ..support import checks
     from ..waveforms import waveform
-    from .flowgraph import run_chain
+    from .shared.chain import run_chain
 
     with checking_arguments():
         frames, seed = checks.whole_number("frames", arguments.frames, 1), arguments.seed

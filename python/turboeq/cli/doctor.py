@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..support import requirements
-from . import companion
+from . import grc
 
 _ASK_GNU_RADIO = """
 import json, os, pmt
@@ -65,7 +65,7 @@ def _findings(add_blocks: bool) -> Iterator[Finding]:
         version, settings_file, searched = json.loads(answer.stdout.splitlines()[-1])
         yield Finding("ok", f"GNU Radio {version}")
         if add_blocks:
-            companion.add_blocks(Path(settings_file))
+            grc.add_blocks(Path(settings_file))
             yield Finding("ok", f"Wrote the blocks' folder into {settings_file}")
             *_, searched = json.loads(_ask(sys.executable, _ASK_GNU_RADIO).stdout.splitlines()[-1])
         yield _blocks(searched)
@@ -106,7 +106,7 @@ def _wrong_numpy() -> Finding:
 
 def _no_gnu_radio(answer: "subprocess.CompletedProcess[str]") -> Finding:
     cause = (answer.stderr.strip().splitlines() or [f"exit status {answer.returncode}"])[-1]
-    python = companion.companions_python()
+    python = grc.companions_python()
     if python and not _ask(python, "import gnuradio.gr", _users_environment()).returncode:
         cure = [
             f"GNU Radio was built for {python}. Install gr-turboeq in an environment made with:",
@@ -125,17 +125,17 @@ def _blocks(searched: str) -> Finding:
         *searched.split(os.pathsep),
     ]
     for folder in filter(None, folders):
-        if companion.holds_blocks(Path(os.path.expandvars(folder)).expanduser()):
+        if grc.holds_blocks(Path(os.path.expandvars(folder)).expanduser()):
             return Finding("ok", f"Companion finds the blocks in {folder}")
     try:
-        text = f"The blocks in {companion.blocks_folder()} are not on Companion's path"
+        text = f"The blocks in {grc.blocks_folder()} are not on Companion's path"
     except OSError as error:
         return Finding("FAULT", str(error))
     return Finding("FAULT", text, ["turboeq doctor --add-blocks"])
 
 
 def _companions_python() -> Iterator[Finding]:
-    python = companion.companions_python()
+    python = grc.companions_python()
     if python and _ask(python, "from gnuradio.turboeq import cli", _users_environment()).returncode:
         text = f"gnuradio-companion starts with {python}, which does not see this installation"
         yield Finding("note", text, ["Start it with `turboeq grc`; from a checkout, `./run grc`."])
@@ -176,7 +176,7 @@ def _old_numba() -> Iterator[Finding]:
 
 
 def _kernel_cache() -> Finding:
-    from ..support.kernel_cache import cache_folder
+    from ..kernels.cache import cache_folder
 
     if folder := cache_folder():
         where = "beside the package" if folder.name == "__pycache__" else f"in {folder.parent}"

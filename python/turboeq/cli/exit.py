@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import simulation
-from .progress import progress_bar
-from .usage import DEFAULT, checking_arguments
+from .shared import simulation
+from .shared.progress import progress_bar
+from .shared.usage import DEFAULT, checking_arguments
 
 if TYPE_CHECKING:
     from ..analysis import ExitChart

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from . import simulation
-from .usage import DEFAULT, UsageError, checking_arguments
+from .shared import simulation
+from .shared.usage import DEFAULT, UsageError, checking_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,15 +6,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .devices import add_device_arguments, device_named
-from .progress import showing_progress
-from .signal import add_signal_arguments, chosen_waveform, creating, upright_passband
-from .usage import UsageError, add_receiver_arguments, checking_arguments, hertz
+from .shared.devices import add_device_arguments, device_named
+from .shared.progress import showing_progress
+from .shared.signal import add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.usage import UsageError, add_receiver_arguments, checking_arguments, hertz
 
 if TYPE_CHECKING:
     from ..blocks import burst_receiver
+    from ..frontend import Passband
     from ..recordings import Recording
-    from ..sync import Passband
     from ..waveforms import Waveform
 
 
@@ -60,8 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     from ..recordings import RecordingError
     from ..recordings.payloads import PayloadOutput
     from ..recordings.streams import STANDARD
-    from .flowgraph import run_chain
-    from .report import FrameReport
+    from .shared.chain import run_chain
+    from .shared.report import FrameReport
 
     if arguments.json and arguments.output == STANDARD:
         raise UsageError("--json and --output - both need standard output; give --output a file")

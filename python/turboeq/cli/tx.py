@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .devices import Device, add_device_arguments, device_named
-from .progress import showing_progress
-from .signal import add_signal_arguments, chosen_waveform, creating, upright_passband
-from .usage import UsageError, checking_arguments
+from .shared.devices import Device, add_device_arguments, device_named
+from .shared.progress import showing_progress
+from .shared.signal import add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.usage import UsageError, checking_arguments
 
 if TYPE_CHECKING:
     from ..support.arrays import Symbols
@@ -48,7 +48,7 @@ class _Transmission:
     """The payload on its way to becoming samples."""
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        from ..link.sequence import NumberingTransmitter
+        from ..link.numbering import NumberingTransmitter
         from ..recordings.streams import Input
 
         self._arguments = arguments
@@ -130,10 +130,10 @@ def _fits_real(transmission: _Transmission, sample_rate: float) -> bool:
 def _send_to_device(transmission: _Transmission, device: Device) -> None:
     import numpy as np
 
-    from ..blocks.base import SourceBlock
-    from ..blocks.framing import Piece
+    from ..blocks.runtime.base import SourceBlock
+    from ..blocks.runtime.framing import Piece
     from ..blocks.transmitter import closing_burst, tagged_burst
-    from .flowgraph import run_chain
+    from .shared.chain import run_chain
 
     with checking_arguments():
         transmission.tune(device.sample_rate, device.is_complex)  # before the device is touched

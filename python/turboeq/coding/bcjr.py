@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import inline, kernel
+from ..kernels.registers import registers
+from ..kernels.scalars import ZERO, exp, log, saturated, single
+from ..kernels.simd import filled, load, load_each_twice, pair_sums, store, total
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs
-from ..support.jit import inline, kernel
-from ..support.registers import registers
-from ..support.scalars import ZERO, exp, log, saturated, single
-from ..support.simd import filled, load, load_each_twice, pair_sums, store, total
 from .convolutional import ConvolutionalCode
 
 MAX_INFORMATION_BITS = 2**20

@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Bits
-from ..support.jit import kernel
 
 MAX_CONSTRAINT_LENGTH = 9
 MAX_GENERATORS = 8

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array
-from ..support.jit import kernel
 from .sequences import seeded_permutation
 
 MAX_LENGTH = 2**24

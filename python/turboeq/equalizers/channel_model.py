@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimation import ChannelEstimate, ChannelTracker, Outcome
+from ..estimation.estimate import BranchEstimate
+from ..estimation.taps import SEGMENT
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Llrs, Samples, Symbols, power
-from ..support.jit import kernel
 from ..waveforms import Layout
-from .estimation import ChannelEstimate, ChannelTracker, Outcome
-from .estimation.estimate import BranchEstimate
-from .estimation.taps import SEGMENT
 from .interface import Diagnostics, Equalizer, FrameEqualizer
 
 MAX_BAND_ENTRIES = 2**24

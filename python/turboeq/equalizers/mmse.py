@@ -11,9 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.linalg import convolution_matrix
 
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Llrs, Symbols
-from ..support.jit import kernel
 from ..waveforms import Layout
 from .channel_model import MatchedFrame, ModelEqualizer
 

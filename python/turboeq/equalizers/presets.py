@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
-from .ctw import Ctw
+from .ctw.equalizer import Ctw
 from .interface import Equalizer
 from .mmse import AverageMmse, Mmse
 from .paper import Lms, PaperCtw, Piecewise

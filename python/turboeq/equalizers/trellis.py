@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from ..kernels.jit import inline, kernel
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
-from ..support.jit import inline, kernel
 from ..waveforms import Layout
 from .channel_model import MatchedFrame, ModelEqualizer
 

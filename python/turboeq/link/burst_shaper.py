@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Array, Symbols
-from ..sync import Passband
-from ..sync.pulse import (
+from ..frontend import Passband
+from ..frontend.pulse import (
     PIECE_SAMPLES,
     pulse_half_span,
     root_raised_cosine,
     shaped_length,
     shaped_pieces,
 )
+from ..support import checks
+from ..support.arrays import Array, Symbols
 from ..waveforms.layout import MAX_FRAME_SYMBOLS, Layout
 
 DEFAULT_AMPLITUDE = 0.8

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.jit import kernel
+from ..kernels.scalars import ZERO, exp
 from ..support.arrays import Bits, Llrs
-from ..support.jit import kernel
-from ..support.scalars import ZERO, exp
 from ..waveforms import Layout
 
 # Expected wrong bits in the frame. Early iterations are too sure of themselves, so it is small.

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
+from ..kernels.blas import one_blas_thread
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
-from ..support.blas import one_blas_thread
 from ..waveforms import Layout, Waveform
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
 from .decision import decide

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Samples, as_complex64
-from ..support.jit import kernel
 
 MAX_BRANCHES = 64
 

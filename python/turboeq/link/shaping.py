@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
+from ..frontend import Passband, shape_pulses
 from ..support import checks
 from ..support.arrays import Array
-from ..sync import Passband, shape_pulses
 from ..waveforms import Waveform
 from ..waveforms.waveform import checked_waveform
 

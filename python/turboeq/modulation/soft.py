@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.jit import kernel
+from ..kernels.scalars import ONE, TWO, exp, mean, saturated, scaled, single
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
-from ..support.jit import kernel
-from ..support.scalars import ONE, TWO, exp, mean, saturated, scaled, single
 
 _LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
 

@@ -1,1 +1,1 @@
-"""What every layer uses: array types, argument checks and the kernel compiler."""
+"""What every layer uses: array types, argument checks and option parsing."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.jit import inline, kernel
 from ..support.arrays import Array, Symbols
-from ..support.jit import inline, kernel
 
 
 class Placement(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..support import checks
 from .burst import burst
-from .hfdl import hfdl
-from .mil_110a import mil_std_188_110a
+from .hf.hfdl import hfdl
+from .hf.mil_110a import mil_std_188_110a
 from .paper import paper
 from .waveform import Waveform
 

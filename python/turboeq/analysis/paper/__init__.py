@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import error_rates, filters, information, tree
+from . import error_rates, filters, information, tree_weights
 from .study import Claim, Finding, Study
 
 FIGURES: dict[str, Callable[[Study], Finding]] = {
@@ -10,8 +10,8 @@ FIGURES: dict[str, Callable[[Study], Finding]] = {
     "exit": information.exit_comparison,
     "lms-convergence": filters.lms_convergence,
     "ber": error_rates.proakis_c,
-    "combined-weights": tree.combined_weights,
-    "level-weights": tree.level_weights,
+    "combined-weights": tree_weights.combined_weights,
+    "level-weights": tree_weights.level_weights,
     "ber-depth": error_rates.depths,
     "ber-random": error_rates.random_channel,
 }

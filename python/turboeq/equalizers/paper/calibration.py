@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.jit import inline, kernel
+from ...kernels.scalars import ONE, ZERO, scaled, squared
 from ...modulation import Prior, SoftSymbols
 from ...support.arrays import Array, Symbols
-from ...support.jit import inline, kernel
-from ...support.scalars import ONE, ZERO, scaled, squared
 
 _ROUNDS = 3
 _POOLED_SYMBOLS = 8.0  # a region starts with this many average ones, in case it has few of its own

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...estimation import ChannelEstimate, ChannelTracker
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Llrs, Samples, Symbols, power
 from ...waveforms import Layout
 from ..channel_model import diagnose, trimmed
-from ..estimation import ChannelEstimate, ChannelTracker
 from ..interface import Diagnostics, FrameEqualizer
 from ..tree import DECIDE, NO_TARGET, ContextTree, TreeOutput
 from .calibration import Outputs, calibrate

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.jit import kernel
+from ...kernels.simd import LANES, filled, load, padded, store, times_minus_j
 from ...support.arrays import Array, Samples, Symbols
-from ...support.jit import kernel
-from ...support.simd import LANES, filled, load, padded, store, times_minus_j
 from ..tree import ContextTree, TreeOutput
 from ..tree.mixture import State, run_rows
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ...kernels.scalars import single
 from ...support.arrays import Array, Symbols
-from ...support.scalars import single
 from . import quantizer
 from .mixture import State, TreeOutput, run_rows
 from .updates import RLS, RLS_START, UPDATES, aligned

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.jit import inline, kernel
+from ...kernels.registers import registers
+from ...kernels.scalars import ZERO, exp, scaled, single, squared
+from ...kernels.simd import LANES, filled, load, store, times_minus_j, total
 from ...support.arrays import Array, Symbols
-from ...support.jit import inline, kernel
-from ...support.registers import registers
-from ...support.scalars import ZERO, exp, scaled, single, squared
-from ...support.simd import LANES, filled, load, store, times_minus_j, total
 from .updates import Path, accumulate, gradient_steps, least_squares_step, node_at, step_size
 
 _MAX_ODDS = 1e100

@@ -7,10 +7,10 @@ Contexts are float32 rows whose width is a whole number of vectors.
 
 import numpy as np
 
+from ...kernels.jit import inline, kernel
+from ...kernels.scalars import HALF
+from ...kernels.simd import LANES, filled, load, store, total
 from ...support.arrays import Array
-from ...support.jit import inline, kernel
-from ...support.scalars import HALF
-from ...support.simd import LANES, filled, load, store, total
 
 _LLOYD_STEPS = 4
 _CONTEXTS_A_LEAF = 192  # enough to place a centroid; more would only cost time

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.jit import inline, kernel
+from ...kernels.scalars import ONE, single
+from ...kernels.simd import LANES, load, store, times_minus_j
 from ...support.arrays import Array
-from ...support.jit import inline, kernel
-from ...support.scalars import ONE, single
-from ...support.simd import LANES, load, store, times_minus_j
 
 UPDATES = ("lms", "nlms", "rls")
 LMS, NLMS, RLS = range(len(UPDATES))

@@ -1,0 +1,1 @@
+"""Speed beside other receivers. Each part is a module whose `measure` yields tables."""

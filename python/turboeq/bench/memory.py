@@ -1,0 +1,48 @@
+"""The peak memory of `turboeq rx`, on a recording and on one ten times as long."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from .command import is_good_frame, output_of, rx_command
+from .rounds import Effort
+from .table import Table
+from .transmission import recorded, transmit
+
+_BURSTS = 40
+_MOST_MEGABYTES, _MOST_GROWTH = 500, 0.05
+
+# A child starts with its parent's peak, so the parent must be smaller than this process is.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+_BYTES_A_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+def measure(effort: Effort) -> Iterator[Table]:
+    sent = transmit("proakis-c", effort.scaled(_BURSTS), effort.seed)
+    with recorded(sent) as path:
+        _receive(path)  # fills the cache: compiling takes memory of its own
+    rows, peaks = [], []
+    for repeats in (1, 10):
+        with recorded(sent, repeats) as path:
+            good, peak = _receive(path)
+        size, frames = repeats * sent.samples.nbytes / 1e6, repeats * len(sent.payloads)
+        rows.append([f"{size:.1f} MB", f"{good} of {frames}", f"{peak:.0f}"])
+        peaks.append(peak)
+    verdict = effort.verdict(
+        f"under {_MOST_MEGABYTES} MB, and at most {100 * _MOST_GROWTH:.0f} % more for the longer",
+        max(peaks) < _MOST_MEGABYTES and peaks[1] <= (1 + _MOST_GROWTH) * peaks[0],
+    )
+    yield Table("Memory of turboeq rx", ["Recording", "Good frames", "Peak MB"], rows, [verdict])
+
+
+def _receive(recording: Path) -> tuple[int, float]:
+    """The number of good frames, and the peak resident memory in MB."""
+    with output_of([sys.executable, "-c", _LAUNCHER, *rx_command(recording)]) as output:
+        lines = output.readlines()
+    *frames, peak = lines
+    return sum(map(is_good_frame, frames)), int(peak) * _BYTES_A_UNIT / 1e6

@@ -1,0 +1,1 @@
+"""What the blocks share: buffering, tags, messages, threads, failure and warm-up."""

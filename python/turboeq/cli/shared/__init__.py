@@ -1,0 +1,1 @@
+"""What subcommands share: arguments, devices, progress and reports."""

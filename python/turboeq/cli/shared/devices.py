@@ -1,0 +1,103 @@
+"""Radios and sound cards. Every device block is constructed here, and nowhere else."""
+
+import argparse
+from typing import Any, NamedTuple
+
+from .usage import UsageError, hertz
+
+AUDIO_RATE = 48_000.0
+
+_KINDS = ("uhd", "soapy", "audio")
+_RADIO_OPTIONS = ("frequency", "gain", "antenna")
+
+
+class Device(NamedTuple):
+    """
+    Attributes:
+        address: What follows the colon: UHD's or Soapy's device arguments, or a sound card's name.
+    """
+
+    kind: str
+    address: str
+    sample_rate: float
+    frequency: float | None
+    gain: float | None
+    antenna: str | None
+
+    @property
+    def is_complex(self) -> bool:
+        return self.kind != "audio"
+
+    def open(self, transmits: bool) -> tuple[Any, float]:
+        """The block, and the sample rate that the device chose, which may not be the one asked."""
+        opener = {"uhd": self._usrp, "soapy": self._soapy, "audio": self._sound_card}[self.kind]
+        try:
+            return opener(transmits)
+        except (ImportError, RuntimeError, LookupError, ValueError) as error:
+            raise UsageError(f"cannot open the {self.kind} device: {error}") from error
+
+    def _usrp(self, transmits: bool) -> tuple[Any, float]:
+        from gnuradio import uhd
+
+        from ...blocks.transmitter import LENGTH_TAG
+
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        if transmits:
+            block = uhd.usrp_sink(self.address, stream, LENGTH_TAG)
+        else:
+            block = uhd.usrp_source(self.address, stream)
+        block.set_samp_rate(self.sample_rate)
+        block.set_center_freq(self.frequency, 0)
+        if self.gain is not None:
+            block.set_gain(self.gain, 0)
+        if self.antenna is not None:
+            block.set_antenna(self.antenna, 0)
+        return block, block.get_samp_rate()
+
+    def _soapy(self, transmits: bool) -> tuple[Any, float]:
+        from gnuradio import soapy
+
+        from ...blocks.transmitter import LENGTH_TAG
+
+        make = soapy.sink if transmits else soapy.source
+        block = make(self.address, "fc32", 1, "", "", [""], [""])
+        if transmits:
+            block.set_length_tag_name(LENGTH_TAG)
+        block.set_sample_rate(0, self.sample_rate)
+        block.set_frequency(0, self.frequency)
+        if self.gain is not None:
+            block.set_gain(0, self.gain)
+        if self.antenna is not None:
+            block.set_antenna(0, self.antenna)
+        return block, block.get_sample_rate(0)
+
+    def _sound_card(self, transmits: bool) -> tuple[Any, float]:
+        from gnuradio import audio
+
+        rate = round(self.sample_rate)
+        return (audio.sink if transmits else audio.source)(rate, self.address, True), rate
+
+
+def add_device_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("uhd and soapy radios").add_argument
+    add("--frequency", type=hertz, metavar="HZ", help="to tune to")
+    add("--gain", type=float, metavar="DB", help="default: the driver's")
+    add("--antenna", metavar="NAME", help="default: the driver's")
+
+
+def device_named(name: str, arguments: argparse.Namespace) -> Device | None:
+    """None if `name` is a file. Nothing is opened yet."""
+    kind, _, address = name.partition(":")
+    is_radio = kind in _KINDS and kind != "audio"
+    for option in _RADIO_OPTIONS:
+        if not is_radio and getattr(arguments, option) is not None:
+            raise UsageError(f"--{option} is for uhd and soapy radios, and {name} is not one")
+    if kind not in _KINDS:
+        return None
+    if arguments.format is not None:
+        raise UsageError(f"--format is for files; for a file named {name}, give ./{name}")
+    for option in ("sample_rate", "frequency") if is_radio else ():
+        if getattr(arguments, option) is None:
+            raise UsageError(f"give --{option.replace('_', '-')} for a {kind} radio")
+    rate = AUDIO_RATE if arguments.sample_rate is None else arguments.sample_rate
+    return Device(kind, address, rate, arguments.frequency, arguments.gain, arguments.antenna)

@@ -1,0 +1,96 @@
+"""The arguments that `tx` and `rx` share: the waveform, where it lies, and the files."""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .usage import UsageError, hertz
+
+if TYPE_CHECKING:
+    from ...frontend import Passband
+    from ...waveforms import Waveform
+
+_WAVEFORM_OPTIONS = {
+    "modulation": (str, "NAME", "burst, paper: bpsk, qpsk, 8psk, 16qam or 64qam"),
+    "code_rate": (str, "RATE", "burst: such as 1/2 or 3/4"),
+    "payload_bytes": (int, "N", "burst: the most in one frame"),
+    "bit_rate": (int, "BPS", "hfdl, mil-std-188-110a"),
+    "interleaver": (str, "NAME", "mil-std-188-110a: short or long"),
+    "slots": (int, "N", "hfdl: 1 or 2"),
+}
+
+
+def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--waveform",
+        default="burst",
+        metavar="NAME",
+        help="burst (default), mil-std-188-110a, hfdl or paper; or NAME:OPTION=VALUE,...",
+    )
+    add(
+        "--format",
+        metavar="F",
+        help="cf32, cs16, cs8 or cu8 (I/Q), s16 or f32 (real); default: from the file's ending",
+    )
+    add("--sample-rate", type=hertz, metavar="HZ", help="such as 48000, 48k or 2.4e6")
+    add("--symbol-rate", type=hertz, metavar="HZ", help="default: the waveform's, if it has one")
+    add(
+        "--carrier",
+        type=hertz,
+        metavar="HZ",
+        help="where the signal's centre lies in the samples; default: the waveform's",
+    )
+    add("--invert", action="store_true", help="the spectrum is inverted, as on a lower sideband")
+    group = parser.add_argument_group("mode", "A receiver reads it from the air, except for paper.")
+    for option, (kind, metavar, text) in _WAVEFORM_OPTIONS.items():
+        group.add_argument(f"--{option.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+
+
+def chosen_waveform(arguments: argparse.Namespace) -> "Waveform":
+    from ...support.specs import parse_options
+    from ...waveforms import waveform
+
+    name, options = parse_options("waveform", arguments.waveform)
+    flags = {option: getattr(arguments, option) for option in _WAVEFORM_OPTIONS}
+    return waveform(name, **options | {key: flags[key] for key in flags if flags[key] is not None})
+
+
+def upright_passband(
+    arguments: argparse.Namespace, waveform: "Waveform", sample_rate: float | None, is_complex: bool
+) -> "Passband":
+    """Where the signal lies once an inverted spectrum has been conjugated.
+
+    Real samples are their own conjugate: they hold the upright signal at the negative carrier.
+    """
+    from ...link.shaping import passband_of
+
+    if sample_rate is None:
+        raise UsageError("give --sample-rate: the samples do not tell it")
+    if arguments.symbol_rate is None and waveform.symbol_rate is None:
+        raise UsageError(f"give --symbol-rate: the {waveform.name} waveform has none of its own")
+    carrier = waveform.carrier if arguments.carrier is None else arguments.carrier
+    if not is_complex and carrier == 0:
+        raise UsageError("give --carrier: in real samples the signal cannot lie at 0 Hz")
+    passband = passband_of(waveform, sample_rate, arguments.symbol_rate, carrier)
+    if not is_complex:
+        passband.check_real()
+    if arguments.invert and not (is_complex and arguments.carrier is None):
+        return replace(passband, carrier=-carrier)
+    return passband
+
+
+@contextmanager
+def creating(outputs: Iterable[Path], inputs: Iterable[Path], input_is: str) -> Iterator[None]:
+    """Refuses outputs that are inputs. In here, a file that cannot be made is a usage error."""
+    from ...recordings.streams import find_same_file
+
+    if same := find_same_file(outputs, inputs):
+        raise UsageError(f"--output {same} is the {input_is} itself; give another file")
+    try:
+        yield
+    except OSError as error:
+        raise UsageError(f"cannot write --output {error.filename}: {error.strerror}") from error

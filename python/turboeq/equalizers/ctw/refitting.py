@@ -1,0 +1,111 @@
+"""When `ctw` refits its channel estimate, and to which soft symbols."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation import ChannelTracker, Outcome
+from ...modulation import Prior, SoftSymbols
+from ...support.arrays import Array, Samples
+from ...waveforms import Layout
+from .contexts import contexts_of, root_estimates
+from .expectation_propagation import PASS_SHARE, doubted, propagate
+from .wiener import Estimates, WienerFilter
+
+# The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
+# that it needs more than two iterations.
+_EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
+_SHORTEST_STEP = 32
+
+
+class _Walk(NamedTuple):
+    assume_fading: bool
+    step_of_coherence: float
+    step_of_seen: float
+    useless_variance: float  # soft decisions this vague would steer the estimate astray
+
+
+# The second is slow, and upsets hard static channels, but holds on through deeper fades.
+_WALKS = (_Walk(False, 0.25, 0.4, 0.8), _Walk(True, 0.06, 0.1, 0.97))
+
+
+class ChannelFollower:
+    """Keeps `root`, the Wiener filter, designed for the best channel estimate so far."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        layout: Layout,
+        channel_length: int,
+        reestimate: bool,
+        shrink: bool,
+        track: bool,
+    ) -> None:
+        self._layout, self._channel_length, self._reestimate = layout, channel_length, reestimate
+        self._tracker_arguments = samples, layout, channel_length, shrink, track
+        self._tolerance = _EASY_TOLERANCE
+        lacks_probes = layout.known_until < layout.frame_symbols / 2
+        self._walks = list(_WALKS) if track and reestimate and lacks_probes else []
+        self._start(assume_fading=False)
+        if self._walks and self._tracker.is_moving:
+            self._walk(self._walks.pop(0))
+            if self._tracker.has_lost_sight:
+                self._walk_again()
+
+    def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_promising: bool) -> bool:
+        """Refit if that would help. False if the channel was lost, and the priors with it.
+
+        A posterior in doubt leans toward the channel that it was computed with, and toward the
+        noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
+        """
+        tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
+        if not self._reestimate or (is_promising and self._tracker.is_within(tolerance)):
+            return True
+        symbols = posterior if self.root.is_negligible(posterior) else decoded
+        outcome = self._tracker.update(symbols, tolerance)
+        if outcome == Outcome.LOST and self._walks:
+            self._walk_again()
+            return False
+        if outcome != Outcome.KEPT:
+            self._design()
+        return True
+
+    def taps(self) -> Array:
+        """In mid-frame, at the samples' own scale: (branches, channel_length)."""
+        middle = np.array([self._layout.frame_symbols // 2])
+        taps = self._tracker.estimate.taps_at(middle, self._channel_length)
+        return np.asarray(taps[:, 0] * self._tracker.gain, np.complex64)
+
+    def _start(self, assume_fading: bool) -> None:
+        self._tracker = ChannelTracker(*self._tracker_arguments, assume_fading)
+        self._design()
+
+    def _design(self) -> None:
+        self.root = WienerFilter(self._tracker.estimate, self._layout)
+
+    def _walk_again(self) -> None:
+        walk = self._walks.pop(0)
+        self._start(walk.assume_fading)
+        self._walk(walk)
+
+    def _walk(self, walk: _Walk) -> None:
+        """With no probes to go by, follow the channel a step at a time by the soft decisions."""
+        layout = self._layout
+        prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
+        unknown, horizon = prior.moments(), layout.known_until
+        while horizon < layout.frame_symbols:
+            coherence = self.root.channel.coherence
+            step = min(walk.step_of_coherence * coherence, walk.step_of_seen * horizon)
+            horizon += max(int(step), _SHORTEST_STEP)
+            feedback = propagate(self.root, unknown, *self._decide(unknown, prior), PASS_SHARE)
+            decided = self._decide(feedback, prior)
+            decisions = propagate(self.root, unknown, *decided, 1.0, limit=walk.useless_variance)
+            if not decisions.means.any():
+                return
+            self._tracker.follow(decisions, horizon)
+            self._design()
+
+    def _decide(self, feedback: SoftSymbols, prior: Prior) -> tuple[Estimates, SoftSymbols]:
+        estimates = root_estimates(contexts_of(self.root, feedback))
+        estimates = doubted(estimates, prior.posterior(*estimates), self._layout.is_real)
+        return estimates, prior.posterior(*estimates)

@@ -1,0 +1,195 @@
+"""One branch's samples, with the taps and the noise level fitted to them so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.jit import kernel
+from ..kernels.scalars import ONE, ZERO, single, squared
+from ..support.arrays import Array
+from .estimate import BranchEstimate
+from .observation import Observation, hints_at_movement, observe
+from .residual import Evidence, Misfit, Residual, Taps, held_out, misfit, noise_in, residual_of
+from .solver import solve_taps
+from .tap_prior import STATIC, FadingModel, static_model
+from .taps import SEGMENT
+
+MAX_ROUNDS = 8
+
+_SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
+_NO_TAPS = Taps(np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp))
+
+
+class Fit(NamedTuple):
+    taps: Taps
+    noise: float
+    residual: Residual
+
+
+class Branch:
+    """The samples have a power of about 1.
+
+    Attributes:
+        gain: The taps' mean energy.
+        errors: That of their error, for each row of them.
+    """
+
+    def __init__(self, samples: Array, channel_length: int) -> None:
+        self.samples = samples
+        self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
+        self._channel_length = channel_length
+        self._fitted_to: Evidence | None = None
+
+    def look_at(self, symbols: Evidence) -> None:
+        """Take these symbols for `observe`, `fit` and `turn`."""
+        self._symbols = symbols
+        self.residual = residual_of(self.samples, symbols, self.taps, self.noise)
+
+    def misfit(self, symbols: Evidence, first_data: int) -> Misfit:
+        self.look_at(symbols)
+        return misfit(self.samples, self.residual, self.noise, first_data)
+
+    def observe(self) -> Observation:
+        is_fitted = self._symbols is self._fitted_to
+        return observe(self._symbols, self.taps, self.residual, self._channel_length, is_fitted)
+
+    def fit(self, model: FadingModel, least_noise: float) -> bool:
+        """Solve for the taps and measure the noise; say whether little has changed."""
+        before = Fit(self.taps, self.noise, self.residual)
+        self._adopt(_refit(self.samples, self._symbols, before, model, least_noise))
+        speed, self.speed = self.speed, model.speed
+        return _is_settled(before.noise, self.noise) and abs(self.speed - speed) <= 1
+
+    def fit_static(self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool) -> bool:
+        """Fit static taps until they settle. With `watch`, give up at a hint of movement: False."""
+        self._symbols = symbols
+        start = self.taps, self.noise, self._fitted_to is not None
+        fit, is_fitted, is_static = _fit_static(
+            self.samples, symbols, start, self._channel_length, least_noise, shrink, watch
+        )
+        if is_fitted:
+            self._adopt(fit)
+        self.residual = fit.residual
+        return is_static
+
+    def _adopt(self, fit: Fit) -> None:
+        self.taps, self.noise, self.residual = fit
+        self.gain, self.errors = _energies(self.taps)
+        self._fitted_to = self._symbols
+
+    def turn(self, phases: Array) -> None:
+        """Take a phase, one for each segment, out of the samples and the moving taps."""
+        centres = (np.arange(len(phases)) + 0.5) * SEGMENT - 0.5
+        smooth = np.interp(np.arange(len(self.samples)), centres, phases)
+        self.samples = self.samples * np.exp(-1j * smooth).astype(np.complex64)
+        if self.speed != STATIC:
+            self.taps.values[:] *= np.exp(-1j * phases[:, None])
+        self.look_at(self._symbols)
+
+    def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
+        """For an equalizer, to which the taps' `errors` are more noise."""
+        return _estimate(self.samples, symbols, self.taps, self.noise, errors, frame_symbols)
+
+
+@kernel
+def _is_settled(noise_before: float, noise: float) -> bool:
+    return 1 / _SETTLED_NOISE < noise / noise_before < _SETTLED_NOISE
+
+
+@kernel
+def _refit(
+    samples: Array, symbols: Evidence, before: Fit, model: FadingModel, least_noise: float
+) -> Fit:
+    taps = solve_taps(samples, symbols.means, before.residual.weights, model)
+    residual = residual_of(samples, symbols, taps, before.noise)
+    noise = max(noise_in(residual, before.noise), least_noise)
+    if noise < before.noise:
+        _follow_noise(taps.variances, residual, before.noise, noise)
+    if not _is_settled(before.noise, noise):
+        residual = residual_of(samples, symbols, taps, noise)
+    return Fit(taps, noise, residual)
+
+
+@kernel
+def _fit_static(
+    samples: Array,
+    symbols: Evidence,
+    start: tuple[Taps, float, bool],
+    channel_length: int,
+    least_noise: float,
+    shrink: bool,
+    watch: bool,
+) -> tuple[Fit, bool, bool]:
+    """The fit, whether it is new, and whether it is final."""
+    taps, noise, had_taps = start
+    fit = Fit(taps, noise, residual_of(samples, symbols, taps, noise))
+    for rounds in range(MAX_ROUNDS):
+        seen = observe(symbols, fit.taps, fit.residual, channel_length, rounds > 0)
+        # Before any taps are known, they interfere with each other in ways that mimic movement.
+        has_taps = had_taps or rounds > 0
+        if watch and has_taps and hints_at_movement(seen):
+            return fit, rounds > 0, False
+        noise = fit.noise
+        fit = _refit(samples, symbols, fit, static_model(seen, shrink), least_noise)
+        if has_taps and _is_settled(noise, fit.noise):
+            break
+    return fit, True, True
+
+
+@kernel
+def _estimate(
+    samples: Array, symbols: Evidence, taps: Taps, noise: float, errors: Array, frame_symbols: int
+) -> BranchEstimate:
+    residual = residual_of(samples, symbols, taps, noise)
+    precisions = _precisions(residual, noise, errors)
+    _allow_for_next_frame(precisions, residual, taps, frame_symbols)
+    return BranchEstimate(held_out(samples, residual), taps.values, taps.delays, precisions)
+
+
+@kernel
+def _energies(taps: Taps) -> tuple[float, Array]:
+    gain, errors = 0.0, np.zeros(len(taps.values), np.float32)
+    for row in range(len(errors)):
+        for index in range(len(taps.delays)):
+            gain += squared(taps.values[row, index])
+            errors[row] += taps.variances[row, index]
+    return gain / len(errors), errors
+
+
+@kernel
+def _follow_noise(tap_variances: Array, residual: Residual, before: float, after: float) -> None:
+    """Scale the taps' errors as the disturbance of the samples falls with the noise."""
+    old = new = ZERO
+    for interference in residual.interference:
+        old += ONE / (single(before) + interference)
+        new += ONE / (single(after) + interference)
+    tap_variances *= old / new
+
+
+@kernel
+def _precisions(residual: Residual, noise: float, errors: Array) -> Array:
+    precisions = np.empty_like(residual.weights)
+    span = len(precisions) // len(errors)
+    for row in range(len(errors)):
+        level = single(noise) + errors[row]
+        for index in range(np.uintp(row * span), np.uintp((row + 1) * span)):
+            precision = ONE / (level + residual.clicks[index] + residual.bursts[index])
+            precisions[index] = precision if residual.weights[index] > 0 else ZERO
+    return precisions
+
+
+@kernel
+def _allow_for_next_frame(precisions: Array, residual: Residual, taps: Taps, end: int) -> None:
+    """Past the frame's end its echoes may lie under another frame, or under nothing: measure."""
+    full = np.zeros(len(precisions) - end)  # the interference, if another frame follows
+    seen = expected = 1e-20
+    for lag in range(len(full)):
+        if precisions[end + lag] > 0:
+            for index, delay in enumerate(taps.delays):
+                full[lag] += squared(taps.values[-1, index]) * (delay <= lag)
+            accounted = 1 / precisions[end + lag] + residual.interference[end + lag] - full[lag]
+            seen += (squared(residual.values[end + lag]) - accounted) * full[lag]
+            expected += full[lag] ** 2
+    share = min(max(2 * seen / expected, 0.0), 1.0)
+    for lag in range(len(full)):
+        precisions[end + lag] /= 1 + precisions[end + lag] * share * full[lag]

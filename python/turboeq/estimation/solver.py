@@ -1,0 +1,90 @@
+"""The posterior mean of the taps, by conjugate gradients: linear in taps and in time."""
+
+import numpy as np
+
+from ..kernels.jit import kernel
+from ..kernels.scalars import ZERO, scaled, single
+from ..support.arrays import Array
+from .residual import Taps
+from .tap_prior import FadingModel
+from .taps import SEGMENT, convolve, correlate, weighted
+
+_MAX_STEPS = 40
+_TOLERANCE = 0.02  # error left unsolved, relative to the error that the noise causes
+
+
+@kernel
+def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel) -> Taps:
+    """The taps that best turn the soft symbols `means` into the weighted samples."""
+    basis = model.basis[: len(means) // SEGMENT]
+    prior_precisions = np.ones_like(model.variances) / model.powers
+
+    # Scaling the first guess to fit means that the result is never worse than no taps at all.
+    coefficients = model.coefficients
+    target = _pull(basis, model.delays, means, weighted(samples[: len(means)], weights))
+    reached = _curvature(coefficients, basis, model.delays, means, weights, prior_precisions)
+    scale = _dot(coefficients, target) / (_dot(coefficients, reached) + single(1e-30))
+    gradient = _sum(target, -scale, reached)
+    coefficients = _sum(np.zeros_like(target), scale, coefficients)
+
+    direction = _times(gradient, model.variances)
+    unsolved = _dot(gradient, direction)
+    enough = _TOLERANCE * (1 + model.variances.size - (model.variances * prior_precisions).sum())
+    for _ in range(_MAX_STEPS):
+        if not unsolved > enough:
+            break
+        curvature = _curvature(direction, basis, model.delays, means, weights, prior_precisions)
+        step = unsolved / _dot(direction, curvature)
+        coefficients = _sum(coefficients, step, direction)
+        gradient = _sum(gradient, -step, curvature)
+        preconditioned = _times(gradient, model.variances)
+        before, unsolved = unsolved, _dot(gradient, preconditioned)
+        direction = _sum(preconditioned, unsolved / before, direction)
+
+    variances = np.dot(model.basis * model.basis, model.variances)
+    return Taps(_in_time(model.basis, coefficients), variances, model.delays)
+
+
+@kernel
+def _in_time(basis: Array, coefficients: Array) -> Array:
+    return np.dot(basis, coefficients.view(np.float32)).view(np.complex64)
+
+
+@kernel
+def _pull(basis: Array, delays: Array, means: Array, signal: Array) -> Array:
+    """The adjoint of making samples from coefficients."""
+    by_segment = correlate(means, delays, signal, len(means) // len(basis))
+    return np.dot(basis.T, by_segment.view(np.float32)).view(np.complex64)
+
+
+@kernel
+def _curvature(
+    direction: Array, basis: Array, delays: Array, means: Array, weights: Array, prior: Array
+) -> Array:
+    """The posterior precision matrix times `direction`."""
+    output = convolve(_in_time(basis, direction), delays, means)
+    pull = _pull(basis, delays, means, weighted(output, weights))
+    return _sum(pull, single(1), _times(direction, prior))
+
+
+@kernel
+def _times(values: Array, factors: Array) -> Array:
+    return weighted(values.ravel(), factors.ravel()).reshape(values.shape)
+
+
+@kernel
+def _sum(first: Array, factor: float, second: Array) -> Array:
+    result = np.empty_like(first)
+    for index in range(first.size):
+        result.flat[index] = first.flat[index] + scaled(second.flat[index], factor)
+    return result
+
+
+@kernel
+def _dot(first: Array, second: Array) -> float:
+    """The real part of the inner product."""
+    result = ZERO
+    for index in range(first.size):
+        a, b = first.flat[index], second.flat[index]
+        result += a.real * b.real + a.imag * b.imag
+    return result

@@ -1,0 +1,164 @@
+"""How fast the taps move and how strong each is, chosen by the evidence in the signal.
+
+Each tap is a Gaussian process in time with a Gaussian Doppler spectrum. All the taps of a branch
+share one speed; each has its own power, and a tap with too little evidence gets none. A static
+channel is speed 0, the case of a single basis function.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.jit import kernel
+from ..kernels.scalars import scaled, single, squared
+from ..support.arrays import Array
+from .observation import Observation, hints_at_movement
+
+STATIC = 0
+
+_SHORTEST_COHERENCE = 3.0  # segments
+_MAX_FUNCTIONS = 400  # bounds the cubic cost of diagonalizing, on very long frames
+_FIXED_PART = 3.0  # the prior power of a tap's mean, relative to its fading
+_MAX_POWER = 10.0  # of all the taps, where the samples have a power of about 1
+_MAX_FREEDOM = 0.4  # parameters fitted for each known symbol; more would fit anything
+_TAP_COST = 1.0  # nats of evidence that a tap must bring: noise alone does so 4 % of the time
+_WITNESS_COST = 3.0  # and more to count toward a speed, or hundreds of empty delays would decide
+_MOVEMENT_COST = 5.0  # nats by which any movement must beat a static channel
+
+
+def coherence(speed: int, segments: int) -> float:
+    """The lag, in segments, at which a tap's correlation has fallen to exp(-1/2)."""
+    return math.inf if speed == STATIC else 8 * segments * 2 ** (-speed / 1.5)
+
+
+def speed_for(lag: float, segments: int) -> int:
+    """The allowed speed whose coherence is nearest above `lag` segments."""
+    shortest = max(lag, _SHORTEST_COHERENCE, 1.6 * segments / _MAX_FUNCTIONS)
+    return max(1, int(1.5 * math.log2(8 * segments / shortest)))
+
+
+@lru_cache(maxsize=32)
+def _functions(speed: int, segments: int) -> Array:
+    """Columns whose sum, under independent unit weights, is the process: (segments, functions).
+
+    They are sines on a wider interval, scaled by the spectrum (Solin and Särkkä, 2020).
+    """
+    lag = coherence(speed, segments)
+    interval = segments + 5 * lag
+    frequencies = np.pi / interval * np.arange(1, 5 * interval / (np.pi * lag))
+    spectrum = math.sqrt(2 * np.pi) * lag * np.exp(-0.5 * (lag * frequencies) ** 2)
+    sines = np.sin(np.outer(np.arange(segments) + 2.5 * lag, frequencies))
+    fixed = np.full((segments, 1), math.sqrt(_FIXED_PART))
+    return np.hstack([fixed, sines * np.sqrt(2 * spectrum / interval)]).astype(np.float32)
+
+
+class FadingModel(NamedTuple):
+    """A prior for the taps, in the basis that makes their posterior independent."""
+
+    speed: int
+    evidence: float  # log likelihood, in nats above that of no channel
+    basis: Array  # (segments, functions); 1 by 1 if static
+    delays: Array  # of the taps that were kept
+    powers: Array  # the prior variance of each one's coefficients
+    variances: Array  # the posterior variance of each coefficient, (functions, delays)
+    coefficients: Array  # a first estimate of them
+
+
+def best_model(
+    seen: Observation, speed: int, slowest: int, segments: int, shrink: bool
+) -> FadingModel:
+    """Climb from `speed` to the one with the most evidence, for a frame of so many segments."""
+    models = {STATIC: static_model(seen, shrink)} if slowest == STATIC else {}
+    if speed != STATIC or slowest != STATIC:
+        untried = {max(speed, slowest), max(speed - 1, slowest)} - {STATIC}
+    elif hints_at_movement(seen):
+        lag = len(seen.in_time) / 4
+        untried = {speed_for(lag, segments), speed_for(max(lag / 8, min(lag, 16)), segments)}
+    else:
+        return models[STATIC]
+    fastest = speed_for(0, segments)
+    while True:
+        models |= {speed: _moving_model(seen, speed, segments, shrink) for speed in sorted(untried)}
+        best = max(models.values(), key=lambda model: model.evidence)
+        untried = {max(best.speed - 1, slowest), min(best.speed + 1, fastest)} - models.keys()
+        if best.speed == STATIC or not untried:
+            return best
+
+
+@kernel
+def static_model(seen: Observation, shrink: bool) -> FadingModel:
+    segments, delays = seen.weighted_taps.shape
+    projections = np.zeros((1, delays), np.complex64)
+    for segment in range(segments):
+        for delay in range(delays):
+            projections[0, delay] += seen.weighted_taps[segment, delay]
+    precisions = np.full(1, float(seen.in_time.sum()))
+    return _model(seen, STATIC, np.ones((1, 1), np.float32), projections, precisions, shrink)
+
+
+def _moving_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
+    functions = _functions(speed, segments)
+    rows = functions[: len(seen.in_time)].astype(np.float64)
+    precisions, rotation = np.linalg.eigh(rows.T @ (seen.in_time[:, None] * rows))
+    basis = functions @ rotation.astype(np.float32)
+    projections = (basis[: len(rows)].T @ seen.weighted_taps.view(np.float32)).view(np.complex64)
+    return _model(seen, speed, basis, projections, np.maximum(precisions, 0), shrink)
+
+
+@kernel
+def _model(
+    seen: Observation, speed: int, basis: Array, projections: Array, precisions: Array, shrink: bool
+) -> FadingModel:
+    """Give each tap its most likely power; without `shrink`, leave them all free."""
+    powers, gains = np.empty(len(seen.by_delay), np.float32), np.empty(len(seen.by_delay))
+    for delay in range(len(powers)):
+        powers[delay], gains[delay] = _likeliest_power(
+            projections[:, delay], precisions, seen.by_delay[delay]
+        )
+    is_kept = gains >= min(_TAP_COST, gains.max())
+    evidence = np.maximum(gains - _WITNESS_COST, 0).sum()
+    if shrink:
+        powers *= single(min(1, _MAX_POWER / powers[is_kept].sum()))
+    else:
+        is_kept[:], powers[:] = True, powers.max()
+
+    delays = np.flatnonzero(is_kept)
+    variances = np.empty((len(precisions), len(delays)), np.float32)
+    coefficients = np.empty(variances.shape, np.complex64)
+    freedom = 0.0
+    for function in range(len(precisions)):
+        for index, delay in enumerate(delays):
+            precision = precisions[function] * seen.by_delay[delay]
+            variance = variances[function, index] = 1 / (precision + 1 / powers[delay])
+            coefficients[function, index] = scaled(projections[function, delay], variance)
+            freedom += precision * variance
+    if speed != STATIC:
+        is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
+        evidence = evidence - _MOVEMENT_COST if is_identifiable else -math.inf
+    return FadingModel(speed, evidence, basis, delays, powers[delays], variances, coefficients)
+
+
+@kernel
+def _likeliest_power(projections: Array, precisions: Array, scale: float) -> tuple[float, float]:
+    """One tap's power by MacKay's fixed point, and the evidence for it against zero."""
+    excess = weight = 1e-30
+    for index in range(len(precisions)):
+        excess += squared(projections[index]) - scale * precisions[index]
+        weight += (scale * precisions[index]) ** 2
+    least = min(1e-3 / math.sqrt(weight), _MAX_POWER)
+    power = max(min(excess / weight, _MAX_POWER), least)
+    for _ in range(12 if len(precisions) > 1 else 0):
+        explained = freedom = 1e-30
+        for index in range(len(precisions)):
+            variance = power / (1 + power * scale * precisions[index])
+            explained += variance**2 * squared(projections[index])
+            freedom += variance * scale * precisions[index]
+        power = max(min(explained / freedom, _MAX_POWER), least)
+
+    evidence = 0.0
+    for index in range(len(precisions)):
+        gain = 1 + power * scale * precisions[index]
+        evidence += power * squared(projections[index]) / gain - math.log(gain)
+    return power, evidence

@@ -1,0 +1,49 @@
+"""Samples so much larger than their neighbours that one of them would drown a whole burst."""
+
+import math
+
+import numpy as np
+
+from ...kernels.jit import kernel
+from ...support.arrays import Array, Samples
+from .levels import largest_part
+
+_LOUDEST = 30  # times the size of an ordinary sample
+_STRIDE = 7  # so many fewer samples tell the ordinary size well enough
+_SEARCH_QUANTILE, _BURST_QUANTILE = 0.25, 0.9  # of the sizes: the one that counts as ordinary
+
+
+def limited(samples: Samples) -> Samples:
+    """For the search. Whatever is pressed down keeps its phase, as it may be a strong burst."""
+    if _is_even(samples, _SEARCH_QUANTILE):
+        return samples
+    sizes = abs(samples)
+    ceiling = _ceiling(sizes, _SEARCH_QUANTILE)
+    if sizes.max() <= ceiling:
+        return samples
+    return (samples * (ceiling / np.maximum(sizes, ceiling, dtype=float))).astype(np.complex64)
+
+
+def blank(samples: Samples) -> None:
+    """For a burst that has been found, most of which may have faded. Impulses become lost: 0."""
+    if not _is_even(samples, _BURST_QUANTILE):
+        sizes = abs(samples)
+        samples[sizes > _ceiling(sizes, _BURST_QUANTILE)] = 0
+
+
+def _ceiling(sizes: Array, quantile: float) -> float:
+    heard = sizes[::_STRIDE][sizes[::_STRIDE] > 0]
+    rank = int(quantile * len(heard))
+    return _LOUDEST * float(np.partition(heard, rank)[rank]) if len(heard) else math.inf
+
+
+@kernel
+def _is_even(samples: Array, quantile: float) -> bool:
+    """A quick proof, which most signals allow, that no sample reaches the ceiling."""
+    large_enough = 1.5 * largest_part(samples) / _LOUDEST  # a size is at most √2 times a part
+    heard = small = 0
+    for index in range(0, len(samples), _STRIDE):
+        part = max(abs(samples[index].real), abs(samples[index].imag))
+        heard += part > 0
+        small += (part > 0) & (part < large_enough)
+    return small <= int(quantile * heard)

@@ -1,0 +1,1 @@
+"""A burst's carrier, clock and echoes."""

@@ -1,0 +1,86 @@
+"""An FFT that kernels can call. On blocks this short, a call to SciPy's costs ten times as much.
+
+It serves filtering alone, which treats each frequency by itself. So the frequencies are left in
+the order in which they fall, and sizes are powers of two, from 8 on.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array
+from .jit import inline, kernel
+from .simd import LANES, exchange_halves, exchange_pairs, load, store, times_minus_j
+
+
+def power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
+
+
+def taper_for(size: int, ramp: float) -> Array:
+    """Weights for a block, which rise from 0 to 1 over `ramp` samples at either end."""
+    from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(from_edge / ramp, 1)) ** 2, np.float32)
+
+
+@lru_cache(maxsize=16)
+def twiddles_for(size: int) -> Array:
+    """Cosines, then sines. Those for butterflies `half` floats apart start at `half`."""
+    within_vectors = np.array([0, 0.5, 0, 0.5])
+    between = [np.arange(1 << level) / (1 << level) for level in range(2, size.bit_length() - 1)]
+    angles = np.pi * np.concatenate([within_vectors, *between]).repeat(2)
+    return np.array([np.cos(angles), np.sin(angles)], np.float32)
+
+
+@inline
+def _turned(values: Any, twiddles: Array, at: int) -> Any:
+    cosines, sines = load(twiddles, at), load(twiddles, twiddles.shape[1] + at)
+    return values * cosines + times_minus_j(values) * sines
+
+
+@inline
+def _turned_back(values: Any, twiddles: Array, at: int) -> Any:
+    cosines, sines = load(twiddles, at), load(twiddles, twiddles.shape[1] + at)
+    return values * cosines - times_minus_j(values) * sines
+
+
+@kernel
+def transform(block: Array, twiddles: Array) -> None:
+    """In place, by decimation in frequency."""
+    floats, half = block.view(np.float32), len(block)
+    while half >= LANES:
+        for step in range(len(block) // LANES):
+            within = step * LANES & (half - 1)
+            at = 2 * step * LANES - within
+            early, late = load(floats, at), load(floats, at + half)
+            store(floats, at, early + late)
+            store(floats, at + half, _turned(early - late, twiddles, half + within))
+        half //= 2
+    for at in range(0, len(floats), 2 * LANES):
+        early, late = exchange_halves(load(floats, at), load(floats, at + LANES))
+        early, late = exchange_pairs(early + late, _turned(early - late, twiddles, 0))
+        store(floats, at, early + late)
+        store(floats, at + LANES, early - late)
+
+
+@kernel
+def transform_back(block: Array, twiddles: Array) -> None:
+    """The inverse of `transform`, times the size."""
+    floats, half = block.view(np.float32), LANES
+    for at in range(0, len(floats), 2 * LANES):
+        early, late = load(floats, at), load(floats, at + LANES)
+        early, late = exchange_pairs(early + late, early - late)
+        late = _turned_back(late, twiddles, 0)
+        early, late = exchange_halves(early + late, early - late)
+        store(floats, at, early)
+        store(floats, at + LANES, late)
+    while half <= len(block):
+        for step in range(len(block) // LANES):
+            within = step * LANES & (half - 1)
+            at = 2 * step * LANES - within
+            early = load(floats, at)
+            late = _turned_back(load(floats, at + half), twiddles, half + within)
+            store(floats, at, early + late)
+            store(floats, at + half, early - late)
+        half *= 2

@@ -1,0 +1,172 @@
+"""The filters inside `ctw`, against the matrix equations in plain NumPy."""
+
+import numpy as np
+import pytest
+from gnuradio import turboeq
+from gnuradio.turboeq.equalizers.ctw.contexts import (
+    contexts_of,
+    exact_estimates,
+    root_estimates,
+)
+from gnuradio.turboeq.equalizers.ctw.expectation_propagation import doubted, propagate
+from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, WienerFilter
+from gnuradio.turboeq.equalizers.ctw.wiener_tree import new_tree, tree_estimates
+from gnuradio.turboeq.estimation import ChannelEstimate
+from gnuradio.turboeq.estimation.estimate import BranchEstimate
+from gnuradio.turboeq.modulation import SoftSymbols
+from scipy.linalg import convolution_matrix
+
+TAPS = np.array([[0.4, 0.7j, -0.5, 0.2 + 0.2j], [0.3j, 0.1, 0.6, -0.4]])
+NOISE = np.array([0.2, 0.5])
+TRAINING, DATA = 64, 1200
+INNER = slice(100, -100)  # of the data: the filter takes the frame to be endless
+
+
+class Link:
+    """Two branches whose channel the filter is told, and soft symbols of uneven quality."""
+
+    def __init__(self, modulation, coherence=np.inf):
+        rng = np.random.default_rng(1)
+        waveform = turboeq.waveform(
+            "paper", modulation=modulation, training_symbols=TRAINING, data_symbols=DATA
+        )
+        self.layout = layout = waveform.layout
+        bits = rng.integers(0, 2, layout.coded_bits)
+        llrs = (1 - 2 * bits) * 2 + 2 * rng.standard_normal(len(bits))
+        self.prior = layout.constellation.prior(llrs)
+        self.soft = self.prior.moments()
+        self.sent = layout.constellation.map(bits)
+
+        matrices = np.array([convolution_matrix(taps, 1280)[:1280] for taps in TAPS])
+        noise = rng.standard_normal((2, 2560)).view(complex) * np.sqrt(NOISE / 2)[:, None]
+        samples = matrices @ layout.assemble(self.sent, 1280) + noise
+        branches = [
+            BranchEstimate(
+                y.astype("F"), h[None].astype("F"), np.arange(4), np.full(1280, 1 / n, "f")
+            )
+            for y, h, n in zip(samples, TAPS, NOISE, strict=True)
+        ]
+        self.root = WienerFilter(ChannelEstimate(branches, 10.0, coherence), layout)
+
+        weighted = matrices.conj().transpose(0, 2, 1) / NOISE[:, None, None]
+        self.gram = (weighted @ matrices).sum(axis=0)
+        self.matched = np.einsum("bij,bj->i", weighted, samples)
+        self.parts = 2 if layout.is_real else 1
+        if layout.is_real:
+            self.gram, self.matched = 2 * self.gram.real, 2 * self.matched.real
+
+    def mmse(self, variances):
+        """Extrinsic estimates of the data and their variances, for these prior variances."""
+        means = self.layout.assemble(self.soft.means, 1280)
+        inverse = np.linalg.inv(self.gram * variances + np.eye(1280))
+        gains = np.einsum("ij,ji->i", inverse, self.gram).real
+        estimates = means + inverse @ (self.matched - self.gram @ means) / gains
+        return self.layout.select(estimates), self.layout.select(1 / gains - variances) * self.parts
+
+    def error(self, estimates):
+        return np.mean(abs(estimates - self.sent)[INNER] ** 2)
+
+
+both_kinds = pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+
+
+@both_kinds
+def test_root_is_the_wiener_filter_for_the_mean_variance(modulation):
+    link = Link(modulation)
+    expected = link.mmse(np.full(1280, link.soft.mean_variance))
+    found = root_estimates(contexts_of(link.root, link.soft))
+    np.testing.assert_allclose(found.values[INNER], expected[0][INNER], atol=2e-3)
+    assert found.variances[INNER].mean() == pytest.approx(expected[1][INNER].mean(), abs=2e-3)
+
+
+@both_kinds
+def test_filters_for_short_stretches_join_up(modulation):
+    link = Link(modulation, coherence=200)
+    expected, _ = link.mmse(np.full(1280, link.soft.mean_variance))
+    found = root_estimates(contexts_of(link.root, link.soft))
+    assert link.root.design.stretch < 64
+    assert np.mean(abs(found.values - expected)[INNER] ** 2) < 0.01 * link.error(expected)
+
+
+@both_kinds
+def test_exact_filters_follow_their_neighbours_variances(modulation):
+    link = Link(modulation)
+    contexts = contexts_of(link.root, link.soft)
+    found = exact_estimates(contexts)
+    for index in (200, 555, 1000):
+        variances = np.full(1280, link.soft.mean_variance)
+        near = TRAINING + index + contexts.filtered.neighbours.offsets[1:5]
+        variances[near] = link.soft.variances[near - TRAINING]
+        for ours, theirs in zip(found, link.mmse(variances), strict=True):
+            assert ours[index] == pytest.approx(theirs[index], abs=2e-3)
+
+
+def test_exact_filters_stay_sound_where_the_stretches_differ():
+    link = Link("qpsk", coherence=200)
+    is_known = np.arange(DATA) % 144 < 70
+    soft = SoftSymbols(np.where(is_known, link.sent, 0), np.float32(~is_known))
+    contexts = contexts_of(link.root, soft)
+    exact, root = exact_estimates(contexts), root_estimates(contexts)
+    assert link.error(exact.values) < link.error(root.values)
+    assert exact.variances[INNER].max() < 1.3 * root.variances[INNER].max()
+
+
+@both_kinds
+def test_deeper_trees_come_closer_to_exact_mmse(modulation):
+    link = Link(modulation)
+    exact, _ = link.mmse(link.layout.spread(link.soft.variances, 1280))
+    gaps = []
+    for depth in (0, 1, 3, 6):
+        tree = new_tree(depth, link.layout.is_real, "nlms", 0.0)
+        contexts = contexts_of(link.root, link.soft)
+        estimates, weights = tree_estimates(tree, link.layout, contexts, link.soft.means)
+        gaps.append(np.mean(abs(estimates.values - exact)[INNER] ** 2))
+        assert weights.sum() == pytest.approx(1)
+        claimed = estimates.variances[INNER].mean() / link.parts
+        assert claimed == pytest.approx(link.error(estimates.values), rel=0.12)
+        if depth == 0:
+            np.testing.assert_allclose(estimates, root_estimates(contexts), atol=0.01)
+    assert gaps == sorted(gaps, reverse=True)
+
+
+@both_kinds
+def test_an_estimate_ignores_its_own_soft_symbol(modulation):
+    link = Link(modulation)
+    flipped = SoftSymbols(link.soft.means.copy(), link.soft.variances)
+    flipped.means[600] += 1
+    for method in (root_estimates, exact_estimates):
+        before, after = (
+            method(contexts_of(link.root, soft)).values for soft in (link.soft, flipped)
+        )
+        assert abs(after[600] - before[600]) < 1e-3
+        assert abs(after[598:603] - before[598:603]).max() > 0.01
+
+
+def test_propagation_divides_the_estimate_out_of_the_posterior():
+    link = Link("qpsk")
+    z, v = estimates = root_estimates(contexts_of(link.root, link.soft))
+    m, each = posterior = link.prior.posterior(*estimates)
+    p = each.mean()
+
+    moved = propagate(link.root, link.soft, estimates, posterior, share=0.25)
+
+    np.testing.assert_allclose(
+        moved.means, 0.75 * link.soft.means + 0.25 * (m * v - z * p) / (v - p), atol=1e-5
+    )
+    np.testing.assert_allclose(
+        moved.variances, 0.75 * link.soft.variances + 0.25 * p * v / (v - p), atol=1e-5
+    )
+    useless = SoftSymbols(m, 2 * v)
+    np.testing.assert_array_equal(propagate(link.root, link.soft, estimates, useless, 1), link.soft)
+
+
+def test_estimates_far_from_every_symbol_are_doubted():
+    rng = np.random.default_rng(2)
+    points = turboeq.constellation("qpsk")
+    values = points.map(rng.integers(0, 2, 800)) + 0.07 * rng.standard_normal(800).view(complex)
+    values[200:232] *= 1.8
+    estimates = Estimates(values.astype("F"), np.full(400, 0.01, "f"))
+    posterior = points.prior(np.zeros(800)).posterior(*estimates)
+    variances = doubted(estimates, posterior, is_real=False).variances
+    assert (variances[200:232] > 0.3).all()
+    assert (np.delete(variances, np.s_[184:248]) < 0.011).all()

@@ -1,0 +1,110 @@
+"""The kernel cache, tried on a copy of the package with two small kernels; and BLAS threads."""
+
+import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from gnuradio import turboeq
+from gnuradio.turboeq.equalizers import make_equalizer
+from installations import call, copy_package, make_read_only
+from threadpoolctl import threadpool_info, threadpool_limits
+
+PROBE = """
+from .kernels.jit import kernel
+
+@kernel
+def step(x):
+    return x + 1
+
+@kernel
+def twice(x):
+    return step(step(x))
+"""
+USE = "from gnuradio.turboeq.probe import twice; print(twice(0), len(twice.stats.cache_hits))"
+NOTICE = "compiling kernels"
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = copy_package(tmp_path / "packages")
+    (folder / "probe.py").write_text(PROBE)
+    return folder
+
+
+def start(package, home, before=(), code=USE):
+    """The result, whether it came from the cache, and standard error."""
+    result = call(*before, sys.executable, "-c", code, home=home, PYTHONPATH=package.parents[1])
+    value, hits = map(int, result.stdout.split())
+    return value, bool(hits), result.stderr
+
+
+def test_a_read_only_install_compiles_once_and_says_so_once(package, tmp_path):
+    before = make_read_only(package)
+    value, is_cached, said = start(package, tmp_path, before)
+    assert (value, is_cached, said.count(NOTICE)) == (2, False, 1)
+    assert start(package, tmp_path, before) == (2, True, "")
+    assert not list(package.rglob("*.nbi"))
+
+
+def test_with_nowhere_to_write_it_runs_and_says_why_it_is_slow(package, tmp_path):
+    before = make_read_only(tmp_path)
+    value, is_cached, said = start(package, tmp_path, before)
+    assert (value, is_cached, said.count("No folder is writable")) == (2, False, 1)
+
+
+def test_a_cache_that_cannot_be_saved_is_no_failure(package, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+    code = "import sys; sys.dont_write_bytecode = True; " + limit + USE
+    assert start(package, tmp_path, code=code)[:2] == (2, False)
+    assert not list(package.rglob("*.nbc"))
+
+
+def test_kernels_of_older_sources_are_removed(package, tmp_path):
+    start(package, tmp_path)
+    older = set(package.rglob("*.nb[ic]"))
+    gone, neighbour = (package / "__pycache__" / f"{n}.f_0-1.nbi" for n in ("gone", "__main__"))
+    gone.touch()
+    neighbour.touch()
+    (package / "probe.py").write_text(PROBE.replace("x + 1", "x + 10"))
+    assert start(package, tmp_path)[:2] == (20, False)
+    newer = set(package.rglob("*.nb[ic]"))
+    assert not newer & {*older, gone} and neighbour in newer and len(newer) == len(older) + 1
+
+
+def test_nothing_is_left_to_compile_after_compile(tmp_path):
+    pytest.importorskip("pmt")
+    from flowgraphs import command
+
+    assert command("compile", "--waveform", "hfdl", "--equalizer", "ctw").returncode == 0
+    assert "waveform is 'morse'" in command("compile", "--waveform", "morse").stderr
+    code = (
+        "from gnuradio import turboeq; w = turboeq.waveform('hfdl');"
+        "assert not turboeq.Receiver(w).decode(w.layout.modulate([0] * w.payload_bits)).bits.any()"
+    )
+    cache = {"NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
+    assert call(sys.executable, "-c", code, home=tmp_path, **cache).stderr == ""
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_decoding_uses_one_blas_thread_and_restores_the_users_setting():
+    seen, both_inside = [], threading.Barrier(2, timeout=60)
+
+    class Watcher(turboeq.Equalizer):
+        def start(self, *frame):
+            both_inside.wait()
+            seen.append(blas_threads())
+            return make_equalizer("ctw").start(*frame)
+
+    waveform = turboeq.waveform("paper")
+    symbols = turboeq.Transmitter(waveform).modulate(np.zeros(waveform.payload_bits))
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+        if blas_threads() != {2}:
+            pytest.skip("needs a BLAS with threads")
+        list(pool.map(turboeq.Receiver(waveform, Watcher()).decode, [symbols] * 2))
+        assert seen == [{1}, {1}] and blas_threads() == {2}
