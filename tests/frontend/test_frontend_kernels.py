@@ -7,7 +7,7 @@ from gnuradio.turboeq.frontend.cleaning.dc import Tone
 from gnuradio.turboeq.frontend.cleaning.impulses import blank
 from gnuradio.turboeq.frontend.cleaning.levels import normalized
 from gnuradio.turboeq.frontend.resampling import mixed
-from gnuradio.turboeq.kernels.multiply_accumulate import add_runs
+from gnuradio.turboeq.kernels.multiply_accumulate import multiply_accumulate
 from gnuradio.turboeq.kernels.ranks import median, ranked
 
 
@@ -24,7 +24,7 @@ def test_runs_add_up_to_a_correlation_or_a_matrix_product(width):
         (1, np.correlate(matrix.ravel(), factors.conj())[:width]),
     ):
         total = np.ones(width, np.complex64)
-        add_runs(total, factors, matrix.ravel(), stride)
+        multiply_accumulate(total, factors, matrix.ravel(), stride)
         np.testing.assert_allclose(total, 1 + expected, atol=1e-5)
 
 

@@ -18,7 +18,7 @@ from .runtime.backlog import Backlog
 from .runtime.base import FrameBlock, sent_layout
 from .runtime.framing import Info, Piece, tagged_frame
 from .runtime.pmts import to_pmt
-from .runtime.warm_up import rehearse_receiver
+from .runtime.warm_up import warm_up_receiver
 
 _IN_TAG = ("mode", "iterations", "snr_db", "crc_ok")
 _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input again
@@ -48,7 +48,7 @@ class EqualizerBlock(FrameBlock):
         self.receiver = Receiver(waveform, **settings, **(options or {}))
         self.undecodable_frames = 0
         if isinstance(settings["equalizer"], str):  # A user's own is shown real frames only.
-            rehearse_receiver(self.receiver)
+            warm_up_receiver(self.receiver)
 
     def unpack(self, items: Array, info: Info) -> tuple[Samples, Layout | None]:
         """A frame as (branches, time), and its mode if the tag names one."""

@@ -20,7 +20,7 @@ from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block
 from .runtime.clock import RadioTime, SampleClock, radio_time
 from .runtime.framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
-from .runtime.warm_up import rehearse_synchronizer
+from .runtime.warm_up import warm_up_synchronizer
 
 _BRIDGE_PIECE = 2**16
 _OUTPUT_BUFFER = 2**16  # items: a whole burst then passes in one call
@@ -71,7 +71,7 @@ class burst_synchronizer(Block):
         self._named_modes: set[str] = set()
         self.faults = Faults()
         self.warns_at_stop = True
-        rehearse_synchronizer(waveform, channel_length)
+        warm_up_synchronizer(waveform, channel_length)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
         position = 0

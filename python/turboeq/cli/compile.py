@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from ..blocks.runtime.warm_up import rehearse_receiver, rehearse_synchronizer
+    from ..blocks.runtime.warm_up import warm_up_receiver, warm_up_synchronizer
     from ..channels import parse_channel
     from ..equalizers import EQUALIZERS
     from ..kernels.cache import cache_folder
@@ -43,10 +43,10 @@ def run(arguments: argparse.Namespace) -> None:
     for name in names:
         print(f"Compiling for {name}", file=sys.stderr, flush=True)
         for waveform in _variants(name):
-            rehearse_synchronizer(waveform, None)
+            warm_up_synchronizer(waveform, None)
             for equalizer in equalizers:
                 length = _TRELLIS_CHANNEL_LENGTH if equalizer == "map" else None
-                rehearse_receiver(Receiver(waveform, equalizer, channel_length=length))
+                warm_up_receiver(Receiver(waveform, equalizer, channel_length=length))
     for channel in _CHANNELS:
         parse_channel(channel).transmit(np.ones(64), 1.0, np.random.default_rng(0))
     print("The kernels are ready.", file=sys.stderr)

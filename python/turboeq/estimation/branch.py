@@ -9,7 +9,7 @@ from ..kernels.scalars import ONE, ZERO, single, squared
 from ..support.arrays import Array
 from .estimate import BranchEstimate
 from .observation import Observation, hints_at_movement, observe
-from .residual import Evidence, Misfit, Residual, Taps, held_out, misfit, noise_in, residual_of
+from .residual import Evidence, Misfit, Residual, Taps, leave_one_out, misfit, noise_in, residual_of
 from .solver import solve_taps
 from .tap_prior import STATIC, FadingModel, static_model
 from .taps import SEGMENT
@@ -143,7 +143,7 @@ def _estimate(
     residual = residual_of(samples, symbols, taps, noise)
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
-    return BranchEstimate(held_out(samples, residual), taps.values, taps.delays, precisions)
+    return BranchEstimate(leave_one_out(samples, residual), taps.values, taps.delays, precisions)
 
 
 @kernel

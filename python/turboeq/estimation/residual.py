@@ -92,7 +92,7 @@ def noise_in(residual: Residual, noise: float) -> float:
 
 
 @kernel
-def held_out(samples: Array, residual: Residual) -> Array:
+def leave_one_out(samples: Array, residual: Residual) -> Array:
     """The samples, moved so that each leaves the residual of a fit that had not seen it.
 
     Taps fitted to a sample pull it toward the soft symbols. Pushing it back out keeps a symbol's

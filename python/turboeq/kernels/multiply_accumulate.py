@@ -1,4 +1,4 @@
-"""The one loop behind the front end's correlations and matrix products."""
+"""The complex multiply-accumulate behind correlations and matrix products."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .simd import LANES, load, store, times_minus_j
 
 
 @kernel
-def add_runs(total: Array, factors: Array, source: Array, stride: int) -> None:
+def multiply_accumulate(total: Array, factors: Array, source: Array, stride: int) -> None:
     """Add `factors[n] * source[n * stride:][:len(total)]` to `total`, for every n.
 
     With a stride of 1 that is a correlation, and with `len(total)` a row times a matrix. The

@@ -8,7 +8,7 @@ from gnuradio.turboeq.equalizers.ctw.contexts import (
     exact_estimates,
     root_estimates,
 )
-from gnuradio.turboeq.equalizers.ctw.expectation_propagation import doubted, propagate
+from gnuradio.turboeq.equalizers.ctw.expectation_propagation import inflate_variances, propagate
 from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, WienerFilter
 from gnuradio.turboeq.equalizers.ctw.wiener_tree import new_tree, tree_estimates
 from gnuradio.turboeq.estimation import ChannelEstimate
@@ -160,13 +160,13 @@ def test_propagation_divides_the_estimate_out_of_the_posterior():
     np.testing.assert_array_equal(propagate(link.root, link.soft, estimates, useless, 1), link.soft)
 
 
-def test_estimates_far_from_every_symbol_are_doubted():
+def test_estimates_far_from_every_symbol_get_larger_variances():
     rng = np.random.default_rng(2)
     points = turboeq.constellation("qpsk")
     values = points.map(rng.integers(0, 2, 800)) + 0.07 * rng.standard_normal(800).view(complex)
     values[200:232] *= 1.8
     estimates = Estimates(values.astype("F"), np.full(400, 0.01, "f"))
     posterior = points.prior(np.zeros(800)).posterior(*estimates)
-    variances = doubted(estimates, posterior, is_real=False).variances
+    variances = inflate_variances(estimates, posterior, is_real=False).variances
     assert (variances[200:232] > 0.3).all()
     assert (np.delete(variances, np.s_[184:248]) < 0.011).all()

@@ -17,7 +17,7 @@ _FADES_A_FRAME = 2
 _SAMPLES_A_SYMBOL = 4
 
 
-def rehearse_receiver(receiver: Receiver) -> None:
+def warm_up_receiver(receiver: Receiver) -> None:
     """Decode a steady frame and a fading one, which take different paths."""
     receiver, waveform = copy.copy(receiver), receiver.waveform
     receiver.early_stop = False
@@ -30,7 +30,7 @@ def rehearse_receiver(receiver: Receiver) -> None:
             receiver.decode(_noisy(clean, waveform), iterations=_ITERATIONS)
 
 
-def rehearse_synchronizer(waveform: Waveform, channel_length: int | None) -> None:
+def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None:
     rate = waveform.symbol_rate or 1.0
     rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)
     signal = pulse_shape(np.pad(_test_frame(waveform), 100), waveform, *rates)

@@ -44,7 +44,7 @@ def root_estimates(contexts: Contexts) -> Estimates:
     """From the root's filter alone, with error variances that follow the contexts."""
     design, feedback, filtered = contexts
     corrections = extract(design.placement, filtered.output)
-    variances = _leaked(contexts, _deviations(contexts))
+    variances = _residual_isi(contexts, _deviations(contexts))
     for stretch, mean_variance in enumerate(root_variances(filtered)):
         scale = ONE / filtered.gains[stretch]
         for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
@@ -68,10 +68,10 @@ def exact_estimates(contexts: Contexts) -> Estimates:
 def possible_gain(contexts: Contexts) -> float:
     """The share of the root's error variance that following the contexts could save.
 
-    To second order, each neighbour adds its leak times the square of its deviation.
+    To second order, each neighbour adds its isi_gain times the square of its deviation.
     """
     bounds, deviations = contexts.design.bounds, _deviations(contexts)
-    squares = local_means(_leaked(contexts, deviations * deviations), bounds)
+    squares = local_means(_residual_isi(contexts, deviations * deviations), bounds)
     gain = 0.0
     for stretch, variance in enumerate(root_variances(contexts.filtered)):
         members = bounds[stretch + 1] - bounds[stretch]
@@ -92,12 +92,14 @@ def _deviations(contexts: Contexts) -> Array:
 
 
 @kernel
-def _leaked(contexts: Contexts, powers: Array) -> Array:
-    """For each data symbol, its neighbours' `powers` times their leaks."""
-    offsets, leaks, _ = contexts.filtered.neighbours
-    if len(leaks) > 1:
-        leaks = leaks[np.arange(len(powers) // SEGMENT) * SEGMENT // contexts.design.stretch]
-    return select(contexts.design.placement, convolve_powers(leaks, -offsets[1:], powers, 0.0))
+def _residual_isi(contexts: Contexts, powers: Array) -> Array:
+    """For each data symbol, its neighbours' `powers` times their isi_gains."""
+    offsets, isi_gains, _ = contexts.filtered.neighbours
+    if len(isi_gains) > 1:
+        isi_gains = isi_gains[
+            np.arange(len(powers) // SEGMENT) * SEGMENT // contexts.design.stretch
+        ]
+    return select(contexts.design.placement, convolve_powers(isi_gains, -offsets[1:], powers, 0.0))
 
 
 @kernel

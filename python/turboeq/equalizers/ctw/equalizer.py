@@ -14,15 +14,15 @@ from ..interface import Diagnostics, Equalizer, FrameEqualizer
 from ..tree import MAX_DEPTH, UPDATES, ContextTree
 from .confidence import confidence
 from .contexts import Contexts, contexts_of, exact_estimates, possible_gain, root_estimates
-from .expectation_propagation import PASS_SHARE, doubted, propagate
-from .refitting import ChannelFollower
+from .expectation_propagation import DAMPING, inflate_variances, propagate
+from .refitting import ChannelRefitter
 from .wiener import Estimates
 from .wiener_tree import new_tree, tree_estimates
 
 MAX_EP_PASSES = 16
 
-_CARRIED_SHARE = 0.5  # of the message from the last iteration's estimates
-_INDIVIDUALITY = 0.6  # of the messages, where the exact filters cover all the interference
+_CARRIED_DAMPING = 0.5  # of the message from the last iteration's estimates
+_DIAGONAL_SHARE = 0.6  # of the messages, where the exact filters cover all the interference
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
@@ -70,7 +70,7 @@ class Ctw(Equalizer):
 class _CtwFrame(FrameEqualizer):
     def __init__(self, settings: Ctw, samples: Samples, layout: Layout, length: int) -> None:
         self._settings, self._layout = settings, layout
-        self._channel = ChannelFollower(
+        self._channel = ChannelRefitter(
             samples, layout, length, settings.reestimate, settings.shrink, settings.track
         )
         self._is_binary = layout.constellation.bits_per_symbol <= 2
@@ -96,11 +96,11 @@ class _CtwFrame(FrameEqualizer):
                 return self.equalize(np.zeros_like(priors))
             if passes:
                 feedback = propagate(
-                    self._channel.root, feedback, self._latest, posterior, _CARRIED_SHARE
+                    self._channel.root, feedback, self._latest, posterior, _CARRIED_DAMPING
                 )
 
         estimates, posterior = self._estimate(prior, decoded, feedback, passes)
-        self._latest = doubted(estimates, posterior, self._layout.is_real)
+        self._latest = inflate_variances(estimates, posterior, self._layout.is_real)
         self._first = self._first or self._latest
         return prior.extrinsic(*self._latest)
 
@@ -128,8 +128,8 @@ class _CtwFrame(FrameEqualizer):
         for _ in range(passes):
             if self._is_done(feedback, posterior):
                 break
-            individuality = _INDIVIDUALITY * contexts.filtered.neighbours.coverage
-            feedback = propagate(root, feedback, estimates, posterior, PASS_SHARE, individuality)
+            diagonal_share = _DIAGONAL_SHARE * contexts.filtered.neighbours.coverage
+            feedback = propagate(root, feedback, estimates, posterior, DAMPING, diagonal_share)
             # These variances are too uneven for a few regions to stand for them.
             estimates = exact_estimates(contexts_of(root, feedback))
             posterior = prior.posterior(*estimates)

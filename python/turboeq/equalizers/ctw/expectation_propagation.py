@@ -9,7 +9,7 @@ from ...modulation import SoftSymbols
 from ...support.arrays import Array
 from .wiener import Estimates, WienerFilter, local_means
 
-PASS_SHARE = 0.7
+DAMPING = 0.7
 """How far a pass moves the feedback. All the way, it would grow too sure of itself."""
 
 _MAX_SLOPE = single(0.7)  # of p / v; nearer 1, the message grows without bound
@@ -23,20 +23,20 @@ def propagate(
     feedback: SoftSymbols,
     estimates: Estimates,
     posterior: SoftSymbols,
-    share: float,
-    individuality: float = 0.0,
+    damping: float,
+    diagonal_share: float = 0.0,
     limit: float = 1.0,
 ) -> SoftSymbols:
-    """Move the feedback a `share` of the way to the posterior with the estimate divided out.
+    """Move the feedback the share `damping` of the way to the posterior with the estimate divided out.
 
     For an estimate z of variance v and a posterior of mean m and variance p, that has the mean
     (m v - z p) / (v - p) and the variance p v / (v - p). Each symbol's own p is the sharper
-    choice, but only for a filter that follows such uneven variances; `individuality` goes from
+    choice, but only for a filter that follows such uneven variances; `diagonal_share` goes from
     the mean p of the stretch (0) to that (1). Where the mean p gives no variance between 0 and
     `limit`, the feedback stays as it is.
     """
     frame = root.design.bounds, root.layout.is_real
-    return _propagate(feedback, estimates, posterior, *frame, share, individuality, limit)
+    return _propagate(feedback, estimates, posterior, *frame, damping, diagonal_share, limit)
 
 
 @kernel
@@ -46,13 +46,13 @@ def _propagate(
     posterior: SoftSymbols,
     bounds: Array,
     is_real: bool,
-    share: float,
-    individuality: float,
+    damping: float,
+    diagonal_share: float,
     limit: float,
 ) -> SoftSymbols:
     means, variances = np.empty_like(feedback.means), np.empty_like(feedback.variances)
     spreads = local_means(posterior.variances, bounds)
-    parts, own = single(2 if is_real else 1), single(individuality)
+    parts, own = single(2 if is_real else 1), single(diagonal_share)
     for stretch in range(len(spreads)):
         spread = spreads[stretch]
         for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
@@ -61,8 +61,8 @@ def _propagate(
             doubt = spread + own * (posterior.variances[index] - spread)
             doubt = min(doubt, max(_MAX_SLOPE / precision, spread))
             slope = doubt * precision
-            old = ONE - single(share) if is_useful else ONE
-            weight = single(share) / (ONE - slope) if is_useful else ZERO
+            old = ONE - single(damping) if is_useful else ONE
+            weight = single(damping) / (ONE - slope) if is_useful else ZERO
             message = posterior.means[index] - scaled(estimates.values[index], slope)
             means[index] = scaled(feedback.means[index], old) + scaled(message, weight)
             variances[index] = feedback.variances[index] * old + doubt * weight
@@ -70,7 +70,7 @@ def _propagate(
 
 
 @kernel
-def doubted(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Estimates:
+def inflate_variances(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Estimates:
     """Raise the variance wherever the estimates lie too far from every likely symbol."""
     ratios = np.empty_like(estimates.variances)
     parts = single(2 if is_real else 1)

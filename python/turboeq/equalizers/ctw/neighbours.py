@@ -18,7 +18,9 @@ EXACT_NEIGHBOURS = 4
 
 class Neighbours(NamedTuple):
     offsets: Array  # of the positions in a context; the first is 0
-    leaks: Array  # the share of each one's variance that passes the root, (stretches, neighbours)
+    isi_gains: (
+        Array  # the share of each one's variance that passes the root, (stretches, neighbours)
+    )
     coverage: float  # the exact neighbours' share of all the interference that passes it
 
 
@@ -42,12 +44,12 @@ def strongest_neighbours(responses: Array) -> Neighbours:
         covered += strengths[lag] if index < EXACT_NEIGHBOURS else ZERO
         strengths[lag] = -1
 
-    leaks = np.empty((len(responses), CONTEXT - 1), np.float32)
+    isi_gains = np.empty((len(responses), CONTEXT - 1), np.float32)
     for stretch in range(len(responses)):
         own = squared(responses[stretch, 0]) + single(1e-30)
         for index in range(1, CONTEXT):
-            leaks[stretch, index - 1] = squared(responses[stretch, offsets[index]]) / own
-    return Neighbours(offsets, leaks, float(covered / everything))
+            isi_gains[stretch, index - 1] = squared(responses[stretch, offsets[index]]) / own
+    return Neighbours(offsets, isi_gains, float(covered / everything))
 
 
 @kernel

@@ -9,7 +9,7 @@ from ...modulation import Prior, SoftSymbols
 from ...support.arrays import Array, Samples
 from ...waveforms import Layout
 from .contexts import contexts_of, root_estimates
-from .expectation_propagation import PASS_SHARE, doubted, propagate
+from .expectation_propagation import DAMPING, inflate_variances, propagate
 from .wiener import Estimates, WienerFilter
 
 # The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
@@ -18,7 +18,7 @@ _EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
 _SHORTEST_STEP = 32
 
 
-class _Walk(NamedTuple):
+class _Schedule(NamedTuple):
     assume_fading: bool
     step_of_coherence: float
     step_of_seen: float
@@ -26,10 +26,10 @@ class _Walk(NamedTuple):
 
 
 # The second is slow, and upsets hard static channels, but holds on through deeper fades.
-_WALKS = (_Walk(False, 0.25, 0.4, 0.8), _Walk(True, 0.06, 0.1, 0.97))
+_SCHEDULES = (_Schedule(False, 0.25, 0.4, 0.8), _Schedule(True, 0.06, 0.1, 0.97))
 
 
-class ChannelFollower:
+class ChannelRefitter:
     """Keeps `root`, the Wiener filter, designed for the best channel estimate so far."""
 
     def __init__(
@@ -45,12 +45,12 @@ class ChannelFollower:
         self._tracker_arguments = samples, layout, channel_length, shrink, track
         self._tolerance = _EASY_TOLERANCE
         lacks_probes = layout.known_until < layout.frame_symbols / 2
-        self._walks = list(_WALKS) if track and reestimate and lacks_probes else []
+        self._schedules = list(_SCHEDULES) if track and reestimate and lacks_probes else []
         self._start(assume_fading=False)
-        if self._walks and self._tracker.is_moving:
-            self._walk(self._walks.pop(0))
+        if self._schedules and self._tracker.is_moving:
+            self._track_by_decisions(self._schedules.pop(0))
             if self._tracker.has_lost_sight:
-                self._walk_again()
+                self._track_again()
 
     def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_promising: bool) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
@@ -63,8 +63,8 @@ class ChannelFollower:
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
         outcome = self._tracker.update(symbols, tolerance)
-        if outcome == Outcome.LOST and self._walks:
-            self._walk_again()
+        if outcome == Outcome.LOST and self._schedules:
+            self._track_again()
             return False
         if outcome != Outcome.KEPT:
             self._design()
@@ -83,23 +83,25 @@ class ChannelFollower:
     def _design(self) -> None:
         self.root = WienerFilter(self._tracker.estimate, self._layout)
 
-    def _walk_again(self) -> None:
-        walk = self._walks.pop(0)
-        self._start(walk.assume_fading)
-        self._walk(walk)
+    def _track_again(self) -> None:
+        schedule = self._schedules.pop(0)
+        self._start(schedule.assume_fading)
+        self._track_by_decisions(schedule)
 
-    def _walk(self, walk: _Walk) -> None:
+    def _track_by_decisions(self, schedule: _Schedule) -> None:
         """With no probes to go by, follow the channel a step at a time by the soft decisions."""
         layout = self._layout
         prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
         unknown, horizon = prior.moments(), layout.known_until
         while horizon < layout.frame_symbols:
             coherence = self.root.channel.coherence
-            step = min(walk.step_of_coherence * coherence, walk.step_of_seen * horizon)
+            step = min(schedule.step_of_coherence * coherence, schedule.step_of_seen * horizon)
             horizon += max(int(step), _SHORTEST_STEP)
-            feedback = propagate(self.root, unknown, *self._decide(unknown, prior), PASS_SHARE)
+            feedback = propagate(self.root, unknown, *self._decide(unknown, prior), DAMPING)
             decided = self._decide(feedback, prior)
-            decisions = propagate(self.root, unknown, *decided, 1.0, limit=walk.useless_variance)
+            decisions = propagate(
+                self.root, unknown, *decided, 1.0, limit=schedule.useless_variance
+            )
             if not decisions.means.any():
                 return
             self._tracker.follow(decisions, horizon)
@@ -107,5 +109,5 @@ class ChannelFollower:
 
     def _decide(self, feedback: SoftSymbols, prior: Prior) -> tuple[Estimates, SoftSymbols]:
         estimates = root_estimates(contexts_of(self.root, feedback))
-        estimates = doubted(estimates, prior.posterior(*estimates), self._layout.is_real)
+        estimates = inflate_variances(estimates, prior.posterior(*estimates), self._layout.is_real)
         return estimates, prior.posterior(*estimates)

@@ -170,7 +170,7 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
 def _filters(
     design: Design, spectra: Array, variances: Array, twiddles: Array
 ) -> tuple[Array, Array, Array, Array, Neighbours]:
-    """For each stretch: v, the filter's spectrum, B's diagonal and its column. Then who leaks."""
+    """For each stretch: v, the filter's spectrum, B's diagonal and its column. Then the neighbours."""
     assumed = local_means(variances, design.bounds)
     floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
     filters, responses = np.empty_like(spectra), np.empty(spectra.shape, np.complex64)

@@ -32,7 +32,7 @@ class _Nodes(NamedTuple):
     """For each stretch and node."""
 
     filters: Array  # of unit gain
-    leaks: Array  # the share of each part of a context that passes the filter
+    isi_gains: Array  # the share of each part of a context that passes the filter
     floors: Array  # the rest of its error variance
 
 
@@ -65,11 +65,11 @@ def tree_estimates(
 def _gather(near: Contexts, means: Array, has_feedback: bool) -> _Rows:
     design, feedback, filtered = near
     output, count = filtered.output, len(feedback.means)
-    offsets, root_leaks, _ = filtered.neighbours
+    offsets, root_isi_gains, _ = filtered.neighbours
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
     importance = np.zeros(CONTEXT, np.float32)
     for index in range(1, CONTEXT):
-        importance[index] = max(np.sqrt(root_leaks[:, index - 1].mean()), 1e-3)
+        importance[index] = max(np.sqrt(root_isi_gains[:, index - 1].mean()), 1e-3)
     variances = spread(design.placement, feedback.variances, len(output))
 
     regressors = np.empty((count, CONTEXT * (1 + has_feedback)), output.dtype)
@@ -108,7 +108,7 @@ def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
     assumed, responses = near.filtered.assumed, near.filtered.responses
     shape, offsets = (len(responses), len(centroids)), rows.offsets
     filters = np.zeros((*shape, rows.regressors.shape[1]), responses.dtype)
-    leaks, floors = np.zeros((*shape, CONTEXT), np.float32), np.zeros(shape, np.float32)
+    isi_gains, floors = np.zeros((*shape, CONTEXT), np.float32), np.zeros(shape, np.float32)
     mean_variance = near.feedback.variances.sum() / len(near.feedback.variances) + 1e-12
     variances = np.empty(CONTEXT)
     system = np.zeros((CONTEXT, CONTEXT + 1), responses.dtype) * np.float64(1)  # in double
@@ -131,12 +131,12 @@ def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
             if i == 0:
                 gain = max(through.real, 1e-9)
                 floor = 1 / gain
-            leak = squared(through) / gain**2
-            floor -= leak * variances[i]
+            isi_gain = squared(through) / gain**2
+            floor -= isi_gain * variances[i]
             filters[stretch, node, i] = system[i, CONTEXT] * (1 / gain)
-            leaks[stretch, node, i] = leak / rows.importance[i] if i else 0.0
+            isi_gains[stretch, node, i] = isi_gain / rows.importance[i] if i else 0.0
         floors[stretch, node] = floor
-    return _Nodes(filters, leaks, floors)
+    return _Nodes(filters, isi_gains, floors)
 
 
 @kernel
@@ -172,19 +172,21 @@ def _mixed(
     near: Contexts, rows: _Rows, nodes: _Nodes, leaves: Array, output: TreeOutput
 ) -> tuple[Estimates, Array]:
     """Each node's error variance for the symbol's true context is mixed like the estimates."""
-    (values, weights), (_, leaks, floors) = output, nodes
+    (values, weights), (_, isi_gains, floors) = output, nodes
     means, scrambler = near.feedback.means, near.design.placement.scrambler
     count, levels = weights.shape
     variances, level_weights = np.empty(count, np.float32), np.zeros(levels, np.float32)
     for row in range(count):
         stretch, node = np.uintp(rows.stretches[row]), np.uint32(leaves[row])
-        leak, floor = filled(leaks, 0.0), single(0)
+        isi_gain, floor = filled(isi_gains, 0.0), single(0)
         for height in range(levels):
             weight = weights[row, np.uintp(levels - 1 - height)]
             above = np.uint32(node >> height)
-            leak += load(leaks, (np.intp(stretch) * floors.shape[1] + above) * CONTEXT) * weight
+            isi_gain += (
+                load(isi_gains, (np.intp(stretch) * floors.shape[1] + above) * CONTEXT) * weight
+            )
             floor += floors[stretch, above] * weight
-        variances[row] = floor + total(leak * load(rows.contexts, row * CONTEXT))
+        variances[row] = floor + total(isi_gain * load(rows.contexts, row * CONTEXT))
     for level in range(levels):
         level_weights[level] = weights[:, level].sum() / count
     corrections = np.empty_like(means)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.fourier import transform, transform_back
 from ...kernels.jit import inline, kernel
-from ...kernels.multiply_accumulate import add_runs
+from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import ONE, ZERO, squared
 from ...support.arrays import Array, Samples, Symbols
 
@@ -102,7 +102,7 @@ def _matches_at(signal: Samples, conjugate: Symbols, offset: float) -> Array:
         phasor *= turn
     matches = np.zeros((len(signal), signal.shape[1] - len(factors) + 1), np.complex64)
     for antenna in range(len(signal)):
-        add_runs(matches[antenna], factors, signal[antenna], 1)
+        multiply_accumulate(matches[antenna], factors, signal[antenna], 1)
     return matches
 
 

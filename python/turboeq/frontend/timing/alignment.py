@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ...kernels.jit import kernel
-from ...kernels.multiply_accumulate import add_runs
+from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import squared
 from ...support.arrays import Array, Samples, Symbols
 from ..cleaning.dc import Tone
@@ -27,7 +27,9 @@ _SHORTEST_REFERENCE = 256
 _LONGEST_REFERENCE = 2048
 _NOISE_SHARE = 0.05  # of the signal's power, assumed in weighing samples
 _GROWTH = 12  # how many times further each measurement of the drift looks than the last
-_DOUBT = 0.6  # turns of the carrier and symbols of timing that the last may be off, over its span
+_UNCERTAINTY = (
+    0.6  # turns of the carrier and symbols of timing that the last may be off, over its span
+)
 _CHUNK_TURNS = 0.25  # of the carrier within a chunk of known symbols, at most
 _PRESENCE = 14  # other signals match known symbols this well with probability exp(-14)
 
@@ -104,7 +106,7 @@ class Aligner:
         """The drift again, from a whole burst's known symbols, which start with the preamble."""
         span, last = len(self._preamble), start_of_last(known, 1)
         while span <= last:
-            limit = self._doubt(span)
+            limit = self._uncertainty(span)
             span = min(_GROWTH * span, len(known))
             slack = math.ceil(limit.scale * span)
             delays = self.channel_length + 2 * slack
@@ -128,7 +130,7 @@ class Aligner:
 
     def end_of(self, alignment: Alignment, symbols: int) -> int:
         """How far the baseband must reach to refine and cut this many symbols and their echoes."""
-        doubt = math.ceil(2 * self._doubt(len(self._preamble)).scale * symbols)
+        doubt = math.ceil(2 * self._uncertainty(len(self._preamble)).scale * symbols)
         time = alignment.time_of(symbols + self.channel_length + doubt)
         return math.ceil(OVERSAMPLING * time) + self._matched.reach
 
@@ -138,8 +140,8 @@ class Aligner:
         ending = normalized(samples[:, start : len(known) + self.channel_length - 1].copy())
         return _match_over_chance(ending, taps.conj(), known[start:]) > _PRESENCE
 
-    def _doubt(self, span: int) -> Drift:
-        return Drift(_DOUBT / span, min(_DOUBT / span, 2 * self.max_scale))
+    def _uncertainty(self, span: int) -> Drift:
+        return Drift(_UNCERTAINTY / span, min(_UNCERTAINTY / span, 2 * self.max_scale))
 
     def _measure(
         self,
@@ -176,7 +178,7 @@ def _taps(samples: Samples, estimator: Array) -> Array:
     head = normalized(np.ascontiguousarray(samples[:, : len(estimator)]))
     taps = np.zeros((len(head), estimator.shape[1]), np.complex64)
     for total, branch in zip(taps, head, strict=True):
-        add_runs(total, branch, estimator.ravel(), len(total))
+        multiply_accumulate(total, branch, estimator.ravel(), len(total))
     return taps
 
 
@@ -197,7 +199,7 @@ def _match_over_chance(samples: Samples, filters: Array, known: Symbols) -> floa
     """How many times better the filtered samples match `known` than other signals do on average."""
     matched = np.zeros(samples.shape[1] - filters.shape[1] + 1, np.complex64)
     for branch in range(len(samples)):
-        add_runs(matched, filters[branch], samples[branch], 1)
+        multiply_accumulate(matched, filters[branch], samples[branch], 1)
     match, energy, known_energy = 0j, 0.0, 0.0
     for n in range(len(matched)):
         match += known[n].conjugate() * matched[n]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.jit import inline, kernel
-from ...kernels.multiply_accumulate import add_runs
+from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import single, squared
 from ...kernels.simd import LANES, load, store
 from ...support.arrays import Array
@@ -87,7 +87,7 @@ def _periodograms(spectra: Array, times: Array, step: float, reach: int) -> Arra
     periodograms = np.empty((len(spectra), rates), np.float32)
     for component in range(len(spectra)):
         values = np.zeros(rates, np.complex64)
-        add_runs(values, spectra[component], turns, rates)
+        multiply_accumulate(values, spectra[component], turns, rates)
         for n in range(rates):
             periodograms[component, n] = squared(values[n])
     return periodograms

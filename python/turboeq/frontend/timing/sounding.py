@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.multiply_accumulate import add_runs
+from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import squared
 from ...support.arrays import Array, Samples, Symbols
 from ..cleaning.levels import normalized
@@ -72,7 +72,7 @@ def _correlate(samples: Samples, known: Symbols, starts: Array, chunk: int) -> A
     for index, start in enumerate(starts):
         for antenna in range(len(samples)):
             echoes = samples[antenna][OVERSAMPLING * start :]
-            add_runs(
+            multiply_accumulate(
                 responses[index, antenna], factors[start : start + chunk], echoes, OVERSAMPLING
             )
     return responses
