@@ -14,7 +14,7 @@ from .solver import solve_taps
 from .tap_prior import STATIC, FadingModel, static_model
 from .taps import SEGMENT
 
-MAX_ROUNDS = 8
+MAX_ROUNDS = 8  # of fitting taps and noise in turn; only very clean signals need so many
 
 _SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
 _NO_TAPS = Taps(np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp))

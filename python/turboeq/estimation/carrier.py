@@ -12,8 +12,8 @@ from .tap_prior import STATIC, FadingModel
 
 _TURN_COST = 5.0  # nats by which a moving phase must beat a steady one
 _HEAD_START = 5.0  # nats, over moving taps: a carrier offset is the commoner, and predicts further
-_LOST_VARIANCE = 0.2  # rad²
-_NEGLIGIBLE_TURN = 0.4  # rad over a coherence time
+_LOST_VARIANCE = 0.2  # rad²: as much error as a fading tap has after a coherence time
+_NEGLIGIBLE_TURN = 0.4  # rad over a coherence time; less is not worth another fit
 
 
 class Carrier:

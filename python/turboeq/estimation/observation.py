@@ -12,7 +12,7 @@ from .residual import Evidence, Residual, Taps
 from .taps import SEGMENT, correlate, correlate_powers, weighted
 
 _HINT_COST = 2.5  # nats that one tap's scatter must bring before it counts
-_HINT_THRESHOLD = 4.0
+_HINT_THRESHOLD = 4.0  # nats in all; less would spend a moving fit on more static frames
 
 
 class Observation(NamedTuple):

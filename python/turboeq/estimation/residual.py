@@ -14,10 +14,10 @@ from ..support.arrays import Array
 from .noise import CLICK, likeliest_noise, local_excess
 from .taps import convolve, convolve_powers
 
-_BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0
-_INTERFERENCE_TAIL = single(60)
+_BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0  # Gaussian noise passes once in a million windows
+_INTERFERENCE_TAIL = single(60)  # times its mean; less would take wrong symbols for clicks
 _WRONG_SIGNAL = single(6)  # about the most that wrong taps can leave; more is a click
-_DRIFT_PARTS = 4
+_DRIFT_PARTS = 4  # more would show faster turns, and slow ones less clearly
 _DRIFT_RUN = 32  # samples summed before their scatter is measured, since neighbours are alike
 
 
@@ -96,7 +96,8 @@ def leave_one_out(samples: Array, residual: Residual) -> Array:
     """The samples, moved so that each leaves the residual of a fit that had not seen it.
 
     Taps fitted to a sample pull it toward the soft symbols. Pushing it back out keeps a symbol's
-    own decision from leaking into its extrinsic value.
+    own decision from leaking into its extrinsic value. With the leverage h, the leave-one-out
+    residual is r / (1 - h) (Allen, 1974), taken here to first order.
     """
     moved = np.empty_like(samples)
     for index in range(len(moved)):

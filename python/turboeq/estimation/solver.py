@@ -9,13 +9,18 @@ from .residual import Taps
 from .tap_prior import FadingModel
 from .taps import SEGMENT, convolve, correlate, weighted
 
-_MAX_STEPS = 40
+_MAX_STEPS = 40  # bounds the time on ill-conditioned frames; most need a few
 _TOLERANCE = 0.02  # error left unsolved, relative to the error that the noise causes
 
 
 @kernel
 def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel) -> Taps:
-    """The taps that best turn the soft symbols `means` into the weighted samples."""
+    """The taps that best turn the soft symbols `means` into the weighted samples.
+
+    With X the soft symbols' convolution matrix times the basis, W the weights and P the prior
+    powers, it solves (Xᴴ W X + P⁻¹) c = Xᴴ W y by preconditioned conjugate gradients (Hestenes and
+    Stiefel, 1952).
+    """
     basis = model.basis[: len(means) // SEGMENT]
     prior_precisions = np.ones_like(model.variances) / model.powers
 

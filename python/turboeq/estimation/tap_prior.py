@@ -18,7 +18,7 @@ from .observation import Observation, hints_at_movement
 
 STATIC = 0
 
-_SHORTEST_COHERENCE = 3.0  # segments
+_SHORTEST_COHERENCE = 3.0  # segments; any faster, taps could not stand still for one
 _MAX_FUNCTIONS = 400  # bounds the cubic cost of diagonalizing, on very long frames
 _FIXED_PART = 3.0  # the prior power of a tap's mean, relative to its fading
 _MAX_POWER = 10.0  # of all the taps, where the samples have a power of about 1
@@ -142,7 +142,11 @@ def _model(
 
 @kernel
 def _likeliest_power(projections: Array, precisions: Array, scale: float) -> tuple[float, float]:
-    """One tap's power by MacKay's fixed point, and the evidence for it against zero."""
+    """One tap's power by MacKay's fixed point (1992), and the evidence for it against zero.
+
+    With the projections q, their precisions s and the posterior variances v = p / (1 + p s), the
+    power becomes p = Σ v² |q|² / Σ v s. The evidence is Σ v |q|² - ln(1 + p s).
+    """
     excess = weight = 1e-30
     for index in range(len(precisions)):
         excess += squared(projections[index]) - scale * precisions[index]

@@ -21,9 +21,9 @@ from .tap_prior import STATIC, FadingModel
 from .taps import SEGMENT, whole_segments
 
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
-_LOST_POWER = 0.25  # unexplained, of all that is received
-_LOST_SIGHT = 0.15  # the error of the taps, over their energy
-_STALE_EXCESS = 1.1  # of the residual's power over the expected
+_LOST_POWER = 0.25  # unexplained, of all that is received; less would restart hard frames
+_LOST_SIGHT = 0.15  # the taps' error over their energy, at which decisions start to slip
+_STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth a refit
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32

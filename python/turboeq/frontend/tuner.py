@@ -13,8 +13,8 @@ from .resampling import Instants, Resampler, mixed
 OVERSAMPLING = 2
 """Samples a symbol at baseband."""
 
-_STOPBAND_DB = 70
-_NARROWEST_SLOPE = 0.2  # in symbol rates
+_STOPBAND_DB = 70  # against a strong neighbour; the filter grows in proportion
+_NARROWEST_SLOPE = 0.2  # in symbol rates; a steeper one would make the filter long
 
 
 class Tuner:
@@ -51,7 +51,11 @@ class Tuner:
 
 
 def _lowpass(passband: Passband, max_offset: float) -> Resampler:
-    """Kaiser's design. What its slope lets alias falls beside the signal, not on it."""
+    """Kaiser's design (1974). What its slope lets alias falls beside the signal, not on it.
+
+    For a stopband of A dB and a slope of Δf, the window has the shape 0.1102 (A - 8.7) and lasts
+    (A - 7.95) / (14.36 Δf).
+    """
     width = min(OVERSAMPLING, passband.samples_per_symbol)
     slope = max(width - (1 + passband.rolloff + 2 * max_offset), _NARROWEST_SLOPE)
     half_span = (_STOPBAND_DB - 7.95) / (14.36 * slope) / 2

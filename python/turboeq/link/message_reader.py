@@ -18,7 +18,7 @@ from ..waveforms.messages import BITS_BEFORE, CLEAR_MARGIN, MessageWaveform
 from .burst_reader import Burst, BurstReader
 from .receiver import Receiver
 
-LONGEST_FADE_S = 4.0  # after this long with no signal, a message is over
+LONGEST_FADE_S = 4.0  # with no signal, before a message is over; longer delays its last block
 _CONTEXT_BITS = 64  # of the previous block; ten times the code's memory
 
 

@@ -14,9 +14,10 @@ from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, ZERO, squared
 from ...support.arrays import Array
 
+# Up to this correlation of pulses, or this cut in the variance, the LLRs are true as they stand.
 _HARMLESS_LIKENESS, _HARMLESS_GAIN = 0.65, 1.4
-_EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5
-_LEAST, _WHEN_MOVING = 0.55, 0.85
+_EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5  # how fast the factor falls beyond them
+_LEAST, _WHEN_MOVING = 0.55, 0.85  # its floor, and a further factor for moving taps
 
 
 @kernel

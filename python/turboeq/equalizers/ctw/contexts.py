@@ -35,13 +35,13 @@ def contexts_of(root: WienerFilter, feedback: SoftSymbols) -> Contexts:
 
 @kernel
 def root_variances(filtered: Filtered) -> Array:
-    """Of the root's error in each stretch, on average."""
+    """Of the root's error in each stretch, on average: 1 / B[t, t] - v (Tüchler et al., 2002)."""
     return np.maximum(ONE / filtered.gains - filtered.assumed, single(1e-6))
 
 
 @kernel
 def root_estimates(contexts: Contexts) -> Estimates:
-    """From the root's filter alone, with error variances that follow the contexts."""
+    """x̄ + u / B[t, t], from the root alone, with error variances that follow the contexts."""
     design, feedback, filtered = contexts
     corrections = extract(design.placement, filtered.output)
     variances = _residual_isi(contexts, _deviations(contexts))
@@ -68,7 +68,7 @@ def exact_estimates(contexts: Contexts) -> Estimates:
 def possible_gain(contexts: Contexts) -> float:
     """The share of the root's error variance that following the contexts could save.
 
-    To second order, each neighbour adds its isi_gain times the square of its deviation.
+    To second order, each neighbour adds its ISI gain times the square of its deviation.
     """
     bounds, deviations = contexts.design.bounds, _deviations(contexts)
     squares = local_means(_residual_isi(contexts, deviations * deviations), bounds)
@@ -93,7 +93,7 @@ def _deviations(contexts: Contexts) -> Array:
 
 @kernel
 def _residual_isi(contexts: Contexts, powers: Array) -> Array:
-    """For each data symbol, its neighbours' `powers` times their isi_gains."""
+    """Σ |B[t + k, t] / B[t, t]|² × powers[t + k] over the neighbours k of each data symbol t."""
     offsets, isi_gains, _ = contexts.filtered.neighbours
     if len(isi_gains) > 1:
         isi_gains = isi_gains[
@@ -106,7 +106,11 @@ def _residual_isi(contexts: Contexts, powers: Array) -> Array:
 def _eliminate(
     design: Design, filtered: Filtered, priors: Array, offsets: Array
 ) -> tuple[Array, Array]:
-    """Take in one neighbour's deviation after another, until the symbol itself, last, is left."""
+    """Take in one neighbour's deviation after another, until the symbol itself, last, is left.
+
+    By Sherman and Morrison's formula, a deviation δ of the neighbour p changes the output to
+    u - g B[:, p] u[p] and its covariance to B - g B[:, p] B[p, :], where g = δ / (1 + δ B[p, p]).
+    """
     output, assumed, responses = filtered.output, filtered.assumed, filtered.responses
     runs, stretch = design.placement.runs, design.stretch
     size, reach = EXACT_NEIGHBOURS + 1, np.abs(offsets).max()

@@ -21,8 +21,8 @@ from .wiener_tree import new_tree, tree_estimates
 
 MAX_EP_PASSES = 16
 
-_CARRIED_DAMPING = 0.5  # of the message from the last iteration's estimates
-_DIAGONAL_SHARE = 0.6  # of the messages, where the exact filters cover all the interference
+_CARRIED_DAMPING = 0.5  # of the last iteration's message: a head start, against its staleness
+_DIAGONAL_SHARE = 0.6  # where the exact filters cover all the ISI; more is sharper, but unstable
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn

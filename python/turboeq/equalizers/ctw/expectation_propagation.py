@@ -13,7 +13,7 @@ DAMPING = 0.7
 """How far a pass moves the feedback. All the way, it would grow too sure of itself."""
 
 _MAX_SLOPE = single(0.7)  # of p / v; nearer 1, the message grows without bound
-_WINDOW = 16
+_WINDOW = 16  # symbols; a shorter one finds briefer faults, but needs a higher threshold
 # For the mean of a window of squared errors; Gaussian ones pass it once in 10,000.
 _REAL_THRESHOLD, _COMPLEX_THRESHOLD = 2.9, 2.2
 
@@ -27,13 +27,14 @@ def propagate(
     diagonal_share: float = 0.0,
     limit: float = 1.0,
 ) -> SoftSymbols:
-    """Move the feedback the share `damping` of the way to the posterior with the estimate divided out.
+    """Move the feedback the share `damping` of the way to EP's message (Minka, 2001).
 
-    For an estimate z of variance v and a posterior of mean m and variance p, that has the mean
-    (m v - z p) / (v - p) and the variance p v / (v - p). Each symbol's own p is the sharper
-    choice, but only for a filter that follows such uneven variances; `diagonal_share` goes from
-    the mean p of the stretch (0) to that (1). Where the mean p gives no variance between 0 and
-    `limit`, the feedback stays as it is.
+    The message is the posterior with the estimate divided out. For an estimate z of variance v and
+    a posterior of mean m and variance p, it has the mean (m v - z p) / (v - p) and the variance
+    p v / (v - p). Scalar EP takes the mean p of the stretch (Şahin et al., 2018). Diagonal EP takes
+    each symbol's own, which is sharper, but only for a filter that follows such uneven variances;
+    `diagonal_share` goes from the one (0) to the other (1). Where the mean p gives no variance
+    between 0 and `limit`, the feedback stays as it is.
     """
     frame = root.design.bounds, root.layout.is_real
     return _propagate(feedback, estimates, posterior, *frame, damping, diagonal_share, limit)

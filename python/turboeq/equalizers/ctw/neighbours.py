@@ -13,14 +13,12 @@ CONTEXT = LANES
 """Positions in a context: the symbol itself, then its neighbours."""
 
 EXACT_NEIGHBOURS = 4
-"""The first so many are followed symbol by symbol in the passes of EP."""
+"""The first so many are followed symbol by symbol in the passes of EP, at a cubic cost."""
 
 
 class Neighbours(NamedTuple):
     offsets: Array  # of the positions in a context; the first is 0
-    isi_gains: (
-        Array  # the share of each one's variance that passes the root, (stretches, neighbours)
-    )
+    isi_gains: Array  # the share of each one's variance that passes, (stretches, neighbours)
     coverage: float  # the exact neighbours' share of all the interference that passes it
 
 

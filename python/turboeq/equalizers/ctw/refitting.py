@@ -15,10 +15,12 @@ from .wiener import Estimates, WienerFilter
 # The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
 # that it needs more than two iterations.
 _EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
-_SHORTEST_STEP = 32
+_SHORTEST_STEP = 32  # symbols; each step costs a whole refit
 
 
 class _Schedule(NamedTuple):
+    """Of decision-directed tracking. Steps are shares of the coherence time and of the past."""
+
     assume_fading: bool
     step_of_coherence: float
     step_of_seen: float
@@ -89,7 +91,7 @@ class ChannelRefitter:
         self._track_by_decisions(schedule)
 
     def _track_by_decisions(self, schedule: _Schedule) -> None:
-        """With no probes to go by, follow the channel a step at a time by the soft decisions."""
+        """Decision-directed tracking: with no probes, follow the channel a step at a time."""
         layout = self._layout
         prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
         unknown, horizon = prior.moments(), layout.known_until

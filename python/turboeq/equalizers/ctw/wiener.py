@@ -24,11 +24,11 @@ from ...waveforms.placement import Placement, assemble, select
 from .neighbours import Neighbours, strongest_neighbours
 from .overlap import Blocks, blocks_for, filter_complex, filter_real
 
-_STRETCHES_A_COHERENCE = 6
-_SPANS_A_GUARD = 6
+_STRETCHES_A_COHERENCE = 6  # more follow the taps closer, and each costs a filter design
+_SPANS_A_GUARD = 6  # channel lengths; less wastes fewer FFT points, but cuts the filter's tail
 # How deeply interference is suppressed, at most. A sharper filter rings for longer than its guard.
 _FLOOR_WHEN_MOVING, _FLOOR_WHEN_STATIC = 5e-3, 1e-4
-_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise
+_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise; another pass could gain 0.4 dB at most
 _LEAST_SNR = single(1e-9)
 
 
@@ -170,7 +170,7 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
 def _filters(
     design: Design, spectra: Array, variances: Array, twiddles: Array
 ) -> tuple[Array, Array, Array, Array, Neighbours]:
-    """For each stretch: v, the filter's spectrum, B's diagonal and its column. Then the neighbours."""
+    """For each stretch: v, the spectrum 1 / (vG + 1), B's diagonal and its column; neighbours."""
     assumed = local_means(variances, design.bounds)
     floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
     filters, responses = np.empty_like(spectra), np.empty(spectra.shape, np.complex64)

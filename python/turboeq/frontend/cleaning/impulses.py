@@ -8,7 +8,7 @@ from ...kernels.jit import kernel
 from ...support.arrays import Array, Samples
 from .levels import largest_part
 
-_LOUDEST = 30  # times the size of an ordinary sample
+_LOUDEST = 30  # times the size of an ordinary sample; less would cut into a strong burst
 _STRIDE = 7  # so many fewer samples tell the ordinary size well enough
 _SEARCH_QUANTILE, _BURST_QUANTILE = 0.25, 0.9  # of the sizes: the one that counts as ordinary
 

@@ -23,8 +23,8 @@ from .drift import Drift, measure_drift
 from .echoes import best_delay, interpolated_peak, power_profile
 from .sounding import sound
 
-_SHORTEST_REFERENCE = 256
-_LONGEST_REFERENCE = 2048
+# A longer reference finds weaker bursts, but needs a finer grid of offsets and a steadier channel.
+_SHORTEST_REFERENCE, _LONGEST_REFERENCE = 256, 2048
 _NOISE_SHARE = 0.05  # of the signal's power, assumed in weighing samples
 _GROWTH = 12  # how many times further each measurement of the drift looks than the last
 _UNCERTAINTY = (

@@ -20,8 +20,8 @@ from ..tuner import OVERSAMPLING
 from .echoes import near_echoes
 from .sounding import Soundings
 
-_BAND_EDGE = 0.6  # in symbol rates
-_GRID = 6  # rates tried for each turn over the known symbols
+_BAND_EDGE = 0.6  # in symbol rates; further out a component brings more noise than signal
+_GRID = 6  # rates tried for each turn over the known symbols: enough for Newton to take over
 _NEWTON_STEPS = 2
 
 

@@ -18,7 +18,7 @@ _CHUNK = 160  # symbols over which the channel is taken to hold still
 _MAX_OFFSET_STEP = 0.45 / _CHUNK  # from one block to the next
 _SETTLING_SYMBOLS = 5000  # about how long the scale and the echoes are averaged over
 _FALSE_PRESENCE = 1e-7  # the chance that noise passes for the signal, at one delay
-_LOUDEST_VOTE = 10  # times a chunk's mean power
+_LOUDEST_VOTE = 10  # times a chunk's mean power, so that one crash cannot pass for a signal
 
 
 class Follower:
