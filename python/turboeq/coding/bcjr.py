@@ -1,6 +1,13 @@
 """The exact soft-input soft-output decoder (Bahl, Cocke, Jelinek and Raviv, 1974).
 
-It works on probabilities, rescaled at each step, so its recursions need no logarithm.
+A branch from the state s to s' has the weight γ(s, s') = Π exp(-L) over those of its coded bits
+that are 1, where L is a bit's LLR. The recursions are
+
+    α'(s') = Σ_s α(s) γ(s, s')    forward, and    β(s) = Σ_s' γ(s, s') β'(s')    backward.
+
+A bit's posterior odds are the sum of α γ β' over the branches on which it is 0, over that for 1.
+Dividing its own odds out leaves the extrinsic ones. The decoder works on these probabilities,
+rescaled at each step, so its recursions need no logarithm.
 """
 
 from typing import Any, NamedTuple

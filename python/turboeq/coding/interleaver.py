@@ -38,7 +38,8 @@ class Interleaver:
     def s_random(cls, length: int, spread: int | None = None, seed: int = 0) -> "Interleaver":
         """Random, but elements sent within `spread` of each other were further apart than that.
 
-        The default is the largest spread allowed, 0.8 of the usual limit sqrt(length / 2).
+        This is the S-random interleaver of Divsalar and Pollara (1995). The default is the largest
+        spread allowed, 0.8 of their limit sqrt(length / 2), nearer which the search often fails.
         """
         checks.whole_number("length", length, 1, MAX_LENGTH)
         largest = int(0.8 * math.sqrt(length / 2)) if length >= 4 else 0

@@ -1,7 +1,13 @@
 """Soft mapping and demapping under priors.
 
 An estimate is the symbol plus circular Gaussian noise of the given variance, one for all or one
-each; only the real part counts for a real constellation.
+each; only the real part counts for a real constellation. Given the estimate z of variance s, and
+the LLRs L of its bits b, the point x has the posterior (Tüchler, Singer and Koetter, 2002)
+
+    P(x) ∝ exp(-|z - x|² / s - Σ b L).
+
+A soft symbol is the mean and the variance of x under P. A bit's extrinsic LLR is
+ln (Σ P over the points where it is 0) / (Σ P where it is 1) - L.
 """
 
 from abc import ABC, abstractmethod
@@ -43,7 +49,11 @@ class Prior(ABC):
 
 
 class AntipodalPrior(Prior):
-    """One bit on each of one or two `axes`: BPSK and QPSK, where everything has a closed form."""
+    """One bit on each of one or two `axes`: BPSK and QPSK, where everything has a closed form.
+
+    An axis with the levels ±a has the extrinsic LLR 4 a z / s. Under the LLR L, its mean is
+    a tanh(L / 2), and its variance a² less the square of that.
+    """
 
     def __init__(self, llrs: Llrs, amplitude: float, axes: int) -> None:
         self._llrs, self._amplitude, self._axes = llrs, single(amplitude), axes
