@@ -74,6 +74,54 @@ def test_kernels_of_older_sources_are_removed(package, tmp_path):
     assert not newer & {*older, gone} and neighbour in newer and len(newer) == len(older) + 1
 
 
+SHARED = """
+from typing import NamedTuple
+import numpy as np
+from .kernels.jit import inline
+
+STEP, UNREAD, TABLE, HIDDEN = 1, 0, np.array([10, 20]), 100
+
+class Pair(NamedTuple):
+    high: int
+    low: int
+
+@inline
+def hidden():
+    return HIDDEN
+"""
+READER = """
+from . import shared
+from .kernels.jit import kernel
+from .shared import STEP, Pair, hidden
+
+@kernel
+def twice(pair):
+    return later() + pair.high
+
+@kernel
+def later():
+    return STEP + shared.TABLE[0] + hidden()
+"""
+
+
+def test_a_kernel_is_compiled_again_only_if_what_it_reads_has_changed(package, tmp_path):
+    (package / "probe.py").write_text(READER)
+    code = "import sys; sys.dont_write_bytecode = True; from gnuradio.turboeq.shared import Pair; "
+    code += USE.replace("twice(0)", "twice(Pair(high=1000, low=0))")
+    source = SHARED
+    for old, new, expected in [
+        ("", "", (1111, False)),
+        ("1, 0,", "1, 7,", (1111, True)),
+        ("1, 7,", "2, 7,", (1112, False)),
+        ("[10,", "[30,", (1132, False)),
+        ("100", "400", (1432, False)),
+        ("high: int\n    low: int", "low: int\n    high: int", (1432, False)),
+    ]:
+        source = source.replace(old, new)
+        (package / "shared.py").write_text(source)
+        assert start(package, tmp_path, code=code)[:2] == expected, new
+
+
 def test_nothing_is_left_to_compile_after_compile(tmp_path):
     pytest.importorskip("pmt")
     from flowgraphs import command

@@ -5,24 +5,27 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+
+from .fingerprint import fingerprint
+
+_PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
 
 
-def open_cache(function: Callable[..., Any], fingerprint: str) -> Any:
-    """The cache for a function whose name ends in the fingerprint of its sources."""
+def open_cache(function: Callable[..., Any]) -> Any:
     try:
-        return _DiskCache(function, fingerprint)
+        return _DiskCache(function)
     except RuntimeError:  # numba's way of saying that it has nowhere to write
         return _NoCache()
 
 
 def cache_folder() -> Path | None:
     """Where this folder's kernels are kept, or None if nowhere is writable."""
-    path = open_cache(cache_folder, "").cache_path
+    path = open_cache(cache_folder).cache_path
     return Path(path) if path else None
 
 
@@ -32,12 +35,21 @@ class _NoCache(NullCache):
 
 
 class _DiskCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        self._function = function
         self._source = Path(function.__code__.co_filename)
-        self._fingerprint = fingerprint
+
+    @cached_property
+    def _stem(self) -> str:
+        """Its files' name. It waits for the first call, when all that a kernel uses is defined."""
+        function = self._function
+        # numba names the machine code by this, and links all code of one name as the same.
+        function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
+        return f"{self._source.stem}.{function.__qualname__}.{_PYTHON}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._stem, source_stamp=None)
         compiled = None
         with suppress(OSError), _locked(self.cache_path):
             compiled = super().load_overload(sig, target_context)
@@ -52,10 +64,12 @@ class _DiskCache(FunctionCache):
 
     def _remove_stale_files(self) -> None:
         """Remove the kernels of this module's other versions, and of modules that are gone."""
+        caches = (getattr(each, "_cache", None) for each in self._function.__globals__.values())
+        stems = (self._stem, *(each._stem for each in caches if isinstance(each, _DiskCache)))
         for file in Path(self.cache_path).glob("*.nb[ic]"):
             source = self._source.with_stem(file.name.partition(".")[0])
-            is_outdated = source == self._source and f"_{self._fingerprint}-" not in file.name
-            if is_outdated or not source.exists():
+            is_ours = source == self._source and f".{_PYTHON}." in file.name
+            if (is_ours and not file.name.startswith(stems)) or not source.exists():
                 file.unlink(missing_ok=True)
 
 
