@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..link.decision import decide
+from ..link.decision import Decider
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
@@ -79,6 +79,6 @@ class siso_decoder(FrameBlock):
         self._output = output
 
     def convert(self, items: Array, info: Info) -> Array:
-        decision = decide(self.layout_of(info), items)
+        decision = Decider(self.layout_of(info)).decide(items)
         info["crc_ok"] = decision.crc_ok
         return np.asarray(getattr(decision, self._output))

@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 
 from ..equalizers import Equalizer, FrameEqualizer
-from ..link.decision import decide
+from ..link.decision import Decider
 from ..link.receiver import MAX_ITERATIONS, begin_frame
 from ..link.samples import SAMPLE_ERRORS
 from ..support import checks
@@ -222,9 +222,9 @@ class loop_siso_decoder(_Listener):
         self.waveform = waveform
         self.set_iterations(iterations)
         self._early_stop = checks.flag("early_stop", early_stop)
-        self._previous_bits: Array | None = None
         self._listen("llrs")
-        decide(layout, np.zeros(layout.coded_bits, np.float32))  # loads the kernels
+        Decider(layout).decide(np.zeros(layout.coded_bits, np.float32))  # loads the kernels
+        self._decider: Decider | None = None
 
     def set_iterations(self, iterations: int) -> None:
         """Change the cap, at once."""
@@ -238,11 +238,13 @@ class loop_siso_decoder(_Listener):
 
     def _decode(self, info: Info, llrs: Llrs, layout: Layout) -> None:
         count = checks.whole_number("a message's iterations", info.get("iterations"), 1)
-        decision = decide(layout, llrs, self._previous_bits if count > 1 else None)
-        self._previous_bits = decision.bits
+        if count == 1 or self._decider is None:
+            self._decider = Decider(layout)
+        decision = self._decider.decide(llrs)
         info["crc_ok"] = decision.crc_ok
         is_final = count >= self._iterations or (self._early_stop and decision.is_settled)
         if is_final:
+            self._decider = None
             self._pending.append(tagged_frame(decision.bits, info))
             self.publish_packet({**info, "length": len(decision.bits)}, decision.payload)
         self.publish("extrinsic", lambda: pdu({**info, "final": is_final}, decision.extrinsic))

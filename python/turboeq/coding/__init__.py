@@ -1,7 +1,15 @@
-"""Convolutional codes, their exact decoder, interleavers and seeded sequences."""
+"""Codes behind one soft-in soft-out interface; interleavers, CRCs and seeded sequences."""
 
-from .bcjr import SisoDecoder
+from .code import Code, Decoded, FrameDecoder, SisoDecoder, Uncoded
 from .convolutional import ConvolutionalCode
 from .interleaver import Interleaver
 
-__all__ = ["ConvolutionalCode", "Interleaver", "SisoDecoder"]
+__all__ = [
+    "Code",
+    "ConvolutionalCode",
+    "Decoded",
+    "FrameDecoder",
+    "Interleaver",
+    "SisoDecoder",
+    "Uncoded",
+]

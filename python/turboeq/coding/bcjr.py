@@ -10,20 +10,19 @@ Dividing its own odds out leaves the extrinsic ones. The decoder works on these 
 rescaled at each step, so its recursions need no logarithm.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..kernels.jit import inline, kernel
 from ..kernels.registers import registers
 from ..kernels.scalars import ZERO, exp, log, saturated, single
 from ..kernels.simd import filled, load, load_each_twice, pair_sums, store, total
-from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs
-from .convolutional import ConvolutionalCode
+from .code import Decoded, FrameDecoder
 
-MAX_INFORMATION_BITS = 2**20
+if TYPE_CHECKING:
+    from .convolutional import ConvolutionalCode
 
 _LANES = 4  # of float64
 _FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subnormal numbers
@@ -33,29 +32,11 @@ _MAX_ODDS = float(np.exp(LLR_LIMIT))
 _Trellis = tuple[Array, Array, Array, int, int]
 
 
-class Decoded(NamedTuple):
-    extrinsic: Llrs
-    """Of each coded bit, as sent: what all the other bits say about it."""
-    information: Llrs
-    """Posterior of each information bit."""
+class Bcjr(FrameDecoder):
+    """It keeps nothing from call to call, so one serves every frame of a length."""
 
-
-class SisoDecoder:
-    """Decodes frames of `information_bits` bits. LLRs saturate at ±40, going in and coming out.
-
-    >>> code = ConvolutionalCode((0o7, 0o5))
-    >>> llrs = 2.0 - 4.0 * code.encode([1, 0, 1])
-    >>> (SisoDecoder(code, 3).decode(llrs).information < 0).tolist()
-    [True, False, True]
-    """
-
-    def __init__(self, code: ConvolutionalCode, information_bits: int) -> None:
-        if not isinstance(code, ConvolutionalCode):
-            checks.refuse("code", code, "a ConvolutionalCode")
-        self.code = code
-        self.information_bits = checks.whole_number(
-            "information_bits", information_bits, 1, MAX_INFORMATION_BITS
-        )
+    def __init__(self, code: "ConvolutionalCode", information_bits: int) -> None:
+        self.information_bits = information_bits
         self._plain_bits = (information_bits + code.tail_bits) * len(code.generators)
         self._positions = code.sent_positions(information_bits)
         self._is_plain = code.repeat == 1 and all(code.puncture)
@@ -70,20 +51,12 @@ class SisoDecoder:
         if code.terminated:
             self._end_states[unread:] = 0
 
-    @property
-    def coded_bits(self) -> int:
-        return len(self._positions)
-
-    def decode(self, llrs: ArrayLike) -> Decoded:
-        """Decode one frame from the LLRs of its coded bits. NaN counts as no knowledge."""
-        sent = np.asarray(llrs, np.float32, order="C")
-        if sent.shape != (self.coded_bits,):
-            checks.refuse("the shape of llrs", sent.shape, f"({self.coded_bits},)")
+    def decode(self, llrs: Llrs) -> Decoded:
         if self._is_plain:
-            return self._decode_plain(sent)
-        combined = _combined(sent, self._positions, self._plain_bits)
+            return self._decode_plain(llrs)
+        combined = _combined(llrs, self._positions, self._plain_bits)
         extrinsic, information = self._decode_plain(combined)
-        return Decoded(_for_each_copy(extrinsic, combined, sent, self._positions), information)
+        return Decoded(_for_each_copy(extrinsic, combined, llrs, self._positions), information)
 
     def _decode_plain(self, llrs: Llrs) -> Decoded:
         coded, inputs = _bcjr(llrs, self._is_zero, self._is_one, self._end_states, *self._sizes)

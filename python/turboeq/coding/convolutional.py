@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Bits
+from .bcjr import Bcjr
+from .code import Code, FrameDecoder
 
 MAX_CONSTRAINT_LENGTH = 9
 MAX_GENERATORS = 8
@@ -17,7 +19,7 @@ MAX_REPEAT = 64
 
 
 @dataclass(frozen=True)
-class ConvolutionalCode:
+class ConvolutionalCode(Code):
     """A code, and how its bits are sent.
 
     >>> ConvolutionalCode((0o7, 0o5)).encode([1, 0, 1]).tolist()
@@ -103,6 +105,9 @@ class ConvolutionalCode:
         information = checks.bit_array("bits", bits)
         plain = _plain_output(information, self.branch_bits, self.memory, self.tail_bits)
         return plain[_sent_positions(self, len(information))]
+
+    def decoder(self, information_bits: int) -> FrameDecoder:
+        return Bcjr(self, information_bits)
 
 
 _sent_positions = lru_cache(maxsize=16)(ConvolutionalCode.sent_positions)

@@ -25,34 +25,40 @@ class Decision(NamedTuple):
     is_settled: bool
 
 
-def decide(layout: Layout, coded: Llrs, previous: Bits | None = None) -> Decision:
-    """Decode and check a frame, from the LLRs of its coded bits in the encoder's order.
+class Decider:
+    """Decodes and checks one frame, on each of its turbo iterations."""
 
-    `previous` holds the last iteration's bits. With no check to go by, an iteration that changes
-    none of them settles the frame.
-    """
-    decoded = layout.decode(coded)
-    bits = (decoded.information < 0).view(np.uint8)
-    payload, crc_ok = layout.check.verify(bits)
-    is_repeat = previous is not None and previous.tobytes() == bits[: len(previous)].tobytes()
-    return Decision(
-        bits=bits[: layout.payload_bits],
-        llrs=decoded.information[: layout.payload_bits],
-        extrinsic=decoded.extrinsic,
-        payload=payload,
-        crc_ok=crc_ok,
-        is_settled=(is_repeat and crc_ok is None) or _is_settled(decoded.information, crc_ok),
-    )
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._decoder = layout, layout.decoder.start()
+        self._previous = b""
 
+    def decide(self, coded: Llrs) -> Decision:
+        """From the LLRs of the frame's coded bits, in the encoder's order."""
+        layout = self._layout
+        decoded = layout.decode(coded, self._decoder)
+        bits = (decoded.information < 0).view(np.uint8)
+        payload, crc_ok = layout.check.verify(bits)
+        previous, self._previous = self._previous, bits[: layout.payload_bits].tobytes()
+        return Decision(
+            bits=bits[: layout.payload_bits],
+            llrs=decoded.information[: layout.payload_bits],
+            extrinsic=decoded.extrinsic,
+            payload=payload,
+            crc_ok=crc_ok,
+            is_settled=self._is_settled(decoded.information, crc_ok, previous == self._previous),
+        )
 
-def _is_settled(information: Llrs, crc_ok: bool | None) -> bool:
-    """Whether the frame's check passes, or the decoder itself expects no error.
+    def _is_settled(self, information: Llrs, crc_ok: bool | None, is_repeat: bool) -> bool:
+        """By the best witness that there is: the frame's check, the parity checks, or the LLRs.
 
-    A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
-    """
-    if crc_ok:
-        return True
-    return _expected_errors(information) < (_NEGLIGIBLE_ERRORS if crc_ok is None else _NO_DOUBT)
+        A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
+        With no check of either kind, an iteration that changes no bit settles the frame.
+        """
+        if crc_ok is not None:
+            return crc_ok or _expected_errors(information) < _NO_DOUBT
+        if self._decoder.parity_ok is not None:
+            return self._decoder.parity_ok
+        return is_repeat or _expected_errors(information) < _NEGLIGIBLE_ERRORS
 
 
 @kernel

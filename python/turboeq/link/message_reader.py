@@ -123,7 +123,7 @@ class MessageReader(BurstReader):
                 "sequence": self._sequence,
                 "payload_bytes": (self._sequence * size % 8 + min(size, end - start)) // 8,
                 "bits_before": to_bytes(self._before)[0],
-                "last_bits": to_bytes(own[-self._open.code.memory :])[0],
+                "last_bits": to_bytes(own[-self._open.trellis_code.memory :])[0],
             }
             if fields["payload_bytes"]:
                 layout = self._format.layout_named(self._open.mode, fields)
@@ -137,11 +137,11 @@ class MessageReader(BurstReader):
 
     def _decode_waiting(self) -> Bits:
         """As one run of the encoder, so that bits at the borders get their whole protection."""
-        code = replace(self._open.code, puncture=(1,))
+        code = replace(self._open.trellis_code, puncture=(1,))
         any_state = np.zeros(self._coded(code.memory), np.float32)
         llrs = np.concatenate([any_state, self._context, *(b.coded_llrs for b in self._waiting)])
         decoded = SisoDecoder(code, len(llrs) // self._coded(1)).decode(llrs)
         return (decoded.information[code.memory + _CONTEXT_BITS :] < 0).view(np.uint8)
 
     def _coded(self, bits: int) -> int:
-        return bits * len(self._open.code.generators) * self._open.code.repeat
+        return bits * len(self._open.trellis_code.generators) * self._open.trellis_code.repeat

@@ -13,7 +13,7 @@ from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..waveforms import Layout, Waveform
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
-from .decision import decide
+from .decision import Decider
 from .samples import as_branches, fitted
 
 MAX_ITERATIONS = 100
@@ -117,9 +117,10 @@ class Receiver:
     def _turbo_loop(self, layout: Layout, equalizer: FrameEqualizer, cap: int) -> Frame:
         priors = np.zeros(layout.coded_bits, np.float32)
         history: list[Bits] = []
+        decider = Decider(layout)
         for _ in range(cap):
             coded = layout.interleaver.deinterleave(equalizer.equalize(priors))
-            decision = decide(layout, coded, history[-1] if history else None)
+            decision = decider.decide(coded)
             history.append(decision.bits)
             if self.early_stop and decision.is_settled:
                 break

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..coding import ConvolutionalCode, Interleaver, SisoDecoder
-from ..coding.bcjr import Decoded
+from ..coding import Code, ConvolutionalCode, Decoded, FrameDecoder, Interleaver, SisoDecoder
 from ..modulation import Constellation
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Symbols
@@ -60,7 +59,7 @@ class Layout:
     mode: str
     known: Symbols
     constellation: Constellation
-    code: ConvolutionalCode
+    code: Code
     interleaver: Interleaver
     payload_bits: int
     scrambler: Symbols = field(default_factory=lambda: np.ones(1, np.complex64))
@@ -139,6 +138,13 @@ class Layout:
         """Whether every data symbol is real, so that widely linear estimation applies."""
         return self.constellation.is_real and not self.scrambler.imag.any()
 
+    @property
+    def trellis_code(self) -> ConvolutionalCode:
+        """`code`, for what works with a convolutional one only."""
+        if not isinstance(self.code, ConvolutionalCode):
+            checks.refuse(f"the code of {self.mode}", self.code, "convolutional")
+        return self.code
+
     @cached_property
     def decoder(self) -> SisoDecoder:
         return SisoDecoder(self.code, self.information_bits)
@@ -152,12 +158,12 @@ class Layout:
         coded = self.code.encode(self.check.protect(payload))
         return coded if self.whitening is None else coded ^ self.whitening
 
-    def decode(self, coded: Llrs) -> Decoded:
-        """The decoder's view of the LLRs of a `codeword`."""
+    def decode(self, coded: Llrs, frame: FrameDecoder | None = None) -> Decoded:
+        """The decoder's view of the LLRs of a `codeword`. `frame` is as for `SisoDecoder`."""
         if self.whitening is None:
-            return self.decoder.decode(coded)
+            return self.decoder.decode(coded, frame)
         signs = 1 - 2 * self.whitening.astype(np.float32)
-        extrinsic, information = self.decoder.decode(coded * signs)
+        extrinsic, information = self.decoder.decode(coded * signs, frame)
         return Decoded(extrinsic * signs, information)
 
     def modulate(self, payload: Bits) -> Symbols:

@@ -30,7 +30,13 @@ def receive(layout: Layout, received: Array, dfe: Dfe = Dfe()) -> tuple[Bits, fl
     estimates, equalizing = _equalize(layout, received, dfe)
     coded = np.nan_to_num(estimates).clip(-100, 100)[:, np.argsort(sent_order(layout))]
     viterbi = trellis.viterbi_combined_fb(
-        state_machine(layout.code), coded.shape[1] // 2, 0, 0, 2, _PAIRS, digital.TRELLIS_EUCLIDEAN
+        state_machine(layout.trellis_code),
+        coded.shape[1] // 2,
+        0,
+        0,
+        2,
+        _PAIRS,
+        digital.TRELLIS_EUCLIDEAN,
     )
     source, sink = blocks.vector_source_f(coded.ravel().tolist()), blocks.vector_sink_b()
     bits, decoding = run_timed([(source, viterbi, sink)], sink, [viterbi])

@@ -32,7 +32,7 @@ def turbo_equalize(
     link: KnownLink, rule: str, received: Array, is_joint: bool = False
 ) -> tuple[Bits, float]:
     """Each axis of BPSK or QPSK has a trellis of its own, unless `is_joint`."""
-    code, order, frames = link.layout.code, sent_order(link.layout), len(received)
+    code, order, frames = link.layout.trellis_code, sent_order(link.layout), len(received)
     samples, points = link.data_samples(received), link.layout.constellation.points
     width = link.layout.constellation.bits_per_symbol
     if is_joint:

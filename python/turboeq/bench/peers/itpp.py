@@ -33,7 +33,9 @@ def turbo_equalize(link: KnownLink, received: Array) -> tuple[Bits, float]:
     channel = link.taps.astype(float).ctypes, len(link.taps), ctypes.c_double(link.density / 2)
     loop = sent_order(link.layout).astype(np.intc).ctypes, link.iterations
     samples = link.data_samples(received).real
-    return _each_frame(_library().turbo_equalize, link.layout.code, samples, *channel, *loop)
+    return _each_frame(
+        _library().turbo_equalize, link.layout.trellis_code, samples, *channel, *loop
+    )
 
 
 def _each_frame(

@@ -158,10 +158,13 @@ class SerialToneWaveform(MessageWaveform):
             checks.refuse("payload", payload, allowed)
 
         block = _layout(mode, 0)
-        bits = np.pad(bits, (block.code.memory, -len(bits) % mode.block_bits))
+        bits = np.pad(bits, (block.trellis_code.memory, -len(bits) % mode.block_bits))
         symbols = [signal.preamble(*mode.designators, mode.segments)]
-        for start in range(0, len(bits) - block.code.memory, mode.block_bits):
-            coded = _run_on(block.code, bits[start : start + block.code.memory + mode.block_bits])
+        for start in range(0, len(bits) - block.trellis_code.memory, mode.block_bits):
+            coded = _run_on(
+                block.trellis_code,
+                bits[start : start + block.trellis_code.memory + mode.block_bits],
+            )
             symbols.append(
                 block.assemble(block.constellation.map(block.interleaver.interleave(coded)))
             )
@@ -191,15 +194,18 @@ def _layout(mode: _Mode, segments: int) -> Layout:
 def _open_block(mode: _Mode) -> Layout:
     """Steps that are not sent lead the encoder from 0 to any state."""
     block = _layout(mode, 0)
-    sent = np.arange(2 * (block.code.memory + mode.block_bits)) >= 2 * block.code.memory
-    code = replace(block.code, terminated=False, puncture=sent.tolist())
-    return replace(block, code=code, payload_bits=block.code.memory + mode.block_bits)
+    sent = (
+        np.arange(2 * (block.trellis_code.memory + mode.block_bits))
+        >= 2 * block.trellis_code.memory
+    )
+    code = replace(block.trellis_code, terminated=False, puncture=sent.tolist())
+    return replace(block, code=code, payload_bits=block.trellis_code.memory + mode.block_bits)
 
 
 def _block_between(mode: _Mode, fields: Mapping[str, int]) -> Layout:
     """The code is linear, so what the bits at both ends add can be taken off like whitening."""
     block = _layout(mode, 0)
-    memory = block.code.memory
+    memory = block.trellis_code.memory
     sequence = checks.whole_number("sequence", fields.get("sequence"), 0)
     count = checks.whole_number("payload_bytes", fields.get("payload_bytes"), 0)
     before, last = (
@@ -209,7 +215,7 @@ def _block_between(mode: _Mode, fields: Mapping[str, int]) -> Layout:
     ends = np.concatenate([before[-memory:], np.zeros(block.payload_bits, np.uint8), last])
     unfinished = before[BITS_BEFORE - sequence * mode.block_bits % 8 :]
     return block.variant(
-        whitening=_run_on(block.code, ends),
+        whitening=_run_on(block.trellis_code, ends),
         check=BlockBytes(unfinished, last, count),
         fields=dict(fields),
     )
