@@ -16,10 +16,10 @@ import numpy as np
 
 from ..kernels.jit import inline, kernel
 from ..kernels.registers import registers
-from ..kernels.scalars import ZERO, exp, log, saturated, single
+from ..kernels.scalars import exp, log, single
 from ..kernels.simd import filled, load, load_each_twice, pair_sums, store, total
 from ..support.arrays import LLR_LIMIT, Array, Llrs
-from .code import Decoded, FrameDecoder
+from .code import Decoded, FrameDecoder, usable
 
 if TYPE_CHECKING:
     from .convolutional import ConvolutionalCode
@@ -63,17 +63,12 @@ class Bcjr(FrameDecoder):
         return Decoded(coded, inputs[: self.information_bits])
 
 
-@inline
-def _usable(llr: float) -> float:
-    return saturated(llr) if llr == llr else ZERO
-
-
 @kernel
 def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
     """For each of the encoder's bits, the sum over the copies that were sent."""
     sums = np.zeros(count, np.float32)
     for index in range(len(sent)):
-        sums[positions[index]] += _usable(sent[index])
+        sums[positions[index]] += usable(sent[index])
     return sums
 
 
@@ -81,8 +76,8 @@ def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
 def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array) -> Llrs:
     result = np.empty_like(sent)
     for index in range(len(sent)):
-        other_copies = combined[positions[index]] - _usable(sent[index])
-        result[index] = _usable(extrinsic[positions[index]] + other_copies)
+        other_copies = combined[positions[index]] - usable(sent[index])
+        result[index] = usable(extrinsic[positions[index]] + other_copies)
     return result
 
 
@@ -90,7 +85,7 @@ def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array
 def _odds_of_one(llrs: Llrs) -> Array:
     odds = np.empty_like(llrs)
     for index in range(len(llrs)):
-        odds[index] = exp(-_usable(llrs[index]))
+        odds[index] = exp(-usable(llrs[index]))
     return odds
 
 

@@ -1,12 +1,15 @@
 """The one soft-in soft-out interface behind which every code sits."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import inline
+from ..kernels.scalars import ZERO, saturated
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Bits, Llrs
 
@@ -18,6 +21,12 @@ class Decoded(NamedTuple):
     """Of each coded bit, as sent: what all the other bits say about it."""
     information: Llrs
     """Posterior of each information bit."""
+
+
+@inline
+def usable(llr: float) -> float:
+    """An LLR as decoders take it in: saturated, and with NaN as no knowledge."""
+    return saturated(llr) if llr == llr else ZERO
 
 
 class FrameDecoder(ABC):
@@ -46,6 +55,10 @@ class Code(ABC):
     @abstractmethod
     def coded_bits(self, information_bits: int) -> int:
         """How many bits `encode` makes of this many."""
+
+    def information_bits(self, room: int) -> int:
+        """The most bits whose codeword has at most `room` bits; 0 if none fits."""
+        return bisect_right(range(1, MAX_INFORMATION_BITS + 1), room, key=self.coded_bits)
 
     @abstractmethod
     def encode(self, bits: ArrayLike) -> Bits:
