@@ -16,7 +16,7 @@ MODEM = turboeq.waveform(NAME)
 RATE = 9600
 FOX = b"THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG 1234567890"
 MARKER = bytes.fromhex("d2a6a54d")  # 4B65A5B2 in bytes that go least significant bit first
-RECORDINGS = ["150S", "300S", "600S", "1200S", "2400S", "2400L"]
+RECORDINGS = [f"{rate}{length}" for rate in (150, 300, 600, 1200, 2400) for length in "SL"]
 MODES = [(rate, length) for rate in (150, 300, 600, 1200, 2400) for length in ("short", "long")]
 
 
@@ -63,8 +63,9 @@ def test_our_symbols_equal_that_modems(shared_data, name):
     taps, *_ = np.linalg.lstsq(windows[:1440], ours[:1440], rcond=None)
     theirs = windows @ taps
     assert abs(theirs[: len(ours)] - ours).max() < 0.1
-    # That modem runs on into a further block, which it breaks off.
-    assert np.sum(abs(theirs[len(ours) :]) > 0.5) < 1440
+    # That modem runs on into a further block, which it breaks off within the time of 640 bits.
+    block = {"short": 1440, "long": 11520}[mode[1]]
+    assert np.sum(abs(theirs[len(ours) :]) > 0.5) < min(block, 640 * 2400 / mode[0])
 
 
 @pytest.mark.parametrize(("bit_rate", "interleaver"), MODES)
