@@ -1,69 +1,83 @@
-"""Every Python example in the manual runs. Those on one page run in order, as one script."""
+"""The manual's examples run as they are printed: each by itself, in an empty folder."""
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+from itertools import combinations
 
+import numpy as np
 import pytest
 from installations import ROOT
 
-PAGES = {
-    page.name: examples
+MOST_FRAMES = 200  # of a sweep: a few seconds' work, which needs no clock to check
+
+
+def fenced(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+SNIPPETS = {
+    f"{page.name}-{number}": snippet
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    if (examples := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
+    for number, snippet in enumerate(fenced(page, "python"), 1)
 }
-IMPORTS = "import numpy as np\nfrom gnuradio import turboeq\n"
-
-# What the text of a page takes for granted. Any other page must stand alone.
-GIVEN = {
-    "algorithm.md": IMPORTS,
-    "burst.md": IMPORTS,
-    "mil-std-188-110a.md": IMPORTS,
-    "waveforms.md": IMPORTS + "unit = bytes(66)",
-    "front-end.md": IMPORTS
-    + """
-sent = turboeq.waveform("hfdl")
-symbols = turboeq.Transmitter(sent).modulate(np.arange(sent.payload_bits) % 2)
-samples = turboeq.pulse_shape(symbols, sent, sample_rate=12000, real=True)
-""",
-    "equalizers.md": IMPORTS
-    + """
-import matplotlib.pyplot as plt
-from gnuradio.turboeq.channels import NAMED_TAPS, parse_channel
-waveform, rng = turboeq.waveform("paper"), np.random.default_rng(0)
-bits = rng.integers(0, 2, waveform.payload_bits)
-symbols = turboeq.Transmitter(waveform).modulate(bits)
-channel, taps = parse_channel("proakis-c"), NAMED_TAPS["proakis-c"]
-noise = density = 0.1
-samples = channel.transmit(symbols, density, rng).samples
-""",
-}
-# What must hold afterwards, where the page does not assert it itself.
-EXPECTED = {
-    "first-flowgraph.md": "assert sink.errors.ber <= 1e-3 and sink.errors.frames == 40",
-    "drawn-loop.md": """
-from gnuradio.turboeq.coding.sequences import seeded_payload
-sent = [seeded_payload(waveform.payload_bits, 0, n) for n in range(3)]
-np.testing.assert_array_equal(decoder.frames, sent)
-""",
-    "equalizers.md": "assert (frame.bits == bits).all()",
-    "front-end.md": "assert (frame.bits == np.arange(sent.payload_bits) % 2).all()",
-}
+SWEEPS = "".join(fenced(ROOT / "docs" / "sweeps.md", "sh")).splitlines()
 
 
-@pytest.mark.parametrize("page", sorted({*PAGES, *GIVEN, *EXPECTED}))
-def test_the_examples_run(page, tmp_path):
-    script = "\n".join([GIVEN.get(page, ""), *PAGES[page], EXPECTED.get(page, "")])
-    if re.search(r"import .*\bgr\b", script):
-        pytest.importorskip("pmt")
-    (tmp_path / "page.py").write_text(script, "utf-8")
+def numeric_rows(text):
+    return [line.split() for line in text.splitlines() if re.match(r" +\d", line)]
+
+
+def output_of(folder, *arguments):
     result = subprocess.run(
-        [sys.executable, "page.py"],
-        cwd=tmp_path,
+        [sys.executable, *arguments],
+        cwd=folder,
         env={**os.environ, "MPLBACKEND": "agg"},
         capture_output=True,
         text=True,
         timeout=280,
     )
     assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("name", SNIPPETS)
+def test_a_snippet_runs_as_printed(name, tmp_path):
+    if re.search(r"import .*\bgr\b", SNIPPETS[name]):
+        pytest.importorskip("pmt")
+    (tmp_path / "snippet.py").write_text(SNIPPETS[name], "utf-8")
+    output = output_of(tmp_path, "snippet.py")
+    assert output or "\nassert " in SNIPPETS[name], "it must show or check something"
+
+
+def test_the_drawn_loop_with_a_decoder_of_your_own_gives_the_bits_that_were_sent(tmp_path):
+    pytest.importorskip("pmt")
+    check = """
+from gnuradio.turboeq.coding.sequences import seeded_payload
+sent = [seeded_payload(waveform.payload_bits, 0, n) for n in range(3)]
+np.testing.assert_array_equal(decoder.frames, sent)
+"""
+    output_of(tmp_path, "-c", (ROOT / "examples" / "own_decoder.py").read_text("utf-8") + check)
+
+
+@pytest.mark.parametrize("line", SWEEPS, ids=range(1, len(SWEEPS) + 1))
+def test_a_sweep_is_short_and_shows_curves_that_differ(line, tmp_path):
+    _, *arguments = shlex.split(line)
+    if arguments[0] == "ber":
+        assert "--frames" in arguments  # or a point runs until it has seen 100 bad frames
+    output = output_of(tmp_path, "-m", "gnuradio.turboeq", *arguments)
+    tables = [rows for part in output.split("\n\n") if (rows := numeric_rows(part))]
+    if arguments[0] == "ber":
+        assert sum(int(row[1]) for rows in tables for row in rows) <= MOST_FRAMES
+        curves = [[float(row[4]) for row in rows] for rows in tables]
+        assert all(curve[0] > curve[-1] for curve in curves)
+    else:
+        assert int(arguments[arguments.index("--frames") + 1]) * len(tables[0]) <= MOST_FRAMES
+        curves = [[float(row[2]) for row in rows] for rows in tables[1:]]
+        assert all(curve[0] < curve[-1] for curve in curves)
+    assert len(curves) > 1
+    assert all(np.ptp(pair, axis=0).max() > 0.05 for pair in combinations(curves, 2))
+    for option in {"--output", "--plot"} & {*arguments}:
+        assert (tmp_path / arguments[arguments.index(option) + 1]).stat().st_size

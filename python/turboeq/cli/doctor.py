@@ -181,5 +181,5 @@ def _kernel_cache() -> Finding:
     if folder := cache_folder():
         where = "beside the package" if folder.name == "__pycache__" else f"in {folder.parent}"
         return Finding("ok", f"Compiled kernels are kept {where}")
-    text = "The kernel cache is not writable, so every start compiles for a minute or two"
+    text = "The kernel cache is not writable, so every start compiles for 2 to 3 minutes"
     return Finding("FAULT", text, ["export NUMBA_CACHE_DIR=FOLDER, naming one that you can write"])

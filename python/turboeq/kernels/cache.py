@@ -95,5 +95,5 @@ def _locked(folder: str) -> Iterator[None]:
 def _announce(advice: str) -> None:
     is_worker = multiprocessing.parent_process() is not None
     if not is_worker and not os.environ.get("TURBOEQ_QUIET"):
-        wait = "turboeq: compiling kernels for this machine, which can take a minute or two."
+        wait = "turboeq: compiling kernels for this machine, which can take 2 to 3 minutes."
         print(wait, advice, sep="\n", file=sys.stderr, flush=True)
