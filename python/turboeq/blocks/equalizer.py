@@ -1,6 +1,7 @@
 """The whole turbo loop as one block."""
 
 import dataclasses
+import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..equalizers import Equalizer
 from ..link import Frame, Receiver
+from ..link.locating import FrameLocator
 from ..link.receiver import MAX_ITERATIONS
 from ..link.samples import MAX_BRANCHES, SAMPLE_ERRORS
 from ..support import checks
@@ -16,12 +18,15 @@ from ..support.arrays import Array, Samples
 from ..waveforms import Layout, Waveform
 from .runtime.backlog import Backlog
 from .runtime.base import FrameBlock, sent_layout
+from .runtime.flowgraph import senders_of
 from .runtime.framing import Info, Piece, tagged_frame
 from .runtime.pmts import to_pmt
+from .runtime.seeking import FrameSeeker
 from .runtime.warm_up import warm_up_receiver
 
 _IN_TAG = ("mode", "iterations", "snr_db", "crc_ok")
 _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input again
+_LAST_WAIT = 0.5  # seconds with no input after which a stream whose sender has ended is over
 
 
 class EqualizerBlock(FrameBlock):
@@ -46,9 +51,24 @@ class EqualizerBlock(FrameBlock):
         if not isinstance(options, Mapping | None):
             checks.refuse("options", options, "a dict, such as {'depth': 3}")
         self.receiver = Receiver(waveform, **settings, **(options or {}))
+        locator = FrameLocator(waveform, self.receiver.channel_length)
+        self._cutter: FrameSeeker = FrameSeeker(length, locator, antennas)
+        self._senders: dict[Any, bool] = {}
         self.undecodable_frames = 0
         if isinstance(settings["equalizer"], str):  # A user's own is shown real frames only.
             warm_up_receiver(self.receiver)
+
+    def start(self) -> bool:
+        self._senders = senders_of(self)
+        self._cutter.is_seeking = not any(self._senders.values())
+        return super().start()
+
+    def stop(self) -> bool:
+        before = self.cut_frames
+        super().stop()
+        if self.cut_frames > before:
+            self.say("the stream ended inside a frame, which was left out.")
+        return True
 
     def unpack(self, items: Array, info: Info) -> tuple[Samples, Layout | None]:
         """A frame as (branches, time), and its mode if the tag names one."""
@@ -111,6 +131,7 @@ class turbo_ctw_equalizer(EqualizerBlock):
         self._backlog = backlog
         self.on_frame: Callable[[Frame, Info], None] | None = None
         self.dropped_frames = 0
+        self._input_at = 0.0
 
     def set_iterations(self, iterations: int) -> None:
         """Change the cap, from the next frame on."""
@@ -118,7 +139,13 @@ class turbo_ctw_equalizer(EqualizerBlock):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for input would end the block at the end of a file, with frames still at work.
-        return [0] * ninputs if self._backlog else super().forecast(noutput_items, ninputs)
+        if self._backlog or self._awaits_last_samples():
+            return [0] * ninputs
+        return super().forecast(noutput_items, ninputs)
+
+    def _awaits_last_samples(self) -> bool:
+        """They may never come: a filter keeps some, and no block is told that its input is over."""
+        return self._cutter.is_nearly_whole and all(each.detail().done() for each in self._senders)
 
     def convert(self, items: Array, info: Info) -> None:
         job = partial(self._decode, *self.unpack(items, info), info)
@@ -131,6 +158,11 @@ class turbo_ctw_equalizer(EqualizerBlock):
         try:
             if takes_input:
                 super()._refill(input_items)
+                self._input_at = time.monotonic()
+            elif not self._backlog and self._awaits_last_samples():
+                time.sleep(_PATIENCE)
+                if time.monotonic() > self._input_at + _LAST_WAIT:
+                    self._pending.extend(self._converted(self._cutter.flush()))
             patience = 0.0 if takes_input else _PATIENCE
         finally:
             for frame, info in self._backlog.take(patience):

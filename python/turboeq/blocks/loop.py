@@ -32,8 +32,6 @@ _POLL_SECONDS, _POLLS = 0.0003, 100
 class _Listener(Block):
     """A block of the loop. It has one message input, which fills `_inbox`."""
 
-    waveform: Waveform
-
     def _listen(self, port: str) -> None:
         self._port = pmt.intern(port)
         self._inbox: deque[Any] = deque()

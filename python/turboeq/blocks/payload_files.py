@@ -30,7 +30,7 @@ class payload_file_source(SourceBlock):
         payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
         frames = (tagged_frame(to_bits(payload), {}) for payload in payloads)
         super().__init__(np.uint8, with_end_tag(frames))
-        self.path = Path(path)
+        self.waveform, self.path = waveform, Path(path)
         _sources.add(self)
 
 

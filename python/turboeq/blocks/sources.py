@@ -38,6 +38,7 @@ class frame_source(SourceBlock):
     def __init__(self, waveform: Waveform, frames: int = 0, seed: int = 0) -> None:
         payloads = _test_frames(waveform, frames, seed)
         super().__init__(np.uint8, with_end_tag(itertools.starmap(tagged_frame, payloads)))
+        self.waveform = waveform
 
 
 class channel_model_source(SourceBlock):
@@ -69,7 +70,7 @@ class channel_model_source(SourceBlock):
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
         pieces = self._received(_test_frames(waveform, frames, seed), seed)
         super().__init__(np.complex64, pieces, antennas)
-        self._antennas = antennas
+        self.waveform, self._antennas = waveform, antennas
         self._transmitter = Transmitter(waveform)
         rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
         self._channel = _with_unit_energy(parse_channel(channel, rate))

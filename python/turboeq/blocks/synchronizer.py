@@ -65,7 +65,7 @@ class burst_synchronizer(Block):
         self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         if items == "real":
             self._passband.check_real()
-        self._antennas = antennas
+        self.waveform, self._antennas = waveform, antennas
         self._clock = SampleClock(sample_rate)
         self.overflows = self.cut_frames = self.unsupported = self.undecodable_frames = 0
         self._named_modes: set[str] = set()

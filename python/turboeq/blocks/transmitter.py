@@ -46,10 +46,13 @@ def _marked(arrays: Iterable[Array], length: int, *last_keys: str) -> Iterator[P
 class _Sender(Block):
     """Makes a burst's samples only as the sink takes them."""
 
+    _relays = True
+
     def __init__(
         self, waveform: Waveform, shaper: BurstShaper, input_type: type | None, output_type: type
     ) -> None:
         super().__init__(input_type, output_type)
+        self.waveform = waveform
         self.transmitter = NumberingTransmitter(waveform)
         self._shaper = shaper
         self._on_air: Iterator[Piece] | None = None

@@ -73,6 +73,21 @@ class Waveform:
     def __repr__(self) -> str:
         return f"<waveform {self.name}: {self.layout.mode}>"
 
+    def __str__(self) -> str:
+        """What both ends must agree on, in the 19 characters that Companion shows."""
+        return self.name if self._announces_mode else f"{self.name}: {self.layout.mode}"
+
+    def reads(self, other: "Waveform") -> bool:
+        """Whether a receiver of this waveform can decode what `other` sends."""
+        if self._announces_mode:
+            return self.name == other.name
+        ours, theirs = ((str(w), w.head_symbols, w.frame_symbols) for w in (self, other))
+        return ours == theirs
+
+    @property
+    def _announces_mode(self) -> bool:
+        return len(self.modes) > 1 or type(self).identify is not Waveform.identify
+
     @property
     def payload_bits(self) -> int:
         return self.layout.payload_bits

@@ -17,8 +17,8 @@ from ...support import checks
 from ...support.arrays import Array
 from ...waveforms import Layout, Waveform
 from ...waveforms.waveform import checked_waveform
-from . import failure
-from .framing import END_TAG, FRAME_TAG, TIME_TAG, FrameCutter, Info, Piece, Tag, tagged_frame
+from . import failure, flowgraph
+from .framing import READ_TAGS, FrameCutter, Info, Piece, Tag, tagged_frame
 from .pmts import pdu, to_pmt
 
 _WORK_DONE = -1
@@ -33,7 +33,11 @@ class Block(gr.basic_block):
     Attributes:
         failure: The exception that ended this block's latest run, or None.
         report_failure: Called with the block's name and that exception; by default, prints them.
+        waveform: The one that it works with, if any.
     """
+
+    waveform: Waveform
+    _relays = False  # whether another waveform upstream is in order
 
     def __init__(
         self,
@@ -57,6 +61,10 @@ class Block(gr.basic_block):
         self._written = 0  # of the first pending piece
         self._enlarged: list[Any] = []
 
+    def to_basic_block(self) -> Any:
+        flowgraph.join_caller(self)
+        return super().to_basic_block()
+
     def process(self, piece: Piece) -> Iterable[Piece]:
         """The output that this input completes. Its items are valid only during the call."""
         raise NotImplementedError
@@ -75,8 +83,11 @@ class Block(gr.basic_block):
     def warn(self, count: int, what: str, cure: str = "") -> None:
         """Tell of something that may happen very often, each time that its count doubles."""
         if count.bit_count() == 1:
-            with suppress(OSError):
-                print(f"{self.alias()}: {what} so far: {count}. {cure}".strip(), file=sys.stderr)
+            self.say(f"{what} so far: {count}. {cure}".strip())
+
+    def say(self, text: str) -> None:
+        with suppress(OSError):
+            print(f"{self.alias()}: {text}", file=sys.stderr)
 
     def raise_failure(self) -> None:
         """Raise the exception that ended this block, if one did. Call it after the run."""
@@ -94,7 +105,22 @@ class Block(gr.basic_block):
         # GNU Radio has noted each buffer's size as a maximum, and with one it ignores the minimum.
         for writer in self._enlarged:
             writer.set_max_output_buffer(0, _NO_LIMIT)
+        if not self._relays and (mismatch := self._mismatch()):
+            self.say(f"{mismatch}.")
         return True
+
+    def _mismatch(self) -> str | None:
+        """What to tell the user if every block that feeds this one has another waveform."""
+        senders = [each for each in flowgraph.senders_of(self) if "waveform" in vars(each)]
+        if "waveform" not in vars(self) or not senders:
+            return None
+        if any(self.waveform.reads(each.waveform) for each in senders):
+            return None
+        sent, own = (
+            f"{flowgraph.name_of(each)} has {each.waveform} ({each.waveform.frame_symbols} symbols)"
+            for each in (senders[0], self)
+        )
+        return f"the waveforms differ: {sent} and {own}; give both the same Waveform"
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for a whole frame would end the flowgraph once frames outgrow the buffer.
@@ -133,7 +159,7 @@ class Block(gr.basic_block):
         tags = [
             Tag(tag.offset - first, key, pmt.to_python(tag.value))
             for tag in self.get_tags_in_window(0, 0, count)
-            if (key := str(tag.key)) in (FRAME_TAG, END_TAG, TIME_TAG)
+            if (key := str(tag.key)) in READ_TAGS
         ]
         return sorted(tags, key=lambda tag: tag.position)
 
@@ -156,6 +182,9 @@ class Block(gr.basic_block):
         return filled
 
     def _fail(self, error: Exception) -> None:
+        if isinstance(error, ValueError) and (mismatch := self._mismatch()):
+            cause, error = error, ValueError(f"{mismatch} ({error})")
+            error.__cause__ = cause
         self.failure = error
         failure.end_flowgraph(self)
         # Nothing may escape into the scheduler, not even from a closed standard error.
@@ -201,6 +230,11 @@ class FrameBlock(Block):
         """How many frames were dropped because part of them never came."""
         return self._cutter.cut_frames
 
+    def stop(self) -> bool:
+        if self.detail().done():  # and not only paused
+            self._cutter.end()
+        return True
+
     def convert(self, items: Array, info: Info) -> Array | None:
         """The output frame, if any. `info` goes on with it, and may be changed."""
         raise NotImplementedError
@@ -209,7 +243,10 @@ class FrameBlock(Block):
         return tagged_layout(self.waveform, info)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
-        for items, info in self._cutter.push(piece):
+        return self._converted(self._cutter.push(piece))
+
+    def _converted(self, frames: Iterable[tuple[Array, Info]]) -> Iterable[Piece]:
+        for items, info in frames:
             result = self.convert(items, info)
             if result is not None:
                 yield tagged_frame(result, info)

@@ -4,15 +4,13 @@ Left to GNU Radio, an exception in a Python block hangs the flowgraph, and the e
 """
 
 import atexit
-import gc
 import os
-import re
 import sys
 import threading
 from contextlib import suppress
 from typing import Any
 
-from gnuradio import gr
+from .flowgraph import top_of
 
 _DRAIN_SECONDS = 1.0  # for the blocks downstream to finish with what came before the failure
 
@@ -25,7 +23,7 @@ def end_flowgraph(block: Any) -> None:
     Ending its work stops every block joined to it by streams. This reaches the rest, such as a
     source behind a message port.
     """
-    for top in _flowgraphs_holding(block):
+    if (top := top_of(block)) is not None:
         if type(top).__module__ == "__main__":
             _failed_in_script.add(block.unique_id())
         timer = threading.Timer(_DRAIN_SECONDS, _stop_unless_restarted, (top, block, block.failure))
@@ -36,14 +34,6 @@ def end_flowgraph(block: Any) -> None:
 def mark_handled(block: Any) -> None:
     """The program has learnt of this block's failure, and chooses its own exit status."""
     _failed_in_script.discard(block.unique_id())
-
-
-def _flowgraphs_holding(block: Any) -> list[Any]:
-    # A block has no reference to its flowgraph, but a running flowgraph can list its edges.
-    port = re.compile(rf"(^|>){re.escape(block.alias())}:", re.MULTILINE)
-    tops = [each for each in gc.get_objects() if issubclass(type(each), gr.top_block)]
-    started = [top for top in tops if "_impl" in vars(top)]
-    return [top for top in started if port.search(f"{top.edge_list()}\n{top.msg_edge_list()}")]
 
 
 def _stop_unless_restarted(top: Any, block: Any, failure: Exception) -> None:

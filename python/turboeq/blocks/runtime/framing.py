@@ -11,6 +11,8 @@ from ...support.arrays import Array
 FRAME_TAG = "frame"
 END_TAG = "end"  # on a stream's last item: GNU Radio does not tell a block that its input is over
 TIME_TAG = "rx_time"  # a radio's clock, at the start and wherever samples were lost
+GAP_TAG = "samples_lost"  # how many a recording lacks before this one
+READ_TAGS = (FRAME_TAG, END_TAG, TIME_TAG, GAP_TAG)
 
 MAX_FRAME_ITEMS = 2**26
 
@@ -61,7 +63,7 @@ class FrameCutter:
     [[0, 1], [2, 3]]
 
     Attributes:
-        cut_frames: Frames dropped because the next began inside them.
+        cut_frames: Frames dropped because the next began inside them, or the stream ended.
     """
 
     def __init__(self, untagged_length: int) -> None:
@@ -82,13 +84,21 @@ class FrameCutter:
                 self._begin(tag.value)
         yield from self._gather(piece.items[position:])
 
-    def _begin(self, info: object) -> None:
+    def end(self) -> None:
+        """The stream is over, and with it the frame that is not yet whole."""
+        self.cut_frames += bool(self._parts)
+        self._parts, self._missing = [], 0 if self._has_seen_tag else self._untagged_length
+
+    def _length_in(self, info: object) -> int:
         if not isinstance(info, dict):
             checks.refuse(f"the value of a {FRAME_TAG!r} tag", info, "a dict")
+        length = info.get("length", self._untagged_length)
+        return checks.whole_number("a frame tag's length", length, 1, MAX_FRAME_ITEMS)
+
+    def _begin(self, info: Info) -> None:
+        self._missing = self._length_in(info)
         if self._has_seen_tag and self._parts:
             self.cut_frames += 1
-        length = info.get("length", self._untagged_length)
-        self._missing = checks.whole_number("a frame tag's length", length, 1, MAX_FRAME_ITEMS)
         self._has_seen_tag, self._info, self._parts = True, info, []
 
     def _gather(self, items: Array) -> Iterator[tuple[Array, Info]]:

@@ -1,0 +1,71 @@
+"""Finding a frame near where it is said to begin, at one sample a symbol."""
+
+import numpy as np
+from scipy import fft
+
+from ..support.arrays import Array, Samples, power
+from ..waveforms import Waveform
+from .samples import fitted
+
+_REACH = 512  # symbols either way: more than the delay of a sharp filter
+_MAX_OFFSET = 0.004  # cycles a symbol, about the most that a receiver follows with no synchronizer
+_SIGNIFICANT = 16.0  # times the noise's power: one lag of noise in 10⁷ passes
+_WORTH_MOVING = 0.01  # of the channel's energy
+_MOST_PATHS = 64
+
+
+class FrameLocator:
+    """Estimates the paths around a hint from the preamble, by matching pursuit.
+
+    Attributes:
+        before: How many samples `locate` needs before the hint.
+        after: How many it can use from the hint on.
+    """
+
+    def __init__(self, waveform: Waveform, channel_length: int) -> None:
+        preamble = waveform.preamble
+        self._window = channel_length
+        self.before = min(_REACH, waveform.frame_symbols // 2)
+        self.after = self.before + channel_length + len(preamble)
+        self._lags = 2 * self.before + channel_length
+        self._size = fft.next_fast_len(self._lags + 2 * len(preamble))
+        self._matched = fft.fft(preamble, self._size).conj() / power(preamble).sum()
+        self._sidelobes = fft.ifft(self._matched * fft.fft(preamble, self._size))
+
+    def locate(self, samples: Samples) -> tuple[int, int]:
+        """Where to cut, from the hint: the frame's start, and its first path.
+
+        Both are 0 if the channel fits behind the hint, or if no preamble is seen.
+        """
+        paths = self._paths(fitted(samples, self.before + self.after))
+        energies = np.convolve(paths, np.ones(self._window), "valid")
+        best = int(energies.argmax())
+        if energies[self.before] >= (1 - _WORTH_MOVING) * energies[best]:
+            return 0, 0
+        first, last = best + np.flatnonzero(paths[best : best + self._window])[[0, -1]]
+        start = first - (self._window - 1 - (last - first)) // 2  # room for weak paths on each side
+        return int(start) - self.before, int(first) - self.before
+
+    def _paths(self, samples: Samples) -> Array:
+        """The power at each lag, with 0 for those that noise or a sidelobe explains."""
+        peak = abs(samples).max()
+        residual = self._correlations(samples / peak if peak else samples)
+        paths, lags = np.zeros_like(residual), np.arange(self._lags)
+        for _ in range(_MOST_PATHS):
+            powers = power(residual).sum(axis=0)
+            lag = powers.argmax()
+            # Lags before a stream's start hold less noise, so the median is of the later half.
+            if not powers[lag] > _SIGNIFICANT * np.median(powers[self.before :]) / np.log(2):
+                break
+            paths[:, lag] += residual[:, lag]
+            residual -= residual[:, lag, None] * self._sidelobes[lags - lag]
+        return power(paths).sum(axis=0)
+
+    def _correlations(self, samples: Samples) -> Array:
+        """With the preamble, at the carrier offset that gives the highest peak."""
+        spectrum, bins = fft.fft(samples, self._size), round(_MAX_OFFSET * self._size)
+        trials = (
+            fft.ifft(np.roll(spectrum, shift, axis=1) * self._matched)[:, : self._lags]
+            for shift in range(-bins, bins + 1)
+        )
+        return max(trials, key=lambda trial: power(trial).sum(axis=0).max())
