@@ -15,8 +15,8 @@ _SHORTEST_BURST = 10  # bits: about what one wrong turn of a convolutional decod
 SEARCH_FRAMES = 1024
 """The longest run of lost frames after which a frame with no number is still recognized."""
 
-_SEARCH_BITS = 512
-_SEARCH_SIGMAS = 5.0
+_SEARCH_BITS = 512  # more would recognize worse frames, and slow the search
+_SEARCH_SIGMAS = 5.0  # chance passes once in 3 million; more would miss damaged frames
 
 
 @dataclass(frozen=True)

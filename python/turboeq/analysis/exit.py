@@ -27,7 +27,7 @@ FORMAT_VERSION = 1
 
 _EDGES = np.sinh(np.linspace(-3.5, 3.5, 71))  # of LLR bins: finest near 0, where the bits mix
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(96)
-_CERTAIN_DEVIATION = 14.0
+_CERTAIN_DEVIATION = 14.0  # stands for 1 bit, which no finite σ quite reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,10 @@ def exit_chart(
 
 
 def gaussian_deviation(bits: float) -> float:
-    """The σ for which LLRs of mean σ²/2 and variance σ² hold this much: the inverse of J."""
+    """The σ for which LLRs of mean σ²/2 and variance σ² hold this much.
+
+    That is the inverse of ten Brink's J(σ) = 1 - E[log₂(1 + exp(-L))], by Gauss-Hermite quadrature.
+    """
 
     def excess(deviation: float) -> float:
         llrs = deviation**2 / 2 + deviation * _NODES
@@ -146,7 +149,7 @@ def histogram(bits: Bits, llrs: Llrs) -> Array:
 
 
 def information(counts: Array) -> Array:
-    """The mutual information in histograms (..., 2, bins), for equally likely bits."""
+    """I = H(L) - H(L | bit), from histograms (..., 2, bins), for equally likely bits."""
     given_bit = counts / counts.sum(axis=-1, keepdims=True).clip(1)
     nats = entr(given_bit.mean(axis=-2)).sum(axis=-1) - entr(given_bit).sum(axis=-1).mean(axis=-1)
     return np.asarray(nats / math.log(2)).clip(0, 1)

@@ -19,7 +19,7 @@ from .scenario import MAX_EBN0_DB, Scenario, Simulation
 from .workers import Batch, Workers, check_workers, open_workers
 
 _BATCH_SECONDS = 0.3  # long beside Dask's overhead, and little to lose to an interrupt
-_SAVE_SECONDS = 2.0
+_SAVE_SECONDS = 2.0  # the work that a crash loses, against the time spent writing
 _LIMITS = ("max_frame_errors", "min_frames", "max_frames")
 
 

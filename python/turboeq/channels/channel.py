@@ -70,7 +70,7 @@ def add_noise(signal: Array, density: Array | float, rng: np.random.Generator) -
 
 @kernel
 def _convolve_smoothly(symbols: Array, taps: Array) -> Array:
-    """Convolve with taps that move in straight lines between the centres of the segments."""
+    """y[t] = Σ h[t, k] x[t - k], where h moves in straight lines between the segments' centres."""
     times, length = taps.shape
     result = np.zeros(len(symbols) + length - 1, np.complex64)
     for delay in range(length):

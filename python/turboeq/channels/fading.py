@@ -19,16 +19,18 @@ WATTERSON_PRESETS = {
     "flutter": (0.5, 10.0),
 }
 
-_PULSE_REACH = 3  # symbols on either side of a path that lies between two taps
-_PULSE_ROLLOFF = 0.35
+_PULSE_REACH = 3  # symbols on either side of a path; more is truer, but lengthens the channel
+_PULSE_ROLLOFF = 0.35  # that of most of the waveforms
 
 
 @dataclass(frozen=True)
 class WattersonChannel(Channel):
     """Two Rayleigh paths of equal mean power, each with a Gaussian Doppler spectrum.
 
+    That is S(f) ∝ exp(-f² / 2σ²), as in Watterson, Juroshek and Bensema (1970).
+
     Attributes:
-        spread_hz: Twice the standard deviation of that spectrum.
+        spread_hz: 2σ.
         symbol_rate: In Hz. To fade an oversampled signal, give its sample rate.
     """
 

@@ -1,7 +1,10 @@
 """Linear MMSE equalizers with priors (Tüchler, Singer and Koetter, 2002).
 
-Their window is the whole frame. The error covariance is (G + V⁻¹)⁻¹, and G is a band as wide as
-the channel, so a symbol costs the square of the channel's length however far its filter reaches.
+Their window is the whole frame. With G = Hᴴ W H, and priors of means x̄ and variances V, the
+posterior has the covariance C = (G + V⁻¹)⁻¹ and the mean m = C (Hᴴ W y + V⁻¹ x̄). Dividing a
+symbol's own prior out leaves the estimate x̄ + (m - x̄) / g, of variance c / g, where c is its entry
+on C's diagonal and g = 1 - c / v. G is a band as wide as the channel, so a symbol costs the square
+of the channel's length however far its filter reaches.
 """
 
 from dataclasses import dataclass
@@ -112,7 +115,10 @@ def _solve(factor: Array, values: Array) -> Array:
 
 @kernel
 def _inverse_diagonal(factor: Array) -> Array:
-    """By Takahashi's recursion, which overwrites the factor with the band of the inverse."""
+    """C = D⁻¹ U⁻ᴴ + (I - U) C, from the last row up (Takahashi, Fagan and Chen, 1973).
+
+    That needs only the band of the inverse C, which overwrites the factor.
+    """
     count, span = factor.shape
     upper, sums = np.zeros(span, factor.dtype), np.zeros(span, factor.dtype)
     for row in range(count - 1, -1, -1):

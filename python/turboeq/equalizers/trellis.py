@@ -1,5 +1,11 @@
 """The MAP equalizer: BCJR over the channel's trellis, exact, in the logarithmic domain.
 
+With G = Hᴴ W H and z = Hᴴ W y, the branch that sends x[t] has the metric (Ungerboeck, 1974)
+
+    γ = 2 Re x[t]* (z[t] - G[t, t] x[t] / 2 - Σ G[t, t - k] x[t - k]) + ln P(x[t]),    for k ≥ 1.
+
+The recursions are those of `coding/bcjr.py`, with ln Σ exp in place of each sum.
+
 A state is the latest data symbols, the newest as its least significant digit. Ungerboeck's
 metrics are not probabilities and span too wide a range for anything but logarithms.
 """
@@ -19,7 +25,7 @@ MAX_TRANSITIONS = 2**16
 """Constellation points to the power of the channel's length, at most."""
 
 _STORED_METRICS = 2**23  # 64 MB; a larger trellis is run forward twice, a part at a time
-_NEGLIGIBLE = -18.0  # a term this far below the largest of a sum, in nats
+_NEGLIGIBLE = -18.0  # nats below a sum's largest term: skipping it saves an exp, and errs by 2e-8
 
 
 @dataclass(frozen=True, eq=False)

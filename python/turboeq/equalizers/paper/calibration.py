@@ -1,7 +1,10 @@
 """From a filter's output to LLRs: in each region it is gain × symbol + Gaussian noise.
 
 Measured against hard decisions, both would look better than they are. So they start from the
-known symbols and then follow expectation-maximization over the data.
+known symbols and then follow expectation-maximization over the data (Dempster, Laird and Rubin,
+1977). For the outputs z, and the symbols' posterior means m and variances p, a round sets
+
+    gain = Σ Re(z m*) / Σ (|m|² + p),    noise = mean of |z - gain m|² + gain² p.
 """
 
 from typing import NamedTuple
@@ -13,9 +16,9 @@ from ...kernels.scalars import ONE, ZERO, scaled, squared
 from ...modulation import Prior, SoftSymbols
 from ...support.arrays import Array, Symbols
 
-_ROUNDS = 3
+_ROUNDS = 3  # each moves further from the fit to the known symbols, for another soft demapping
 _POOLED_SYMBOLS = 8.0  # a region starts with this many average ones, in case it has few of its own
-_LEAST_GAIN, _LEAST_VARIANCE = 1e-3, 1e-6
+_LEAST_GAIN, _LEAST_VARIANCE = 1e-3, 1e-6  # since both are divided by
 
 
 class Outputs(NamedTuple):

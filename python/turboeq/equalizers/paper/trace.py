@@ -15,14 +15,14 @@ class Trace:
 
     Filters are the paper's w and f, oldest tap first, for the samples at the gain they were
     given. Nodes are numbered from the root, 1; n has the children 2n and 2n + 1, and 0 is unused.
-    The first pass has only a root.
+    The first pass has only a root. A snapshot at a known symbol follows the last leaf's path.
 
     Attributes:
-        positions: The symbol of the frame after which each snapshot was taken.
+        positions: The symbol of the frame after which each snapshot was taken, training included.
         feedforward: The filters on that symbol's path, combined. (snapshots, branches, taps)
         feedback: Likewise, (snapshots, taps).
         level_weights: β, root first. (snapshots, levels)
-        log_scores: ln A, (snapshots, nodes).
+        log_scores: ln A, which starts at 0 on each pass. (snapshots, nodes)
         node_feedforward: At the end of the pass, (nodes, branches, taps).
         node_feedback: Likewise, (nodes, taps).
         centroids: Each node's mean variances, laid out like its feedback taps.

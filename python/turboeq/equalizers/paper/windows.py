@@ -14,7 +14,7 @@ from ...support.arrays import Array, Samples, Symbols
 from ..tree import ContextTree, TreeOutput
 from ..tree.mixture import State, run_rows
 
-_ROWS_AT_ONCE = 48
+_ROWS_AT_ONCE = 48  # more would save calls, but their regressors would leave the cache
 
 
 class Feedback(NamedTuple):

@@ -1,8 +1,13 @@
 """The tree's work for each symbol: filter, mix, score and adapt along one path.
 
-The output is the weighted sum over every partition that the tree holds. In place of the paper's
-A and B, which underflow, each inner node keeps the odds B / (A_left A_right) that its own filter
-is better than splitting it.
+This is context-tree weighting (Willems, Shtarkov and Tjalkens, 1995) as Kalantarova et al. apply it
+to filters. A node whose filter has made the errors e has the score B = exp(-c Σ |e|²), and
+
+    A = (B + A_left A_right) / 2,    or A = B at a leaf,
+
+sums the scores of all the partitions below it. A and B underflow, so each inner node keeps the odds
+r = B / (A_left A_right) that its own filter is better than splitting it. The output is Σ β x̂ over
+the path, where a node takes the share r / (1 + r) of the weight β that those above it have left.
 """
 
 import math
@@ -17,7 +22,7 @@ from ...kernels.simd import LANES, filled, load, store, times_minus_j, total
 from ...support.arrays import Array, Symbols
 from .updates import Path, accumulate, gradient_steps, least_squares_step, node_at, step_size
 
-_MAX_ODDS = 1e100
+_MAX_ODDS = 1e100  # keeps the odds finite; a much lower bound would forget evidence
 
 
 class State(NamedTuple):

@@ -1,5 +1,8 @@
 """The tree-structured vector quantizer (Linde, Buzo and Gray, 1980).
 
+A centroid is split into two, 1 % to either side. Lloyd's steps then give each context q to the
+child c with the least |q - c|², and move each child to the mean of its contexts.
+
 Nodes are numbered as in a heap: the root is 1 and node n has the children 2n and 2n + 1. Each
 region is split within its parent's, so that a context finds its leaf in one step a level.
 Contexts are float32 rows whose width is a whole number of vectors.
@@ -12,7 +15,7 @@ from ...kernels.scalars import HALF
 from ...kernels.simd import LANES, filled, load, store, total
 from ...support.arrays import Array
 
-_LLOYD_STEPS = 4
+_LLOYD_STEPS = 4  # at most; each fits the regions better, for another pass over the contexts
 _CONTEXTS_A_LEAF = 192  # enough to place a centroid; more would only cost time
 
 

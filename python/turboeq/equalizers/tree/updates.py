@@ -3,6 +3,12 @@
 Everything is real arithmetic. A complex regressor u is a row of interleaved parts, and its
 filter w gives the estimate wᴴu: the real part is w·u and the imaginary part is w·(-ju). Taking
 the real part alone is widely linear estimation.
+
+With the error e and the step μ, the rules are (Haykin, Adaptive Filter Theory):
+
+    LMS:   w += μ e* u
+    NLMS:  w += μ e* u / |u|²
+    RLS:   P /= λ;  k = P u / (1 + uᴴ P u);  w += e* k;  P -= k uᴴ P,  where λ = 1 - μ
 """
 
 import math
@@ -22,7 +28,7 @@ Path = tuple[float, ...]
 """An item for each level in use, so that the loops over the levels are unrolled."""
 
 RLS_START = 1.0
-"""The diagonal of the inverse correlation matrix, at the start and at most."""
+"""The diagonal of P, at the start and at most. More learns sooner, but fits the first noise."""
 
 
 @kernel
