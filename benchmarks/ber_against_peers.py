@@ -11,6 +11,7 @@ from gnuradio.turboeq.analysis import Scenario, plots
 from gnuradio.turboeq.analysis.scenario import Simulation
 from gnuradio.turboeq.bench.comparison import simulated
 from gnuradio.turboeq.bench.peers import KnownLink, gr_digital, gr_trellis
+from gnuradio.turboeq.bench.rounds import Turn, ber
 from gnuradio.turboeq.channels import NAMED_TAPS, noise_density
 
 SIMULATION = Simulation(Scenario(channel="proakis-c"))
@@ -45,7 +46,7 @@ if __name__ == "__main__":
         rates = []
         for level in levels:
             sent, received = simulated(SIMULATION, level, frames)(0)
-            rates.append(np.mean(np.asarray(decode(received, level))[:, : sent.shape[1]] != sent))
+            rates.append(ber([Turn.scored(sent, decode(received, level), 0)]))
         print(label, *(f"{level}: {rate:.1e}" for level, rate in zip(levels, rates, strict=True)))
         axes.semilogy(levels, [rate or np.nan for rate in rates], style, markersize=4, label=label)
     axes.set(xlabel="Eb/N0 (dB)", ylabel="Bit error rate", ylim=(5e-5, 8))

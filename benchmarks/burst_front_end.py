@@ -1,11 +1,10 @@
-"""What synchronization costs the `burst` waveform, its false alarms, and the front end's speed.
+"""What synchronization costs the `burst` waveform, and its false alarms, as in docs/results.md.
 
-./run python benchmarks/burst_front_end.py [loss | false-alarms | speed] [--frames N] [--seed N]
+./run python benchmarks/burst_front_end.py [loss | false-alarms] [--frames N] [--seed N]
 """
 
 import argparse
 import math
-import time
 
 import numpy as np
 from gnuradio import turboeq
@@ -76,20 +75,8 @@ def false_alarms(_: int, rng: np.random.Generator) -> None:
     print(f"{found} bursts in 100 million samples of noise, tones and DC")
 
 
-def speed(_: int, rng: np.random.Generator) -> None:
-    symbols = np.concatenate([random_burst(rng) for _ in range(40)])
-    signal = turboeq.pulse_shape(np.convolve(symbols, NAMED_TAPS["proakis-c"]), WAVEFORM, RATE, 1)
-    for name, clean in (("Noise", 0 * signal), ("Bursts back to back", signal)):
-        samples, best = add_noise(clean, RATE * 10**-1.5, rng), math.inf
-        for _run in range(5):
-            synchronizer, start = turboeq.Synchronizer(WAVEFORM, RATE, 1), time.process_time()
-            found = len(synchronizer.push(samples) + synchronizer.flush())
-            best = min(best, time.process_time() - start)
-        print(f"{name}: {len(symbols) / best / 1e6:.2f} Msym/s, {found} bursts")
-
-
 def main() -> None:
-    measures = {"loss": loss, "false-alarms": false_alarms, "speed": speed}
+    measures = {"loss": loss, "false-alarms": false_alarms}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measure", nargs="?", choices=measures)
     parser.add_argument("--frames", type=int, default=100, help="at each Es/N0")

@@ -21,7 +21,7 @@ from thresholds import Link, crossing, indoor_responses
 FIGURES = Path(__file__).parents[1] / "docs" / "figures" / "ctw"
 
 
-def targets(data):
+def static(data):
     cases = [
         ("bpsk", "proakis-c", 7, (7.0, 5.5, 5.2, 5.0), 1000),
         ("bpsk", "proakis-c", 20, (5.0, 4.8, 4.6), 500),
@@ -184,7 +184,7 @@ def hfdl(data):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (targets, costs, fading, no_probes, calibration, hfdl)}
+    parts = {part.__name__: part for part in (static, costs, fading, no_probes, calibration, hfdl)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--data", type=Path)

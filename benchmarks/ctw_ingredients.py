@@ -13,36 +13,12 @@ from unittest.mock import patch
 
 import numpy as np
 from gnuradio.turboeq.equalizers.ctw import equalizer as ctw
-from gnuradio.turboeq.equalizers.ctw import wiener_tree
 from thresholds import REACH_DB, Link, crossing, indoor_responses
 
 
 def plain_ep():
     """EP with one variance for all symbols, through the root's filter."""
     return patch.multiple(ctw, _DIAGONAL_SHARE=0.0, exact_estimates=ctw.root_estimates)
-
-
-def speeds_by_level():
-    def new_tree(*arguments):
-        tree = wiener_tree.new_tree(*arguments)
-        tree.paces[:] = 8.0 ** np.arange(tree.depth + 1)
-        return tree
-
-    return patch.object(ctw, "new_tree", new_tree)
-
-
-def local_snr_in_context():
-    def tree_estimates(tree, layout, near, prior):
-        snrs = layout.select(near.design.symbol_snrs)
-
-        def regrow(contexts):
-            contexts[:, 0] = 0.3 * snrs / snrs.mean()  # the slot of the symbol's own variance
-            return type(tree).regrow(tree, contexts)
-
-        with patch.object(tree, "regrow", regrow):
-            return wiener_tree.tree_estimates(tree, layout, near, prior)
-
-    return patch.object(ctw, "tree_estimates", tree_estimates)
 
 
 def options(**settings):
@@ -62,8 +38,6 @@ VARIANTS = [
     options(shrink=False),
     options(track=False),
     options(step=0.001),
-    ("That, 8 times faster at each level", {"step": 0.001}, speeds_by_level),
-    ("That, with local SNR in the context", {"step": 0.001}, local_snr_in_context),
 ]
 
 

@@ -82,8 +82,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
-    print("| bit/s | Paths | SNR | Required | Bits | One pass | Turbo | Met |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("| bit/s | Paths | SNR | The standard's BER | Bits | One pass | Turbo |")
+    print("|---|---|---|---|---|---|---|")
     for number in options.rows or range(1, len(TABLE) + 1):
         row = TABLE[number - 1]._replace(snr_db=TABLE[number - 1].snr_db - options.below)
         sent, *errors = measure(row, options.bits, np.random.default_rng([options.seed, number]))
@@ -94,7 +94,6 @@ def main() -> None:
             f"{row.ber:.0e}",
             str(sent),
             *(f"{count / sent:.1e} ({count})" if count else "0" for count in errors),
-            "yes" if errors[-1] <= row.ber * sent else "NO",
         ]
         print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -12,7 +12,7 @@ from gnuradio.turboeq.analysis import Scenario
 from gnuradio.turboeq.analysis.scenario import Simulation
 from gnuradio.turboeq.channels import add_noise, noise_density
 
-TARGET = 1e-3
+BER = 1e-3
 REACH_DB = 4  # beyond its start, where the search gives up
 
 
@@ -54,25 +54,25 @@ class Link:
             rates = []
             for frame, bits in self.decode(ebn0_db, **options):
                 rates.append(np.mean(frame.bits != bits))
-                if len(rates) >= 10 and sum(rates) > 30 * TARGET * len(self._frames):
-                    break  # far above the target, whatever the rest do
+                if len(rates) >= 10 and sum(rates) > 30 * BER * len(self._frames):
+                    break  # far above it, whatever the rest do
             return np.mean(rates)
 
         return ber
 
 
 def crossing(ber, start):
-    """Where `ber`, a function of Eb/N0, falls through the target; infinity if out of reach."""
+    """Where `ber`, a function of Eb/N0, falls through `BER`; infinity if out of reach."""
     rates, level, step = {}, start, 0.2
     while abs(level - start) <= REACH_DB:
         rates[level] = max(ber(level), 1e-6)
-        failing = max((each for each, rate in rates.items() if rate > TARGET), default=None)
-        passing = min((each for each, rate in rates.items() if rate <= TARGET), default=None)
+        failing = max((each for each, rate in rates.items() if rate > BER), default=None)
+        passing = min((each for each, rate in rates.items() if rate <= BER), default=None)
         if failing is None or passing is None:
             level, step = level + (step if passing is None else -step), min(2 * step, 1.25)
         elif passing - failing > 0.45:
             level = (failing + passing) / 2
         else:
-            share = math.log(rates[failing] / TARGET) / math.log(rates[failing] / rates[passing])
+            share = math.log(rates[failing] / BER) / math.log(rates[failing] / rates[passing])
             return failing + share * (passing - failing)
     return math.copysign(math.inf, level - start)

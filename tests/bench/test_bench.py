@@ -38,15 +38,15 @@ def test_a_quick_run_fills_every_table():
     result = command("bench", "--quick", "--markdown")
     assert result.returncode == 0, result.stderr
     assert re.match(rf"Processor: \S.*\n+Versions: .*GNU Radio {gr.version()}", result.stdout)
-    assert "met." not in result.stdout and "MISSED" not in result.stdout
+    assert not re.search(r"\b(target|met|missed)\b", result.stdout, re.I)
     found = tables(result.stdout)
-    assert len(found) == 12
+    assert len(found) == 15
     rows = [row for table in found.values() for row in table.values()]
     for row in rows:
         if row.get("BER"):  # The DFE's three frames include those that it converges on.
             assert float(row["BER"]) <= (3e-2 if "DFE" in row.get("Receiver", "") else 2e-3), row
-        if "Good frames" in row:
-            assert re.fullmatch(r"(\d+) of \1", row["Good frames"]), row
+        for column in {"Good frames", "Found"} & {*row}:
+            assert re.fullmatch(r"(\d+) of \1", row[column]), row
     peers = [row for row in rows if row.get("Receiver", "").startswith("gr-")]
     assert len(peers) == 11
     for row in peers:
@@ -134,10 +134,8 @@ def test_contenders_alternate_on_the_same_jobs():
     assert calls == [("a", 0), ("b", 0), ("b", 10), ("a", 10)]
 
 
-@pytest.mark.parametrize(
-    ("target", "bit", "verdict"), [(20, 0, "met"), (21, 0, "MISSED"), (20, 1, "MISSED")]
-)
-def test_a_verdict_needs_the_median_ratio_and_the_ber(target, bit, verdict):
+@pytest.mark.parametrize("bit", [0, 1])
+def test_a_row_has_the_median_ratio_and_the_ber(bit):
     loads = [1, 2, 1, 4, 1, 1, 2, 1, 1]  # on both sides; one round also stalls ours alone
     ours = iter(np.multiply(loads, [0.5] * 8 + [64]))
     theirs = iter(loads)
@@ -146,8 +144,7 @@ def test_a_verdict_needs_the_median_ratio_and_the_ber(target, bit, verdict):
         "Title",
         {"ours": Contender(lambda received: (received + bit, next(ours)), 10)},
         {"peer": Contender(lambda received: (received, next(theirs)), 1), "other": "absent"},
-        target,
     ).run(lambda _: frames, Effort(False, 0))
     assert table.rows[1][2:] == ["0.0e+00", "9,000", "20.0× (20.0–20.0)"]
+    assert float(table.rows[0][2]) == bit
     assert table.rows[2] == ["other", "absent"]
-    assert table.notes[0].endswith(f": {verdict}.")

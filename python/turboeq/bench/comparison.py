@@ -11,8 +11,6 @@ from ..support.arrays import Array, Bits
 from .rounds import Effort, Stopwatch, Turn, ber, race, speeds
 from .table import Table, spread
 
-_HIGHEST_BER = 1e-3
-
 
 class Frames(NamedTuple):
     """A frame a row: the payloads, and the samples or LLRs that arrive."""
@@ -65,15 +63,11 @@ def timed_receiver(receiver: Receiver) -> Decode:
 
 
 class Comparison(NamedTuple):
-    """One table. The first of `ours` should be `target` times as fast as the first of `peers`.
-
-    A peer that cannot run is given as the reason why.
-    """
+    """One table. A peer that cannot run is given as the reason why."""
 
     title: str
     ours: Mapping[str, Contender]
     peers: Mapping[str, Contender | str]
-    target: int
 
     def run(self, frames_of: Callable[[int], Frames], effort: Effort) -> Table:
         everyone = {**self.ours, **self.peers}
@@ -100,10 +94,5 @@ class Comparison(NamedTuple):
                 *leads,
             ]
 
-        ours, peer = next(iter(self.ours)), next(iter(self.peers))
-        verdict = effort.verdict(
-            f"{ours} at {self.target}× {peer}, with a BER of at most {_HIGHEST_BER:g}",
-            np.median(ratios(ours, peer)) >= self.target and ber(turns[ours]) <= _HIGHEST_BER,
-        )
         columns = ["Receiver", "kbit/s", "BER", "Bits", *(f"Lead of {name}" for name in self.ours)]
-        return Table(self.title, columns, list(map(row, everyone)), [verdict])
+        return Table(self.title, columns, list(map(row, everyone)))

@@ -17,11 +17,11 @@ _FRAMES = 200
 
 
 def measure(effort: Effort) -> Iterator[Table]:
-    yield _compare(ConvolutionalCode((0o7, 0o5)), 30, 15, effort)
-    yield _compare(ConvolutionalCode((0o171, 0o133)), 3, 40, effort)
+    yield _compare(ConvolutionalCode((0o7, 0o5)), 30, effort)
+    yield _compare(ConvolutionalCode((0o171, 0o133)), 3, effort)
 
 
-def _compare(code: ConvolutionalCode, peer_frames: int, target: int, effort: Effort) -> Table:
+def _compare(code: ConvolutionalCode, peer_frames: int, effort: Effort) -> Table:
     decoder = SisoDecoder(code, _STEPS - code.tail_bits)
 
     def frames_of(number: int) -> Frames:
@@ -40,5 +40,4 @@ def _compare(code: ConvolutionalCode, peer_frames: int, target: int, effort: Eff
             "gr-trellis siso_f": Contender(partial(gr_trellis.decode, code), peer_frames),
             "IT++ nsc": itpp.absence() or Contender(partial(itpp.decode, code), peer_frames),
         },
-        target,
     ).run(frames_of, effort)

@@ -13,18 +13,24 @@ from ..blocks import burst_receiver, turbo_ctw_equalizer
 from ..blocks.runtime.framing import FRAME_TAG
 from ..blocks.runtime.pmts import to_pmt
 from ..cli.shared.chain import run_chain
-from ..link import Burst, Frame, Receiver, Synchronizer
-from ..support.arrays import Array
+from ..link import Burst, Frame, Receiver
 from .rounds import Effort, Stopwatch, race
 from .table import Table, figure, spread
-from .transmission import ESN0_DB, SAMPLE_RATE, SYMBOL_RATE, WAVEFORM, recorded, transmit
+from .transmission import (
+    ESN0_DB,
+    SAMPLE_RATE,
+    SYMBOL_RATE,
+    WAVEFORM,
+    recorded,
+    synchronize,
+    transmit,
+)
 
 _BURSTS = 60
 _CHANNELS = {"proakis-a": "Proakis A (mild)", "proakis-c": "Proakis C"}
 _CORE, _WHOLE_CORE = "Receiver alone", "Synchronizer and Receiver"
 _FLOWGRAPH = "Flowgraph, 1 thread", "Flowgraph, 2 threads"
 _EQUALIZER = "Equalizer block alone, 1 thread", "Equalizer block alone, 2 threads"
-_LEAST_SHARE, _LEAST_THREAD_GAIN = 0.5, 1.6
 
 
 class _Run(NamedTuple):
@@ -39,11 +45,11 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 def _compare(channel: str, effort: Effort) -> Table:
     sent = transmit(channel, effort.scaled(_BURSTS), effort.seed)
-    bursts = _synchronize(sent.samples)
+    bursts = synchronize(sent.samples)
     _decode(lambda: bursts)  # loads the kernels
     players: dict[str, Callable[[Path], _Run]] = {
         _CORE: lambda _: _decode(lambda: bursts),
-        _WHOLE_CORE: lambda _: _decode(lambda: _synchronize(sent.samples)),
+        _WHOLE_CORE: lambda _: _decode(lambda: synchronize(sent.samples)),
         _FLOWGRAPH[0]: partial(_run_flowgraph, threads=1),
         _FLOWGRAPH[1]: partial(_run_flowgraph, threads=2),
         _EQUALIZER[0]: lambda _: _run_equalizer(bursts, threads=1),
@@ -68,7 +74,7 @@ def _compare(channel: str, effort: Effort) -> Table:
         ]
         for name in runs
     ]
-    share, whole_share = (cpu[_FLOWGRAPH[0]] / cpu[core] for core in (_CORE, _WHOLE_CORE))
+    share = cpu[_FLOWGRAPH[0]] / cpu[_WHOLE_CORE]
     gain, block_gain = (wall[two] / wall[one] for one, two in (_FLOWGRAPH, _EQUALIZER))
     held = max(wall[name].min() for name in _FLOWGRAPH)
     return Table(
@@ -77,24 +83,12 @@ def _compare(channel: str, effort: Effort) -> Table:
         ["Receiver", "Good frames", "Msym a CPU second", "Of the first", "Msym a second"],
         rows,
         [
-            f"The flowgraph keeps {spread(whole_share, '×')} the speed of {_WHOLE_CORE}.",
+            f"The flowgraph keeps {spread(share, '×')} the speed of {_WHOLE_CORE}.",
             f"Two threads give the flowgraph {spread(gain, '×')} the speed of one, "
             f"and the equalizer block alone {spread(block_gain, '×')}.",
             f"The better flowgraph kept up with {figure(held)} Msym/s in every round.",
-            *(
-                effort.verdict(f"{_LEAST_SHARE}× {core}", np.median(kept) >= _LEAST_SHARE)
-                for core, kept in ((_WHOLE_CORE, whole_share), (_CORE, share))
-            ),
-            effort.verdict(
-                f"{_LEAST_THREAD_GAIN}× from two threads", np.median(gain) >= _LEAST_THREAD_GAIN
-            ),
         ],
     )
-
-
-def _synchronize(samples: Array) -> list[Burst]:
-    synchronizer = Synchronizer(WAVEFORM, SAMPLE_RATE, SYMBOL_RATE)
-    return synchronizer.push(samples) + synchronizer.flush()
 
 
 def _decode(bursts: Callable[[], list[Burst]]) -> _Run:

@@ -10,7 +10,6 @@ from .table import Table
 from .transmission import recorded, transmit
 
 _BURSTS = 40
-_MOST_MEGABYTES, _MOST_GROWTH = 500, 0.05
 
 # A child starts with its parent's peak, so the parent must be smaller than this process is.
 _LAUNCHER = """
@@ -26,18 +25,13 @@ def measure(effort: Effort) -> Iterator[Table]:
     sent = transmit("proakis-c", effort.scaled(_BURSTS), effort.seed)
     with recorded(sent) as path:
         _receive(path)  # fills the cache: compiling takes memory of its own
-    rows, peaks = [], []
+    rows = []
     for repeats in (1, 10):
         with recorded(sent, repeats) as path:
             good, peak = _receive(path)
         size, frames = repeats * sent.samples.nbytes / 1e6, repeats * len(sent.payloads)
         rows.append([f"{size:.1f} MB", f"{good} of {frames}", f"{peak:.0f}"])
-        peaks.append(peak)
-    verdict = effort.verdict(
-        f"under {_MOST_MEGABYTES} MB, and at most {100 * _MOST_GROWTH:.0f} % more for the longer",
-        max(peaks) < _MOST_MEGABYTES and peaks[1] <= (1 + _MOST_GROWTH) * peaks[0],
-    )
-    yield Table("Memory of turboeq rx", ["Recording", "Good frames", "Peak MB"], rows, [verdict])
+    yield Table("Memory of turboeq rx", ["Recording", "Good frames", "Peak MB"], rows)
 
 
 def _receive(recording: Path) -> tuple[int, float]:

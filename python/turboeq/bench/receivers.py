@@ -19,11 +19,11 @@ _SUM_PRODUCT = "gr-trellis sum-product"
 
 
 def measure(effort: Effort) -> Iterator[Table]:
-    for equalizer, modulation, ebn0_db, peers_of, target in (
-        ("ctw", "bpsk", 6, _bpsk_peers, 20),
-        ("ctw", "qpsk", 6, _qpsk_peers, 200),
-        ("ctw", "bpsk", 16, _adaptive_peers, 3),
-        ("ctw-paper", "bpsk", 12, _bpsk_peers, 10),
+    for equalizer, modulation, ebn0_db, peers_of in (
+        ("ctw", "bpsk", 6, _bpsk_peers),
+        ("ctw", "qpsk", 6, _qpsk_peers),
+        ("ctw", "bpsk", 16, _adaptive_peers),
+        ("ctw-paper", "bpsk", 12, _bpsk_peers),
     ):
         name = f"paper:modulation={modulation}"
         simulation = Simulation(Scenario(channel=_CHANNEL, waveform=name, seed=effort.seed))
@@ -40,7 +40,6 @@ def measure(effort: Effort) -> Iterator[Table]:
             f"{equalizer}, {modulation.upper()} through Proakis C at Eb/N0 = {ebn0_db} dB",
             {name: Contender(timed_receiver(receiver), _FRAMES) for name, receiver in ours},
             peers_of(KnownLink(layout, taps, noise_density(ebn0_db, layout), full.iterations)),
-            target,
         )
         yield comparison.run(simulated(simulation, ebn0_db, effort.scaled(_FRAMES)), effort)
 

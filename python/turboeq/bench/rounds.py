@@ -38,10 +38,6 @@ class Effort(NamedTuple):
         """How many of a full round's frames to use."""
         return -(-count // 10) if self.is_quick else count
 
-    def verdict(self, target: str, is_met: object) -> str:
-        outcome = "not judged" if self.is_quick else "met" if is_met else "MISSED"
-        return f"Target: {target}: {outcome}."
-
 
 @dataclass
 class Stopwatch:

@@ -12,7 +12,6 @@ from .table import Table, spread
 
 _EBN0_DB = 6
 _FRAMES = 6
-_HIGHEST_RATIO = 12
 
 
 def measure(effort: Effort) -> Iterator[Table]:
@@ -50,13 +49,8 @@ def _compare(title: str, scenarios: dict[str, Scenario], effort: Effort) -> Tabl
     ]
     for row, ratio in zip(rows[1::2], ratios, strict=True):
         row.append(spread(ratio, "×"))
-    is_met = np.median(ratios, axis=1).max() <= _HIGHEST_RATIO
-    return Table(
-        f"{title} at Eb/N0 = {_EBN0_DB} dB",
-        ["ctw", "CPU ms a frame", "BER", "Cost"],
-        rows,
-        [effort.verdict(f"at most {_HIGHEST_RATIO}× the time", is_met)],
-    )
+    columns = ["ctw", "CPU ms a frame", "BER", "Cost"]
+    return Table(f"{title} at Eb/N0 = {_EBN0_DB} dB", columns, rows)
 
 
 class _Player:

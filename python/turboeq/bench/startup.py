@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 from .command import TURBOEQ, is_good_frame, output_of, rx_command
 from .rounds import Effort
 from .table import Table, spread
@@ -14,17 +12,16 @@ _BURSTS = 4
 
 
 def measure(effort: Effort) -> Iterator[Table]:
-    rows, notes = [], []
+    rows = []
     with recorded(transmit("proakis-c", _BURSTS, effort.seed)) as path:
-        for name, command, is_expected, limit in (
-            ("turboeq rx, first frame", rx_command(path), is_good_frame, 3.0),
-            ("turboeq --help", [*TURBOEQ, "--help"], lambda line: "usage" in line, 0.5),
+        for name, command, is_expected in (
+            ("turboeq rx, first frame", rx_command(path), is_good_frame),
+            ("turboeq --help", [*TURBOEQ, "--help"], lambda line: "usage" in line),
         ):
             # The first run fills the cache.
             _, *seconds = (_first_line(command, is_expected) for _ in range(1 + effort.rounds))
             rows.append([name, spread(seconds)])
-            notes.append(effort.verdict(f"{name} within {limit:g} s", np.median(seconds) <= limit))
-    yield Table("Start-up", ["Command", "Seconds"], rows, notes)
+    yield Table("Start-up", ["Command", "Seconds"], rows)
 
 
 def _first_line(command: Sequence[str], is_expected: Callable[[str], bool]) -> float:

@@ -7,7 +7,16 @@ import sys
 from .shared.usage import DEFAULT, checking_arguments
 
 # Each part is a module in bench/, with a function `measure` that yields tables.
-_PARTS = ("receivers", "decoder", "flowgraph", "scaling", "memory", "startup")
+_PARTS = (
+    "receivers",
+    "decoder",
+    "synchronizer",
+    "flowgraph",
+    "scaling",
+    "memory",
+    "startup",
+    "tree",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,6 @@
 """Error rates of the paper's equalizers: `paper`, BPSK, Proakis C at a random gain and phase.
 
-./run python benchmarks/paper_thresholds.py [thresholds | mixture] [--frames N] [--seed N]
+./run python benchmarks/paper_error_rates.py [levels | mixture] [--frames N] [--seed N]
 
 Every row decodes the same frames with 7 iterations and no knowledge of the channel.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import NAMED_TAPS, StaticChannel, noise_density
 
-THRESHOLDS = {
+LEVELS = {
     "lms": (12, 11),
     "piecewise": (11.5, 10),
     "ctw-paper": (11.5, 10),
@@ -62,7 +62,7 @@ def measure(name, ebn0_db, options, arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", nargs="?", choices=["thresholds", "mixture"], default="thresholds")
+    parser.add_argument("table", nargs="?", choices=["levels", "mixture"], default="levels")
     parser.add_argument("--frames", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -71,9 +71,9 @@ def main():
             for ebn0_db in (8.0, 9.5, 10.3):
                 measure(name, ebn0_db, {"channel_length": 5, **options}, arguments)
         return
-    for name, (target_db, lower_db) in THRESHOLDS.items():
-        measure(name, target_db, {"channel_length": 5}, arguments)
-        measure(name, target_db, {}, arguments)
+    for name, (higher_db, lower_db) in LEVELS.items():
+        measure(name, higher_db, {"channel_length": 5}, arguments)
+        measure(name, higher_db, {}, arguments)
         measure(name, lower_db, {"channel_length": 5}, arguments)
 
 
