@@ -11,7 +11,7 @@ import sys
 
 import numpy as np
 import pytest
-import test_radio_examples
+import radios
 import yaml
 from flowgraphs import ROOT, ber_totals, grcc, python
 from gnuradio import turboeq
@@ -125,7 +125,7 @@ def test_the_drop_downs_offer_what_exists():
 
 
 def test_every_example_is_run():
-    names = {example.stem for example in EXAMPLES} - {*test_radio_examples.NAMES}
+    names = {example.stem for example in EXAMPLES} - {*radios.EXAMPLES}
     assert all(f"test_{name}" in globals() for name in names)
 
 

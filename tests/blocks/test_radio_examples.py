@@ -5,13 +5,11 @@ import pytest
 import radios
 from flowgraphs import ROOT, ber_totals, grcc, python
 
-NAMES = ("usrp_transmitter", "usrp_receiver", "soapy_receiver", "sound_card_link", "file_transfer")
-
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     scripts = tmp_path_factory.mktemp("grcc")
-    grcc([ROOT / "examples" / f"{name}.grc" for name in NAMES], scripts)
+    grcc([ROOT / "examples" / f"{name}.grc" for name in radios.EXAMPLES], scripts)
 
     def run(name, folder, *arguments, status=0):
         result = python(radios.__file__, scripts / f"{name}.py", *arguments, cwd=folder)

@@ -7,14 +7,13 @@ import numba
 import numpy as np
 import pytest
 from damage import SEEDED
-from flowgraphs import ROOT, SHORT, python, run, vector_source
+from flowgraphs import ROOT, SHORT, Loop, python, run, vector_source
 from gnuradio import turboeq
 from gnuradio.turboeq.blocks.runtime.framing import FRAME_TAG, FrameCutter, Piece, Tag
 from gnuradio.turboeq.coding.sequences import seeded_payload
 from gnuradio.turboeq.equalizers import EQUALIZERS, make_equalizer
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_drawn_loop import Loop
 
 BURST = turboeq.waveform("burst", payload_bytes=16)
 RATES = (2e5, 1e5)

@@ -82,3 +82,29 @@ def ber_totals(result):
         r"BER (\S+) .* (\d+) frames .* (\d+) lost", result.stdout
     ).groups()
     return float(ber), int(frames), int(lost)
+
+
+class Loop:
+    """The four blocks, wired. Keywords replace them."""
+
+    def __init__(self, source, waveform=SHORT, after=(), **own):
+        self.equalizer = own.get("equalizer") or turboeq.ctw_equalizer(waveform)
+        self.deinterleaver = own.get("deinterleaver") or turboeq.loop_deinterleaver(waveform)
+        self.decoder = own.get("decoder") or turboeq.loop_siso_decoder(waveform)
+        self.interleaver = own.get("interleaver") or turboeq.loop_interleaver(waveform)
+        self.source, self.after, self.sink = source, after, blocks.vector_sink_b()
+        self.top = top = gr.top_block()
+        for port in range(len([*self.equalizer.in_sig()])):
+            top.connect((source, port), (self.equalizer, port))
+        top.connect(self.decoder, *after, self.sink)
+        top.msg_connect(self.equalizer, "extrinsic", self.deinterleaver, "in")
+        top.msg_connect(self.deinterleaver, "out", self.decoder, "llrs")
+        top.msg_connect(self.decoder, "extrinsic", self.interleaver, "in")
+        top.msg_connect(self.interleaver, "out", self.equalizer, "priors")
+
+    def run(self, piece=10_000_000):
+        finish(self.top, piece)
+        for block in (self.deinterleaver, self.decoder, self.interleaver, self.equalizer):
+            getattr(block, "raise_failure", list)()
+        tags = {tag.offset: pmt.to_python(tag.value) for tag in self.sink.tags()}
+        return np.array(self.sink.data()), tags

@@ -15,6 +15,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+EXAMPLES = (
+    "usrp_transmitter",
+    "usrp_receiver",
+    "soapy_receiver",
+    "sound_card_link",
+    "file_transfer",
+)
+
 START = (1_700_000_000, 0.75)
 _UHD_SETTERS = "samp_rate center_freq gain antenna bandwidth time_unknown_pps time_now"
 _SOAPY_SETTERS = (
