@@ -1,4 +1,4 @@
-"""The turbo loop drawn block by block. docs/drawn-loop.md describes its messages.
+"""The turbo loop drawn block by block. docs/blocks.md describes its messages.
 
 A frame goes round as one message, until the decoder marks it as final. The equalizer begins the
 next frame only then, which keeps the frames in order and gives the loop back-pressure.
