@@ -33,9 +33,9 @@ def test_soapy_receiver(run, tmp_path):
     run("usrp_transmitter", tmp_path, "--frames", 4, "--samp-rate", "2M")
     sent = np.load(tmp_path / "air.npy")
     np.save(tmp_path / "air.npy", sent * np.exp(2j * np.pi * 0.125 * np.arange(len(sent))))
-    # Soapy tags no overflow. This one takes a preamble away.
+    # A HackRF has no clock to tag an overflow with. This one takes a preamble away.
     radios.propagate(tmp_path, overflows=[(radios.sent(tmp_path)["bursts"][1][0] - 500, 20_000)])
-    assert ber_totals(run("soapy_receiver", tmp_path)) == (0, 3, 1)
+    assert ber_totals(run("soapy_receiver", tmp_path, "--driver", "hackrf")) == (0, 3, 1)
 
 
 def test_sound_card_link(run, tmp_path):

@@ -227,7 +227,7 @@ def test_devices(device, folder, call):
     radios.propagate(folder, overflows=[(sink["bursts"][1][0] + 4000, 777)] if is_radio else [])
     _, err = call(f"rx {device} {options} --output back")
     assert (folder / "back").read_bytes() == (SHORT[:100] + SHORT[200:] if is_radio else SHORT)
-    assert ("missing: 1." in err, "Overflows: 1." in err) == (is_radio, device.startswith("uhd"))
+    assert ("missing: 1." in err, "Overflows: 1." in err) == (is_radio, is_radio)
 
 
 def test_pipes_all_the_way():

@@ -1,12 +1,14 @@
-"""Stand-ins for the device blocks, which behave as gr-uhd and gr-soapy document theirs.
+"""Stand-ins for the device blocks, which follow the source of GNU Radio and of the Soapy drivers.
 
 `python radios.py SCRIPT ARGS` runs a script with them, in a folder that serves as the air: a sink
 writes `air.npy` and `sink.json`, and a source reads `air.npy` and `source.json`.
 """
 
 import json
+import os
 import runpy
 import sys
+import time
 import types
 from pathlib import Path
 
@@ -29,6 +31,16 @@ _SOAPY_SETTERS = (
     "sample_rate frequency gain antenna bandwidth gain_mode frequency_correction "
     "dc_offset_mode dc_offset iq_balance length_tag_name"
 )
+ANTENNAS = {
+    "rtlsdr": ["RX"],
+    "hackrf": ["TX/RX"],
+    "lime": ["LNAH", "LNAL", "LNAW"],
+    "plutosdr": ["A_BALANCED"],
+}
+# The samples in a buffer, and whether the end of a burst sends one that is not full.
+BUFFERS = {"hackrf": (131_072, False), "lime": (1020, True), "plutosdr": (32_768, True)}
+RTL_BUFFER = 131_072
+CARD_RATE = 44_100  # the only one that the card behind hw:, dsnoop: and dmix: has
 
 
 class Device(gr.sync_block):
@@ -46,21 +58,27 @@ class Device(gr.sync_block):
 
 
 class Source(Device):
-    """Plays samples. It loses each (start, count) of `overflows`; with a rate, it tags the time."""
+    """Plays samples. It loses each (start, count) of `overflows`; with a rate, it tags the time.
 
-    def __init__(self, samples, overflows=(), retunes=(), rate=None, setters=""):
+    SoapyRTLSDR's clock has a `speed` of 2 from one `buffer` to the next, and of 1 within each.
+    """
+
+    def __init__(self, samples, overflows=(), retunes=(), rate=None, setters="", speed=1, buffer=1):
         super().__init__([], [samples.dtype], setters)
         kept = np.ones(len(samples), bool)
         for start, count in overflows:
             kept[start : start + count] = False
         self.samples, self.instants, self.rate = samples[kept], np.flatnonzero(kept), rate
         self.tagged = [*np.flatnonzero(np.diff(self.instants, prepend=-2) > 1), *retunes]
+        self.instants = self.instants + (speed - 1) * (self.instants // buffer * buffer)
 
     def work(self, input_items, output_items):
         first = self.nitems_written(0)
         part = self.samples[first : first + len(output_items[0])]
         output_items[0][: len(part)] = part
         rate = self.get_samp_rate() if "samp_rate" in self.settings else self.rate
+        if self.settings.get("has_clock"):
+            rate = self.get_sample_rate(0)
         for position in (int(p) for p in self.tagged if rate and first <= p < first + len(part)):
             whole, fraction = divmod(START[1] + self.instants[position] / rate, 1)
             time = pmt.make_tuple(pmt.from_uint64(START[0] + int(whole)), pmt.from_double(fraction))
@@ -69,6 +87,11 @@ class Source(Device):
                 self.add_item_tag(0, position, pmt.intern(key), value)
         return len(part) or -1
 
+    def stop(self):
+        if self.settings:
+            Path("receiver.json").write_text(json.dumps(self.settings, default=str))
+        return True
+
 
 class Sink(Device):
     def __init__(self, kind=np.complex64, length_tag="", setters="", saves=False):
@@ -76,6 +99,7 @@ class Sink(Device):
         self.length_tag, self.saves, self.parts, self.tags = length_tag, saves, [], []
 
     def work(self, input_items, output_items):
+        self.began = self.began if self.parts else time.monotonic()
         self.parts.append(input_items[0].copy())
         for tag in self.get_tags_in_window(0, 0, len(input_items[0])):
             self.tags.append((tag.offset, str(tag.key), pmt.to_python(tag.value)))
@@ -99,9 +123,18 @@ class Sink(Device):
         assert abs(samples).max() < 1
         return spans
 
+    def on_the_air(self):
+        """A Soapy driver sends at its rate, by whole buffers, and drops the rest when it closes."""
+        if self.settings.get("driver") not in BUFFERS:
+            return self.samples
+        size, flushes = BUFFERS[self.settings["driver"]]
+        handed_over = len(self.samples) if flushes else len(self.samples) // size * size
+        played = (time.monotonic() - self.began) * self.get_sample_rate(0)
+        return self.samples[: min(handed_over, int(played))]
+
     def stop(self):
         if self.saves:
-            np.save("air.npy", self.samples)
+            np.save("air.npy", self.on_the_air())
             try:
                 bursts = self.bursts()
             except (AssertionError, ValueError):
@@ -115,15 +148,41 @@ class Sink(Device):
 def modules():
     """What takes the place of `gnuradio.uhd`, `gnuradio.soapy` and `gnuradio.audio`."""
 
-    def source(setters):
+    def source(setters, **clock):
         script = json.loads(Path("source.json").read_text())
-        return Source(np.load("air.npy"), **script, setters=setters)
+        return Source(np.load("air.npy"), **clock | script, setters=setters)
+
+    def soapy_source(driver):
+        clock = {"speed": 2, "buffer": RTL_BUFFER} if driver == "rtlsdr" else {}
+        block = source(_SOAPY_SETTERS, **clock)
+        block.settings.update(has_clock=driver in ("rtlsdr", "lime"), gain_mode=(0, True))
+        return block
+
+    def sound_card(make):
+        def construct(rate, name, blocks):
+            is_fixed = name.startswith(("hw:", "dsnoop:", "dmix:")) and rate != CARD_RATE
+            if is_fixed:
+                said = f"[{name}]: unable to support sampling rate {rate}"
+                os.write(1, f"{said}\n\tCard requested {CARD_RATE} instead.\n".encode())
+            Path("card.json").write_text(str(CARD_RATE if is_fixed else rate))
+            return make()
+
+        return construct
 
     def soapy(make):
         def construct(device, type, nchan, dev_args, stream_args, tune_args, other_settings):
             assert "driver=" in device and type == "fc32"
             assert nchan == len(tune_args) == len(other_settings) == 1
-            return make()
+            driver = device.partition("driver=")[2]
+            block = make(driver)
+
+            def set_antenna(channel, name):
+                if name not in ANTENNAS[driver]:
+                    raise ValueError(f"Antenna {name} at channel 0 is not supported")
+
+            block.set_antenna, block.get_antenna = set_antenna, lambda channel: ANTENNAS[driver][0]
+            block.settings["driver"] = driver
+            return block
 
         return construct
 
@@ -135,12 +194,12 @@ def modules():
             usrp_sink=lambda address, stream, tag="": Sink(np.complex64, tag, _UHD_SETTERS, True),
         ),
         "soapy": types.SimpleNamespace(
-            source=soapy(lambda: source(_SOAPY_SETTERS)),
-            sink=soapy(lambda: Sink(setters=_SOAPY_SETTERS, saves=True)),
+            source=soapy(soapy_source),
+            sink=soapy(lambda driver: Sink(setters=_SOAPY_SETTERS, saves=True)),
         ),
         "audio": types.SimpleNamespace(
-            source=lambda rate, name, blocks: source(""),
-            sink=lambda rate, name, blocks: Sink(np.float32, saves=True),
+            source=sound_card(lambda: source("")),
+            sink=sound_card(lambda: Sink(np.float32, saves=True)),
         ),
     }
 

@@ -76,7 +76,7 @@ class payload_file_sink(Block):
             return
         try:
             if self._output and not self.failure:
-                self._missing.add(_header_fields(pmt.car(message)))
+                self._missing.add(_header_fields(pmt.car(message)), True, payload)
                 self._output.write_payload(payload)
         except Exception as error:
             self._fail(error)

@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..waveforms import Waveform
 from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block
 from .runtime.clock import RadioTime, SampleClock, radio_time
-from .runtime.framing import END_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
+from .runtime.framing import END_TAG, GAP_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
 from .runtime.warm_up import warm_up_synchronizer
 
 _BRIDGE_PIECE = 2**16
@@ -35,12 +35,13 @@ class burst_synchronizer(Block):
             The other arguments are those of `Synchronizer`.
 
     Attributes:
-        overflows: How often `rx_time` has jumped.
-        cut_frames: Bursts dropped because of such a jump.
+        overflows: How often `rx_time`, or a recording, has told of lost samples.
+        cut_frames: Bursts dropped because of such a loss.
         unsupported: How many transmissions had a mode that is not implemented.
         undecodable_frames: Bursts left out because their samples raised an exception.
         faults: Counts of the samples seen, those that are not finite, and those in silence.
         warns_at_stop: Whether to name the bursts that it still holds when it is stopped.
+        while_searching: If set, called with each run of samples until a burst has been found.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class burst_synchronizer(Block):
         self._named_modes: set[str] = set()
         self.faults = Faults()
         self.warns_at_stop = True
+        self.while_searching: Callable[[Array], None] | None = None
         warm_up_synchronizer(waveform, channel_length)
 
     def process(self, piece: Piece) -> Iterable[Piece]:
@@ -86,33 +88,44 @@ class burst_synchronizer(Block):
                 yield from self._push(piece.items[position : tag.position])
                 yield from self._take_time(time)
                 position = tag.position
+            elif tag.key == GAP_TAG and isinstance(tag.value, int):
+                yield from self._push(piece.items[position : tag.position])
+                yield from self._skip(tag.value / self._passband.sample_rate)
+                position = tag.position
         yield from self._push(piece.items[position:])
 
     def _push(self, items: Array) -> Iterable[Piece]:
         if len(items):
             self._clock.advance(len(items))
             self.faults.count(items)
+            if self.while_searching:
+                self.while_searching(items)
             yield from self._deliver(self._synchronizer.push(items.T))
 
     def _take_time(self, time: RadioTime) -> Iterable[Piece]:
-        if self._clock.follows(time):
-            self._clock.set(time)
+        was_trusted = self._clock.speed == 1
+        yield from self._skip(self._clock.lost_before(time))
+        self._clock.set(time)
+        if was_trusted and (speed := self._clock.speed) != 1:
+            self.say(f"rx_time runs at {speed:.6g} times the sample rate; going by the samples.")
+
+    def _skip(self, gap: float) -> Iterable[Piece]:
+        """So many seconds were lost before the next sample."""
+        if not gap:
             return
         self.overflows += 1
-        gap = self._clock.gap_before(time)
         if isinstance(self._synchronizer.waveform, MessageWaveform) and 0 < gap <= LONGEST_FADE_S:
             yield from self._bridge(round(gap * self._passband.sample_rate))
-            self._clock.set(time)
             return
         held = self._synchronizer.flush()
         whole = [burst for burst in held if self._end_of(burst) <= self._clock.stretch_s]
         self.cut_frames += len(held) - len(whole)
         yield from self._deliver(whole)
-        self._clock.restart(time)
+        self._clock.restart(gap)
 
     def _bridge(self, lost: int) -> Iterable[Piece]:
         """A message's later blocks have no preamble, so they are found only if timing is kept."""
-        self._clock.advance(lost)
+        self._clock.advance(lost, were_lost=True)
         for left in range(lost, 0, -_BRIDGE_PIECE):
             zeros = np.zeros((self._antennas, min(left, _BRIDGE_PIECE)), np.complex64)
             yield from self._deliver(self._synchronizer.push(zeros))
@@ -131,6 +144,8 @@ class burst_synchronizer(Block):
         while self.undecodable_frames < self._synchronizer.undecodable_frames:
             self.undecodable_frames += 1
             self.warn(self.undecodable_frames, "samples that cannot be decoded; bursts left out")
+        if bursts:
+            self.while_searching = None
         return map(self._as_frame, bursts)
 
     def _as_frame(self, burst: Burst) -> Piece:

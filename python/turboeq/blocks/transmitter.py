@@ -24,8 +24,10 @@ MAX_QUEUED_PDUS = 2**16
 _IDLE_SAMPLES = 1024
 
 
-def tagged_burst(shaper: BurstShaper, symbols: Symbols) -> Iterator[Piece]:
-    return _marked(shaper.pieces(symbols), shaper.length(symbols))
+def tagged_burst(shaper: BurstShaper, symbols: Symbols, padding: int = 0) -> Iterator[Piece]:
+    silence = [np.zeros(padding, np.float32)] if padding else []
+    arrays = itertools.chain(shaper.pieces(symbols), silence)
+    return _marked(arrays, shaper.length(symbols) + padding)
 
 
 def closing_burst(shaper: BurstShaper) -> Iterator[Piece]:

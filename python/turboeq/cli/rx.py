@@ -3,6 +3,7 @@
 import argparse
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="WAV, FLAC, SigMF or bare samples; - for standard input; "
+        help="a sound file, SigMF, a recorder's own file or bare samples; - for standard input; "
         "or uhd[:ARGS], soapy:ARGS or audio[:NAME]",
     )
     add_signal_arguments(parser)
@@ -57,9 +58,11 @@ def run(arguments: argparse.Namespace) -> None:
     from gnuradio.blocks import conjugate_cc
 
     from ..blocks import recording_source
+    from ..frontend.survey import Survey
     from ..recordings import RecordingError
     from ..recordings.payloads import PayloadOutput
     from ..recordings.streams import STANDARD
+    from .shared.advice import advice
     from .shared.chain import run_chain
     from .shared.report import FrameReport
 
@@ -80,6 +83,9 @@ def run(arguments: argparse.Namespace) -> None:
         items = "complex" if recording or is_complex else "real"
         receiver = _receiver(arguments, waveform, passband, items, live=device is not None)
     inverter = [conjugate_cc()] if arguments.invert and is_complex else []
+    survey = Survey(is_complex)
+    receiver.synchronizer.while_searching = lambda new: survey.push(new.conj() if inverter else new)
+    advise = partial(advice, survey, arguments, passband.sample_rate)
 
     with ExitStack() as stack:
         output = None
@@ -96,9 +102,9 @@ def run(arguments: argparse.Namespace) -> None:
             raise UsageError(error) from error
         except KeyboardInterrupt:  # For a device, that is the usual way to end.
             if not device:
-                print(report.summary(receiver, recording), file=sys.stderr)
+                print(report.summary(receiver, recording, advise), file=sys.stderr)
                 raise
-    print(report.summary(receiver, recording), file=sys.stderr)
+    print(report.summary(receiver, recording, advise), file=sys.stderr)
 
 
 def _receiver(

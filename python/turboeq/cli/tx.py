@@ -1,8 +1,10 @@
 """Send a file as bursts: to a recording, a pipe, a radio or a sound card."""
 
 import argparse
+import itertools
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +15,12 @@ from .shared.signal import add_signal_arguments, chosen_waveform, creating, upri
 from .shared.usage import UsageError, checking_arguments
 
 if TYPE_CHECKING:
+    from ..blocks.runtime.framing import Piece
     from ..support.arrays import Symbols
 
 _AUDIO_PAUSE = 0.2  # seconds of silence at a time, for a sound card whose payload pipe is waiting
+_RADIO_LATENCY = 0.6  # seconds: a HackRF has four more buffers on their way over USB, at 1 MS/s
+_CLOCK_ERROR = 1e-4  # of a radio against the computer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -142,15 +147,32 @@ def _send_to_device(transmission: _Transmission, device: Device) -> None:
     silence = np.zeros(0 if device.is_complex else round(_AUDIO_PAUSE * sample_rate))
 
     def pieces() -> Iterator[Piece]:
-        for symbols in transmission.bursts():
+        bursts = itertools.chain(transmission.bursts(), [None])
+        for symbols, following in itertools.pairwise(bursts):
             if symbols is None:
                 yield Piece(silence)
                 continue
-            for items, tags in tagged_burst(transmission.shaper, symbols):
+            padding = device.held_back(sample_rate) if following is None else 0
+            for items, tags in tagged_burst(transmission.shaper, symbols, padding):
                 yield Piece(transmission.inverted(items), tags)
         if not device.is_complex:
             yield from closing_burst(transmission.shaper)
 
-    source = SourceBlock(np.complex64 if device.is_complex else np.float32, pieces())
+    if device.is_complex:
+        source = SourceBlock(np.complex64, _until_sent(pieces(), sample_rate))
+    else:
+        source = SourceBlock(np.float32, pieces())
     with transmission.progress():
         run_chain(source, sink)
+
+
+def _until_sent(pieces: "Iterable[Piece]", sample_rate: float) -> "Iterator[Piece]":
+    """The pieces, then empty ones until a radio has sent them: closing it drops what it holds."""
+    piece, due = None, 0.0
+    for piece in pieces:
+        if len(piece.items):
+            due = max(due, time.monotonic()) + (1 + _CLOCK_ERROR) * len(piece.items) / sample_rate
+        yield piece
+    while piece and time.monotonic() < due + _RADIO_LATENCY:
+        time.sleep(0.02)
+        yield piece._replace(items=piece.items[:0], tags=())

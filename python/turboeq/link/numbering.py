@@ -1,6 +1,8 @@
 """Numbering frames, and telling from their numbers which ones never came."""
 
-from collections.abc import Iterator, Mapping
+import zlib
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 
 from ..support.arrays import Bits, Symbols
 from ..waveforms import Waveform
@@ -8,6 +10,7 @@ from ..waveforms.burst import SEQUENCE_NUMBERS
 from .transmitter import Transmitter
 
 _RUNS_NAMED = 10
+_COMPARED_FRAMES = 4096  # of a transfer, to tell it from the next
 
 
 def numbers_its_bursts(waveform: Waveform) -> bool:
@@ -74,35 +77,80 @@ class SequenceFollower:
         return skipped
 
 
+class _Pass:
+    """What came of a transfer in one sending: all before `end`, except for `runs`."""
+
+    def __init__(self, runs: Iterable[range] = (), end: int = 0) -> None:
+        self.runs, self.end = list(runs), end
+
+    def add(self, number: int, is_intact: bool) -> None:
+        first = self.runs.pop().start if self.runs and self.runs[-1].stop == self.end else self.end
+        if run := range(first, number + (not is_intact)):
+            self.runs.append(run)
+        self.end = number + 1
+
+    def merged(self, other: "_Pass") -> "_Pass":
+        """What came in either."""
+        end, runs = max(self.end, other.end), []
+        ours, theirs = (deque([*each.runs, range(each.end, end)]) for each in (self, other))
+        while ours and theirs:
+            one, another = ours[0], theirs[0]
+            runs.append(range(max(one.start, another.start), min(one.stop, another.stop)))
+            (ours if one.stop < another.stop else theirs).popleft()
+        return _Pass(filter(None, runs), end)
+
+
 class MissingFrames:
-    """The numbered frames of a transfer that were not received intact.
+    """The numbered frames that were never received intact.
+
+    When the numbers start again, that is the same transfer once more, unless a payload differs.
 
     >>> missing = MissingFrames()
-    >>> for number, crc_ok in ((1, True), (4, False), (5, True)):
+    >>> for number, crc_ok in ((1, True), (4, False), (5, True), (2, True)):
     ...     missing.add({"sequence": number}, crc_ok)
     >>> print(missing)
-    4 frame(s) missing: 0, 2 to 4
+    3 frame(s) missing: 0, 3 to 4
+
+    Attributes:
+        repeats: How often a transfer has come again.
     """
 
     def __init__(self) -> None:
-        self.count = 0
         self._follower = SequenceFollower()
-        self._runs: list[range] = []
+        self._closed: list[range] = []  # missing from earlier transfers
+        self._before, self._latest = _Pass(), _Pass()
+        self._checksums: dict[int, int] = {}
+        self.repeats = 0
 
-    def add(self, fields: Mapping[str, int], crc_ok: bool | None = True) -> None:
+    @property
+    def count(self) -> int:
+        return sum(map(len, self._runs()))
+
+    def add(
+        self, fields: Mapping[str, int], crc_ok: bool | None = True, payload: bytes = b""
+    ) -> None:
         """Take a frame that came, with what its header said."""
         if "sequence" not in fields:
             return
-        skipped = self._follower.skipped_before(fields["sequence"])
-        if not (run := range(skipped.start, skipped.stop + (crc_ok is False))):
-            return
-        self.count += len(run)
-        if self._runs and self._runs[-1].stop == run.start:
-            self._runs[-1] = range(self._runs[-1].start, run.stop)
-        elif len(self._runs) < _RUNS_NAMED:
-            self._runs.append(run)
+        number = self._follower.skipped_before(fields["sequence"]).stop
+        if number < self._latest.end:
+            self._before, self._latest = self._before.merged(self._latest), _Pass()
+            self.repeats += 1
+        if crc_ok is not False:
+            checksum = zlib.crc32(payload)
+            if self._checksums.get(number, checksum) != checksum:
+                self._closed += self._before.runs
+                self._before, self._checksums = _Pass(), {}
+                self.repeats -= 1
+            if len(self._checksums) < _COMPARED_FRAMES:
+                self._checksums[number] = checksum
+        self._latest.add(number, crc_ok is not False)
+
+    def _runs(self) -> list[range]:
+        return self._closed + self._before.merged(self._latest).runs
 
     def __str__(self) -> str:
-        names = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in self._runs]
-        more = " and others" if sum(map(len, self._runs)) < self.count else ""
+        runs = self._runs()
+        names = [f"{r[0]} to {r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:_RUNS_NAMED]]
+        more = " and others" if len(runs) > _RUNS_NAMED else ""
         return f"{self.count} frame(s) missing: {', '.join(names)}{more}"

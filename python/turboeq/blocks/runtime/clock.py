@@ -1,6 +1,7 @@
 """The time of each sample, from a radio's `rx_time` tags. Nothing here depends on GNU Radio."""
 
 import math
+from collections import deque
 from numbers import Integral, Real
 from typing import TypeAlias
 
@@ -9,24 +10,36 @@ RadioTime: TypeAlias = tuple[int, float]
 
 _TOLERANCE = 0.5  # samples
 _RATE_TOLERANCE = 1e-9  # for a rate that was typed to nine digits
+_LONG_RUN_S = 4.0  # after it, a driver's fault is likelier than a loss as long as the run
 
 
 class SampleClock:
     """Keeps the time across stretches of samples, with gaps between them.
 
     >>> clock = SampleClock(1000)
-    >>> clock.restart((7, 0.25)); clock.advance(500)
-    >>> clock.follows((7, 0.75)), clock.follows((9, 0.0))
-    (True, False)
-    >>> clock.restart((9, 0.0))
+    >>> clock.set((7, 0.25)); clock.advance(500)
+    >>> clock.lost_before((7, 0.75)), clock.lost_before((9, 0.0))
+    (0.0, 1.25)
+    >>> clock.restart(1.25); clock.set((9, 0.0))
     >>> clock.times_at(1.5)
     {'time_s': 3.25, 'rx_time': (10, 0.5)}
+
+    Attributes:
+        speed: The radio's seconds for each second of samples. If not 1, its times are left out.
     """
 
     def __init__(self, sample_rate: float) -> None:
         self._sample_rate = sample_rate
-        self._samples = 0  # in this stretch
-        self._start_s = 0.0
+        self.restart()
+
+    def restart(self, gap: float | None = None) -> None:
+        """Begin a stretch after a gap of so many seconds; with none, begin a new stream at 0."""
+        if gap is None:
+            self._start_s, self._since_jump, self.speed = 0.0, 0, 1.0
+            self._speeds: deque[float] = deque(maxlen=2)  # that would explain the latest jumps
+        else:
+            self._start_s += self.stretch_s + max(gap, 0.0)  # The radio's clock may be reset.
+        self._samples: int = 0
         self._radio_start: RadioTime | None = None
 
     @property
@@ -34,37 +47,50 @@ class SampleClock:
         """The length of this stretch so far."""
         return self._samples / self._sample_rate
 
-    def advance(self, samples: int) -> None:
+    def advance(self, samples: int, were_lost: bool = False) -> None:
         self._samples += samples
-
-    def follows(self, time: RadioTime) -> bool:
-        """Whether a tag on the next sample shows that none was lost, as after a retune."""
-        tolerance = _TOLERANCE / self._sample_rate + _RATE_TOLERANCE * self.stretch_s
-        return abs(self.gap_before(time)) <= tolerance
+        self._since_jump += 0 if were_lost else samples
 
     def set(self, time: RadioTime) -> None:
         """The next sample has this time, and continues the stretch."""
         self._radio_start = (time[0], time[1] - self.stretch_s)
 
-    def restart(self, time: RadioTime | None = None) -> None:
-        """Begin a stretch at this time; with none, begin a new stream at 0."""
-        gap = max(self.gap_before(time), 0.0) if time else 0.0  # The radio's clock may be reset.
-        self._start_s = self._start_s + self.stretch_s + gap if time else 0.0
-        self._samples, self._radio_start = 0, time
-
     def times_at(self, seconds: float) -> dict[str, float | RadioTime]:
         """The keys of a frame's tag, for an instant within this stretch."""
         times: dict[str, float | RadioTime] = {"time_s": self._start_s + seconds}
-        if self._radio_start:
+        if self._radio_start and self.speed == 1:
             whole, fraction = divmod(self._radio_start[1] + seconds, 1)
             times["rx_time"] = (self._radio_start[0] + int(whole), fraction)
         return times
 
-    def gap_before(self, time: RadioTime) -> float:
-        """The seconds that were lost, if the next sample has this time."""
+    def lost_before(self, time: RadioTime) -> float:
+        """The seconds that were lost, if the next sample has this time. Call it once a tag."""
         if self._radio_start is None:
             return 0.0
-        return (time[0] - self._radio_start[0]) + (time[1] - self._radio_start[1]) - self.stretch_s
+        jump = (time[0] - self._radio_start[0]) + (time[1] - self._radio_start[1]) - self.stretch_s
+        tolerance = _TOLERANCE / self._sample_rate + _RATE_TOLERANCE * self.stretch_s
+        if abs(jump) <= tolerance:
+            return 0.0
+        elapsed, self._since_jump = self._since_jump / self._sample_rate, 0
+        if elapsed:
+            self._judge_speed(1 + jump / elapsed, 2 * tolerance / elapsed, elapsed)
+        unexplained = jump - (self.speed - 1) * elapsed
+        if self.speed != 1 and (unexplained <= 4 * tolerance or self.speed <= 0):
+            return 0.0
+        return unexplained / self.speed
+
+    def _judge_speed(self, speed: float, tolerance: float, elapsed: float) -> None:
+        """Losses come at random, but the jumps of a wrong clock grow with the count of samples."""
+        # SoapyRTLSDR 0.3.2 and 0.3.3 count bytes, two a sample. If their first tag after the start
+        # marks an overflow, it shows a loss just longer than the whole run.
+        is_first = not self._speeds and elapsed > _LONG_RUN_S
+        if abs(speed - 2) <= tolerance or (is_first and 2 < speed < 3):
+            self.speed = 2.0
+        elif sum(abs(speed - earlier) <= tolerance for earlier in self._speeds) == 2:
+            self.speed = speed
+        elif 1 < speed < self.speed - 4 * tolerance:  # It was a loss after all, by chance as long.
+            self.speed = 1.0
+        self._speeds.append(speed)
 
 
 def radio_time(value: object) -> RadioTime | None:

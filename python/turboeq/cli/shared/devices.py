@@ -1,6 +1,12 @@
 """Radios and sound cards. Every device block is constructed here, and nowhere else."""
 
 import argparse
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .usage import UsageError, hertz
@@ -9,6 +15,8 @@ AUDIO_RATE = 48_000.0
 
 _KINDS = ("uhd", "soapy", "audio")
 _RADIO_OPTIONS = ("frequency", "gain", "antenna")
+_HACKRF_BUFFER = 2**17  # samples
+_PLUTO_BUFFER = 1 / 30  # seconds, at most
 
 
 class Device(NamedTuple):
@@ -27,6 +35,10 @@ class Device(NamedTuple):
     @property
     def is_complex(self) -> bool:
         return self.kind != "audio"
+
+    def held_back(self, sample_rate: float) -> int:
+        """How many of the last samples a driver may keep, because it sends only full buffers."""
+        return max(_HACKRF_BUFFER, round(_PLUTO_BUFFER * sample_rate)) * (self.kind == "soapy")
 
     def open(self, transmits: bool) -> tuple[Any, float]:
         """The block, and the sample rate that the device chose, which may not be the one asked."""
@@ -66,6 +78,8 @@ class Device(NamedTuple):
         block.set_sample_rate(0, self.sample_rate)
         block.set_frequency(0, self.frequency)
         if self.gain is not None:
+            if not transmits:
+                block.set_gain_mode(0, False)  # Many drivers ignore a gain while their AGC is on.
             block.set_gain(0, self.gain)
         if self.antenna is not None:
             block.set_antenna(0, self.antenna)
@@ -74,8 +88,31 @@ class Device(NamedTuple):
     def _sound_card(self, transmits: bool) -> tuple[Any, float]:
         from gnuradio import audio
 
-        rate = round(self.sample_rate)
-        return (audio.sink if transmits else audio.source)(rate, self.address, True), rate
+        # A card that lacks the rate runs at the nearest, and only GNU Radio's log says so. ALSA's
+        # plughw converts the rate, which holds even with the log turned off.
+        rate, name = round(self.sample_rate), re.sub(r"^hw:", "plughw:", self.address)
+        with _overheard() as log:
+            block = (audio.sink if transmits else audio.source)(rate, name, True)
+        other = re.search(rb"requested (\d+) instead", log)
+        return block, int(other[1]) if other else rate
+
+
+@contextmanager
+def _overheard() -> Iterator[bytearray]:
+    """What C++ code prints meanwhile. It is passed on afterwards, to standard error."""
+    log, originals = bytearray(), {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with tempfile.TemporaryFile() as file:
+        try:
+            for descriptor in originals:
+                os.dup2(file.fileno(), descriptor)
+            yield log
+        finally:
+            for descriptor, original in originals.items():
+                os.dup2(original, descriptor)
+                os.close(original)
+            file.seek(0)
+            log += file.read()
+            sys.stderr.write(log.decode(errors="replace"))
 
 
 def add_device_arguments(parser: argparse.ArgumentParser) -> None:

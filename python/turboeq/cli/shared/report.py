@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from ...blocks import burst_receiver
@@ -27,7 +28,7 @@ class FrameReport:
 
     def add(self, frame: Frame, info: dict[str, Any]) -> None:
         self._frames += 1
-        self._missing.add(frame.fields, frame.crc_ok)
+        self._missing.add(frame.fields, frame.crc_ok, frame.payload)
         if frame.crc_ok is False:
             self._failed += 1
         elif self._output:
@@ -38,15 +39,19 @@ class FrameReport:
         is_taken = self._output and self._output.path == STANDARD
         print(line, file=sys.stderr if is_taken else sys.stdout, flush=True)
 
-    def summary(self, receiver: burst_receiver, recording: Recording | None) -> str:
+    def summary(
+        self, receiver: burst_receiver, recording: Recording | None, advise: Callable[[], str]
+    ) -> str:
         synchronizer, equalizer = receiver.synchronizer, receiver.equalizer
         undecodable = synchronizer.undecodable_frames + equalizer.undecodable_frames
         found = "1 frame" if self._frames == 1 else f"{self._frames} frames"
         lines = [f"{found} found" + (f"; {self._failed} failed the CRC." if self._failed else ".")]
         if not (self._frames or undecodable):
-            lines = ["No frame found. Check --waveform, --symbol-rate, --carrier and --invert."]
+            lines = ["No frame found." + ("" if synchronizer.unsupported else f" {advise()}")]
         if self._missing.count:
             lines.append(f"{self._missing}.")
+        if self._missing.repeats and self._output:
+            lines.append("The transfer came more than once; the output has frames as they came.")
 
         faults = recording.faults if recording else synchronizer.faults
         went_wrong = not self._frames or self._failed or self._missing.count

@@ -1,0 +1,99 @@
+"""When `rx` finds nothing: what it heard, and which options find a transmission in that."""
+
+import argparse
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from ...frontend.survey import Band, Survey, symbol_rate_in
+from ...link import Synchronizer
+from ...support.arrays import Array
+from ...waveforms import WAVEFORMS, waveform
+from .signal import chosen_waveform, upright_passband
+from .usage import UsageError
+
+_MOST_TRIALS = 48  # each takes up to a tenth of a second
+_TONE_WIDTH = 5 / 1024  # of the sample rate: what the survey's window makes of a line
+
+
+def advice(survey: Survey, arguments: argparse.Namespace, sample_rate: float) -> str:
+    """`survey` has seen the samples as they came, with no inversion undone."""
+    samples, band = survey.finish()
+    if not samples.any():
+        return "The input is silent." if len(samples) else "The input is empty."
+    heard = "No signal stands out from the noise."
+    if band:
+        low, high = band.low * sample_rate, band.high * sample_rate
+        what = "A narrow signal or a tone" if band.width < _TONE_WIDTH else "A signal"
+        heard = f"{what} lies from {low:.0f} to {high:.0f} Hz, {band.snr_db:.0f} dB over the noise."
+    trials = sorted(filter(None, _changes(arguments, samples, band, sample_rate)), key=len)
+    for changes in trials[:_MOST_TRIALS]:
+        if _finds(samples, sample_rate, arguments, changes):
+            return f"{heard}\nA transmission is found {_in_words(changes)}."
+    if band:
+        return f"{heard}\nCheck --waveform, --symbol-rate, --carrier, --max-offset and --invert."
+    return f"{heard}\nCheck the tuning, the gain, --format and --sample-rate."
+
+
+def _changes(
+    arguments: argparse.Namespace, samples: Array, band: Band | None, sample_rate: float
+) -> Iterator[dict[str, Any]]:
+    """The changes of options that would agree with what was heard."""
+    chosen = chosen_waveform(arguments)
+    others = [each for each in map(waveform, WAVEFORMS) if each.name != chosen.name]
+    measured = symbol_rate_in(samples, band) * sample_rate if band else 0.0
+    for each in (chosen, *others):
+        base: dict[str, Any] = {} if each is chosen else {"waveform": each.name}
+        if each is not chosen and each.symbol_rate and arguments.symbol_rate:
+            base["symbol_rate"] = None
+        usual = (vars(arguments) | base)["symbol_rate"] or each.symbol_rate
+        fits = usual and (each is chosen or not band or 0.5 < band.width * sample_rate / usual < 2)
+        rates: list[dict[str, Any]] = [{}] if fits else []
+        if measured and not each.symbol_rate:
+            rates += [{"symbol_rate": rate} for rate in _roundings(measured)]
+        elif measured and usual and each is chosen:  # The clock is wrong, then.
+            rates += [{"sample_rate": r} for r in _roundings(sample_rate * usual / measured)]
+        for rate, invert in itertools.product(rates, ({}, {"invert": not arguments.invert})):
+            yield base | rate | invert
+            if band:
+                centre = band.centre * rate.get("sample_rate", sample_rate)
+                yield base | rate | invert | {"carrier": round(centre / 10) * 10}
+
+
+def _roundings(rate: float) -> list[float]:
+    """People choose round rates, so those come first."""
+    return list(dict.fromkeys(float(f"{rate:.{digits}g}") for digits in (3, 5)))
+
+
+def _finds(
+    samples: Array, sample_rate: float, arguments: argparse.Namespace, changes: dict[str, Any]
+) -> bool:
+    arguments = argparse.Namespace(**vars(arguments) | changes)
+    with suppress(UsageError, ValueError):  # These options do not go together.
+        tried = (
+            waveform(arguments.waveform) if "waveform" in changes else chosen_waveform(arguments)
+        )
+        rate = changes.get("sample_rate", sample_rate)
+        passband = upright_passband(arguments, tried, rate, samples.dtype.kind == "c")
+        synchronizer = Synchronizer(tried, rate, passband.symbol_rate, passband.carrier)
+        upright = samples.conj() if arguments.invert else samples
+        return bool(synchronizer.push(upright) or synchronizer.flush())
+    return False
+
+
+def _in_words(changes: dict[str, Any]) -> str:
+    """
+    >>> _in_words({"carrier": 1500.0, "invert": True, "symbol_rate": None})
+    'with --carrier 1500 --invert and without --symbol-rate'
+    """
+    words: dict[str, list[str]] = {"with": [], "without": []}
+    for option, value in changes.items():
+        flag = f"--{option.replace('_', '-')}"
+        if value is None or value is False:
+            words["without"].append(flag)
+        elif value is True:
+            words["with"].append(flag)
+        else:
+            words["with"].append(f"{flag} {value if isinstance(value, str) else f'{value:.10g}'}")
+    return " and ".join(f"{word} {' '.join(flags)}" for word, flags in words.items() if flags)

@@ -1,0 +1,112 @@
+"""What a stream held, for telling why nothing was found in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..support.arrays import Array, power
+
+_STRETCH = 2**16  # samples that are rated together
+_KEPT_STRETCHES = 16  # a preamble at 2 MS/s and 2400 symbols/s still fits
+_AVERAGED = 64  # spectra in a stretch
+_STANDS_OUT = 1.8  # times the floor: about five deviations of such an average
+_DEPTH = 100  # a band ends 20 dB below its top, even where the floor is lower
+
+
+class Band(NamedTuple):
+    """Its edges in cycles a sample, and its mean density over the noise floor's."""
+
+    low: float
+    high: float
+    snr_db: float
+
+    @property
+    def centre(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+
+class Survey:
+    """Keeps the samples from just before the place where a signal stands out the most."""
+
+    def __init__(self, is_complex: bool) -> None:
+        self._is_complex = is_complex
+        self._parts: list[Array] = []
+        self._held = 0
+        self._previous = self._best = np.zeros(0, np.complex64)
+        self._kept: list[Array] = []
+        self._excess = -1.0
+
+    def push(self, samples: Array) -> None:
+        self._parts.append(np.array(samples, np.complex64))
+        self._held += len(samples)
+        if self._held >= _STRETCH:
+            held = np.concatenate(self._parts)
+            *whole, rest = np.split(held, range(_STRETCH, len(held) + 1, _STRETCH))
+            self._parts, self._held = [rest], len(rest)
+            for stretch in whole:
+                self._rate(stretch)
+
+    def finish(self) -> tuple[Array, Band | None]:
+        """The samples that were kept, and the band in them that holds the most."""
+        if self._held:
+            self._rate(np.concatenate(self._parts))
+            self._parts, self._held = [], 0
+        samples = np.concatenate([self._previous[:0], *self._kept])
+        return samples if self._is_complex else samples.real, self._band(self._best)
+
+    def _rate(self, stretch: Array) -> None:
+        stretch[~np.isfinite(stretch)] = 0
+        _, density, floor = self._spectrum(stretch)
+        excess = np.maximum(density - _STANDS_OUT * floor, 0).mean() * len(stretch)
+        if excess > 2 * self._excess:  # A signal that goes on keeps its start, with the preamble.
+            is_continued = self._best is self._previous and len(self._kept) < _KEPT_STRETCHES
+            self._kept = self._kept if is_continued else [self._previous]
+            self._excess, self._best = excess, stretch
+        if len(self._kept) < _KEPT_STRETCHES:
+            self._kept.append(stretch)
+        self._previous = stretch
+
+    def _spectrum(self, samples: Array) -> tuple[Array, Array, float]:
+        """Frequencies in order, the power density at each, and its floor."""
+        bins = max(len(samples) // _AVERAGED // 2 * 2, 2)
+        rows = samples[: len(samples) // bins * bins].reshape(-1, bins).astype(np.complex128)
+        rows = (rows - rows.sum() / max(rows.size, 1)) * np.hanning(bins)
+        density = fft.fftshift(power(fft.fft(rows)).sum(axis=0)) / max(rows.size, 1)
+        first = 0 if self._is_complex else bins // 2
+        frequencies, density = np.arange(first, bins) / bins - 0.5, density[first:]
+        return frequencies, density, float(np.quantile(density, 0.15))
+
+    def _band(self, samples: Array) -> Band | None:
+        frequencies, density, floor = self._spectrum(samples)
+        if len(density) < 4 or not density.any():
+            return None
+        floor = max(floor, 1e-10 * density.max())
+        is_above = density > _STANDS_OUT * floor
+        is_above[1:-1] |= is_above[:-2] & is_above[2:]  # An echo's notch does not end a band.
+        runs = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).reshape(-1, 2)
+        if not len(runs):
+            return None
+        start, stop = max(runs, key=lambda run: np.log(density[slice(*run)] / floor).sum())
+        inside = density[start:stop]
+        if (inside / floor - 1).sum() < 2 * _STANDS_OUT:  # a bin or two of noise
+            return None
+        first, last = start + np.flatnonzero(inside > np.quantile(inside, 0.9) / _DEPTH)[[0, -1]]
+        half_bin = (frequencies[1] - frequencies[0]) / 2
+        level = 10 * np.log10(density[first : last + 1].mean() / floor)
+        return Band(frequencies[first] - half_bin, frequencies[last] + half_bin, level)
+
+
+def symbol_rate_in(samples: Array, band: Band) -> float:
+    """In symbols a sample: the line that pulses leave in |x|² (Oerder and Meyr 1988)."""
+    size = fft.next_fast_len(2 * len(samples))
+    spectrum, frequencies = fft.fft(samples / abs(samples).max(), size), fft.fftfreq(size)
+    spectrum[abs(frequencies - band.centre) > 0.6 * band.width] = 0
+    lines = abs(fft.fft(power(fft.ifft(spectrum))))
+    rates = np.arange(size) / size
+    is_possible = (rates > 0.6 * band.width) & (rates <= 1.2 * band.width)
+    return float(rates[np.argmax(lines * is_possible)])
