@@ -8,8 +8,8 @@ parameters:
   label: Preset
   dtype: enum
   default: paper
-  options: [paper, burst, hfdl, mil-std-188-110a]
-  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A]
+  options: [paper, burst, hfdl, mil-std-188-110a, stanag-4285, stanag-4539]
+  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A, STANAG 4285, STANAG 4539]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -54,16 +54,44 @@ parameters:
   label: Rate Sent (bit/s)
   dtype: enum
   default: '2400'
-  options: ['150', '300', '600', '1200', '2400']
-  option_labels: ['150', '300', '600', '1200', '2400']
+  options: ['75', '150', '300', '600', '1200', '2400', '4800']
+  option_labels: ['75', '150', '300', '600', '1200', '2400', 4800 (uncoded)]
   hide: ${ 'none' if preset == 'mil-std-188-110a' else 'all' }
 - id: interleaver
   label: Interleaver Sent
   dtype: enum
   default: short
-  options: [short, long]
-  option_labels: [Short (0.6 s), Long (4.8 s)]
+  options: [short, long, zero]
+  option_labels: [Short (0.6 s), Long (4.8 s), Zero]
   hide: ${ 'none' if preset == 'mil-std-188-110a' else 'all' }
+- id: rate_4285
+  label: Rate (bit/s)
+  dtype: enum
+  default: '0'
+  options: ['0', '75', '150', '300', '600', '1200', '2400', '3600']
+  option_labels: [Any (sends 600), '75', '150', '300', '600', '1200', '2400', 3600 (uncoded)]
+  hide: ${ 'none' if preset == 'stanag-4285' else 'all' }
+- id: interleaver_4285
+  label: Interleaver
+  dtype: enum
+  default: any
+  options: [any, short, long, none]
+  option_labels: [Any (sends long), Short (0.85 s), Long (10.2 s), None (uncoded)]
+  hide: ${ 'none' if preset == 'stanag-4285' else 'all' }
+- id: rate_4539
+  label: Rate Sent (bit/s)
+  dtype: enum
+  default: '3200'
+  options: ['3200', '4800', '6400', '8000', '9600', '12800']
+  option_labels: ['3200', '4800', '6400', '8000', '9600', 12800 (uncoded)]
+  hide: ${ 'none' if preset == 'stanag-4539' else 'all' }
+- id: interleaver_4539
+  label: Interleaver Sent
+  dtype: enum
+  default: s
+  options: [us, vs, s, m, l, vl]
+  option_labels: [US (0.12 s), VS (0.36 s), S (1.08 s), M (2.15 s), L (4.31 s), VL (8.61 s)]
+  hide: ${ 'none' if preset == 'stanag-4539' else 'all' }
 - id: training_symbols
   label: Training (symbols)
   category: Advanced
@@ -82,7 +110,7 @@ parameters:
   default: '1'
   hide: all
 
-value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
+value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
 
 asserts:
@@ -100,6 +128,10 @@ templates:
     self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes})
     % elif preset == 'hfdl':
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
+    % elif preset == 'stanag-4285':
+    self.${id} = ${id} = turboeq.waveform('stanag-4285', bit_rate=${int(rate_4285) or None}, interleaver=${None if interleaver_4285 == 'any' else repr(str(interleaver_4285))})
+    % elif preset == 'stanag-4539':
+    self.${id} = ${id} = turboeq.waveform('stanag-4539', bit_rate=${rate_4539}, interleaver='${interleaver_4539}')
     % else:
     self.${id} = ${id} = turboeq.waveform('mil-std-188-110a', bit_rate=${serial_rate}, interleaver='${interleaver}')
     % endif
@@ -121,7 +153,11 @@ documentation: >-
   the mode from each burst.
 
 
-  MIL-STD-188-110A: the HF serial tone modem. Rate and Interleaver choose the mode that is sent; a
-  receiver reads the mode from each preamble, and gives a frame for each interleaver block.
+  MIL-STD-188-110A and STANAG 4539: HF serial tone modems. Rate and Interleaver choose the mode that
+  is sent; a receiver reads the mode from the air, and gives a frame for each interleaver block.
+
+
+  STANAG 4285 announces no mode. A receiver tries the coded modes that Rate and Interleaver leave
+  open; an uncoded one must be named.
 
 file_format: 1

@@ -128,11 +128,11 @@ def test_a_110a_message_of_many_blocks(folder, call):
 
 
 def test_an_unsupported_110a_mode_is_named(call):
-    preamble = mil_110a_signal.preamble(7, 5, 3)
+    preamble = mil_110a_signal.preamble(7, 7, 3)
     waveform = turboeq.waveform("mil-std-188-110a")
     soundfile.write("a.wav", turboeq.pulse_shape(preamble, waveform, 8000, real=True) / 4, 8000)
     out, err = call("rx a.wav --waveform mil-std-188-110a --json")
-    assert out == "" and "75 bit/s, short interleaver is not supported" in err
+    assert out == "" and "digital voice is not supported" in err
 
 
 @pytest.mark.parametrize("waveform", ["hfdl", "burst --symbol-rate 2400"])

@@ -13,6 +13,8 @@ from ..waveforms import Layout
 _NEGLIGIBLE_ERRORS = 1e-4
 _NO_DOUBT = 1e-9  # likewise, where the check says that there are some
 
+_ERASED = 0.05  # an LLR: the sign of a smaller one, as of a bit that was lost, may change for ever
+
 
 class Decision(NamedTuple):
     """What the decoder makes of a frame. `bits` and `llrs` are those of the payload."""
@@ -38,7 +40,7 @@ class Decider:
         decoded = layout.decode(coded, self._decoder)
         bits = (decoded.information < 0).view(np.uint8)
         payload, crc_ok = layout.check.verify(bits)
-        previous, self._previous = self._previous, bits[: layout.payload_bits].tobytes()
+        previous, self._previous = self._previous, (decoded.information < -_ERASED).tobytes()
         return Decision(
             bits=bits[: layout.payload_bits],
             llrs=decoded.information[: layout.payload_bits],

@@ -12,6 +12,7 @@ from ..kernels.blas import one_blas_thread
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..waveforms import Layout, Waveform
+from ..waveforms.layout import Part
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
 from .decision import Decider
 from .samples import as_branches, fitted
@@ -37,6 +38,8 @@ class Frame:
         channel: The estimated taps in mid-frame, (branches, channel_length).
         level_weights: The mean weight of each level of the tree, root first.
         coded_llrs: What the equalizer last said of each coded bit, in the encoder's order.
+        parts: The pieces of an HFDL unit after its header, each with `payload` and `crc_ok`.
+        damaged: In an HF message, which has no check: the LLRs expect too many errors.
     """
 
     bits: Bits
@@ -52,6 +55,8 @@ class Frame:
     channel: Array = field(repr=False)
     level_weights: Array = field(repr=False)
     coded_llrs: Llrs = field(repr=False)
+    parts: tuple[Part, ...] = field(default=(), repr=False)
+    damaged: bool = False
 
 
 class Receiver:
@@ -127,9 +132,10 @@ class Receiver:
             priors = layout.interleaver.interleave(decision.extrinsic)
 
         seen = equalizer.diagnostics()
+        llrs = decision.llrs * np.float32(seen.confidence)
         return Frame(
             bits=decision.bits,
-            llrs=decision.llrs * np.float32(seen.confidence),
+            llrs=llrs,
             iterations=len(history),
             snr_db=seen.snr_db,
             crc_ok=decision.crc_ok,
@@ -141,6 +147,8 @@ class Receiver:
             channel=seen.channel,
             level_weights=seen.level_weights,
             coded_llrs=coded,
+            parts=layout.check.parts(decision.payload),
+            damaged=layout.check.is_damaged(llrs),
         )
 
 

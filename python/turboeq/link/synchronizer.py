@@ -45,8 +45,8 @@ class Synchronizer:
         symbol_rate: In Hz. Default: the waveform's.
         carrier: Where the signal's centre lies in the input, in Hz. Default: the waveform's.
         channel_length: An upper bound on the delay spread, in symbols. Default: the waveform's.
-        max_offset_hz: How far from `carrier` to search. Default: 5 % of the symbol rate, and the
-            shift that `max_doppler` gives the carrier.
+        max_offset_hz: How far from `carrier` to search. Default: the waveform's or else 5 % of the
+            symbol rate, and the shift that `max_doppler` gives the carrier.
         max_doppler: The largest share by which motion and clock error together scale time, such as
             0.002. Default: the waveform's.
 
@@ -72,7 +72,9 @@ class Synchronizer:
         doppler = checks.number("max_doppler", doppler, 0, MAX_DOPPLER)
         rate = self._passband.symbol_rate
         shift = doppler * abs(self._passband.carrier) / rate
-        self._max_offset = min(DEFAULT_MAX_OFFSET + shift, LARGEST_MAX_OFFSET)
+        own = waveform.max_offset_hz
+        usual = DEFAULT_MAX_OFFSET if own is None else own / rate
+        self._max_offset = min(usual + shift, LARGEST_MAX_OFFSET)
         if max_offset_hz is not None:
             checks.number("max_offset_hz", max_offset_hz, 0, LARGEST_MAX_OFFSET * rate)
             self._max_offset = max_offset_hz / rate
@@ -129,9 +131,12 @@ class Synchronizer:
             self._antennas = checks.whole_number("the number of antennas", antennas, 1, most)
             self._tuner = Tuner(self._passband, self._max_offset, antennas)
             self._baseband = History(antennas)
-            reader = MessageReader if isinstance(self.waveform, MessageWaveform) else BurstReader
-            rate = self._passband.symbol_rate
-            self._reader = reader(self._receiver, self._aligner, self._baseband, rate)
+            parts = self._receiver, self._aligner, self._baseband
+            self._reader = (
+                MessageReader(*parts, self._passband, self._max_offset)
+                if isinstance(self.waveform, MessageWaveform)
+                else BurstReader(*parts, self._passband.symbol_rate)
+            )
         if antennas != self._antennas:
             checks.refuse("the number of antennas", antennas, f"{self._antennas}, as before")
         return self._tuner
@@ -139,7 +144,8 @@ class Synchronizer:
     def _advance(self, baseband: Samples, is_final: bool = False) -> list[Burst]:
         self._baseband.append(baseband)
         bursts = []
-        while detection := self._detector.peek(self._baseband, is_final):
+        searches = self.waveform.has_preamble
+        while searches and (detection := self._detector.peek(self._baseband, is_final)):
             if not is_final and self._baseband.end < self._samples_needed(detection):
                 break
             identified, self._identified = self._identified, None
@@ -153,7 +159,8 @@ class Synchronizer:
             if self._identified is None:
                 self._detector.skip_to(max(detection.position + 1, self._reader.clear_until))
 
-        searched = self._detector.horizon - self._lead_in - self._aligner.margin
+        searched = self._detector.horizon if searches else self._baseband.end // OVERSAMPLING
+        searched -= self._lead_in + self._aligner.margin
         bursts += self._reader.read_on(math.inf if is_final else searched)
         self._baseband.forget_before(OVERSAMPLING * int(min(searched, self._reader.horizon)))
         return bursts

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ def to_bytes(bits: Bits) -> bytes:
     return np.packbits(bits, bitorder="little").tobytes()
 
 
+class Part(NamedTuple):
+    """A piece of a frame's payload that has a check of its own."""
+
+    payload: bytes
+    crc_ok: bool
+
+
 class FrameCheck:
     """How a frame's bits are checked and turned into bytes. This base class checks nothing."""
 
@@ -40,6 +47,14 @@ class FrameCheck:
     def verify(self, bits: Bits) -> tuple[bytes, bool | None]:
         """The payload in the decoded bits, and whether it passed (None: there is no check)."""
         return to_bytes(bits), None
+
+    def parts(self, payload: bytes) -> tuple[Part, ...]:
+        """The pieces of what `verify` gave that pass or fail on their own."""
+        return ()
+
+    def is_damaged(self, llrs: Llrs) -> bool:
+        """Where there is no check: whether the payload's LLRs say that it cannot be trusted."""
+        return False
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ from ..support import checks
 from .burst import burst
 from .hf.hfdl import hfdl
 from .hf.mil_110a import mil_std_188_110a
+from .hf.stanag_4285 import stanag_4285
+from .hf.stanag_4539 import stanag_4539
 from .paper import paper
 from .waveform import Waveform
 
@@ -16,6 +18,8 @@ WAVEFORMS: dict[str, Callable[..., Waveform]] = {
     "burst": burst,
     "hfdl": hfdl,
     "mil-std-188-110a": mil_std_188_110a,
+    "stanag-4285": stanag_4285,
+    "stanag-4539": stanag_4539,
 }
 
 

@@ -47,6 +47,7 @@ class Waveform:
         symbol_rate: In Hz, if the waveform fixes it.
         carrier: In Hz: where the signal usually lies in a recording.
         max_doppler: The default bound on the share by which motion and clock error scale time.
+        max_offset_hz: The default bound on the carrier's offset, if the waveform has one.
     """
 
     name: str
@@ -57,7 +58,10 @@ class Waveform:
     symbol_rate: float | None = None
     carrier: float = 0.0
     max_doppler: float = 0.0
+    max_offset_hz: float | None = None
 
+    has_preamble: ClassVar[bool] = True
+    """Whether a transmission begins with `preamble`, by which it is found."""
     has_checked_header: ClassVar[bool] = False
     """Whether `identify` gives a mode only once a check has passed."""
 
@@ -67,6 +71,8 @@ class Waveform:
         checks.number("rolloff", self.rolloff, 0.05, 1)
         checks.number("carrier", self.carrier)
         checks.number("max_doppler", self.max_doppler, 0, MAX_DOPPLER)
+        if self.max_offset_hz is not None:
+            checks.number("max_offset_hz", self.max_offset_hz, 0)
         if self.symbol_rate is not None:
             checks.positive("symbol_rate", self.symbol_rate)
 
@@ -86,7 +92,8 @@ class Waveform:
 
     @property
     def _announces_mode(self) -> bool:
-        return len(self.modes) > 1 or type(self).identify is not Waveform.identify
+        is_told = len(self.modes) > 1 or type(self).identify is not Waveform.identify
+        return is_told or not self.has_preamble
 
     @property
     def payload_bits(self) -> int:

@@ -174,9 +174,8 @@ def test_data_that_resembles_the_marker_is_data(rng):
 @pytest.mark.parametrize(
     ("d1", "d2", "segments", "name"),
     [
-        (7, 5, 3, "75 bit/s, short interleaver"),
-        (5, 5, 24, "75 bit/s, long interleaver"),
-        (7, 6, 3, "4800 bit/s, uncoded"),
+        (7, 7, 3, "2400 bit/s, digital voice"),
+        (5, 6, 24, "the mode with D1, D2 = (5, 6)"),
     ],
 )
 def test_an_unsupported_mode_is_named_once(rng, d1, d2, segments, name):

@@ -11,7 +11,7 @@ from ...support.arrays import Symbols
 from ..layout import Layout
 from ..waveform import Waveform
 from .hfdl_check import HfdlCheck
-from .serial_tone import INTERLEAVER_ROWS, hf_code, hf_interleaver
+from .serial_tone import INTERLEAVER_ROWS, TOLERANCES, hf_code, hf_interleaver
 
 _SEQUENCE_A = (
     "0101101110111100011101000101011100000011110110011000100100111001"
@@ -55,6 +55,7 @@ def hfdl(bit_rate: int = 300, slots: int = 1) -> Waveform:
         rolloff=0.31,
         symbol_rate=1800.0,
         carrier=1440.0,
+        max_offset_hz=TOLERANCES["max_offset_hz"],
     )
 
 

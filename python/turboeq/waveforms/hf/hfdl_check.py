@@ -4,7 +4,7 @@ from itertools import accumulate, pairwise
 
 from ...coding.crc import CRC16_BYTES, ends_in_crc16_x25
 from ...support.arrays import Bits
-from ..layout import FrameCheck
+from ..layout import FrameCheck, Part
 
 _SQUITTER_BYTES = 64
 _DOWNLINK_FIXED_BYTES = 6
@@ -20,13 +20,25 @@ class HfdlCheck(FrameCheck):
     def verify(self, bits: Bits) -> tuple[bytes, bool]:
         """The unit up to its last CRC; every whole byte if its header cannot be trusted."""
         frame, _ = super().verify(bits[: len(bits) // 8 * 8])
-        header_bytes, part_sizes = _read_header(frame)
-        lengths = [header_bytes + CRC16_BYTES, *(size + 1 for size in part_sizes)]
-        edges = list(accumulate(lengths, initial=0))
-        passed = [ends_in_crc16_x25(frame[start:end]) for start, end in pairwise(edges)]
-        if edges[-1] > len(frame) or not passed[0]:
+        header, *parts = _pieces(frame)
+        if not header.crc_ok:
             return frame, False
-        return frame[: edges[-1]], all(passed)
+        return b"".join(each.payload for each in (header, *parts)), all(p.crc_ok for p in parts)
+
+    def parts(self, payload: bytes) -> tuple[Part, ...]:
+        """None if the header, which gives their lengths, cannot be trusted."""
+        header, *parts = _pieces(payload)
+        return tuple(parts) if header.crc_ok else ()
+
+
+def _pieces(frame: bytes) -> list[Part]:
+    """The header and the parts, each with its CRC."""
+    header_bytes, part_sizes = _read_header(frame)
+    lengths = [header_bytes + CRC16_BYTES, *(size + 1 for size in part_sizes)]
+    return [
+        Part(frame[start:end], end <= len(frame) and ends_in_crc16_x25(frame[start:end]))
+        for start, end in pairwise(accumulate(lengths, initial=0))
+    ]
 
 
 def _read_header(frame: bytes) -> tuple[int, bytes]:

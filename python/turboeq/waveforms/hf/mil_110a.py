@@ -1,96 +1,81 @@
-"""MIL-STD-188-110A's serial tone modem, from 150 to 2400 bit/s."""
+"""MIL-STD-188-110A's serial tone modem, from 75 to 4800 bit/s."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from ...coding import ConvolutionalCode
+from ...coding import Code, ConvolutionalCode, Interleaver, SisoDecoder, Uncoded
 from ...modulation.constellation import gray_psk
 from ...support import checks
-from ...support.arrays import Array, Bits, Samples, Symbols
-from ..layout import Layout, to_bits
-from ..messages import BITS_BEFORE, CLEAR_MARGIN, BlockBytes, MessageWaveform
+from ...support.arrays import Bits, Llrs, Samples, Symbols
+from ..layout import Layout, to_bytes
+from ..markers import with_ending
+from ..messages import (
+    BITS_BEFORE,
+    CLEAR_MARGIN,
+    UNCODED,
+    BlockBytes,
+    Entry,
+    MessageMode,
+    MessageWaveform,
+    SoftBlock,
+    field_bits,
+)
 from ..waveform import HeaderDecoder, UnsupportedModeError, Waveform
 from . import mil_110a_signal as signal
-from .serial_tone import hf_code, hf_interleaver
+from .serial_tone import SERIAL_TONE, hf_code, hf_interleaver
+from .walsh import WalshCode
 
-_SYMBOL_RATE = 2400
-# By bit rate: the points of the constellation, how often each coded pair is sent, and the data and
-# probe symbols that alternate.
+_WALSH_RATE, _UNCODED_RATE = 75, 4800
+# By bit rate: the points of the constellation, how often each coded pair is sent, and the symbols
+# in a frame.
 _RATES = {
-    150: (2, 4, 20, 20),
-    300: (2, 2, 20, 20),
-    600: (2, 1, 20, 20),
-    1200: (4, 1, 20, 20),
-    2400: (8, 1, 32, 16),
+    75: (2, 1, 32),
+    150: (2, 4, 40),
+    300: (2, 2, 40),
+    600: (2, 1, 40),
+    1200: (4, 1, 40),
+    2400: (8, 1, 48),
+    4800: (8, 1, 48),
 }
+_INTERLEAVERS = ("short", "long", "zero")
+# D1 and D2, which announce the mode: with the long interleaver, and with any other.
+_LONG = {75: (5, 5), 150: (5, 4), 300: (4, 7), 600: (4, 6), 1200: (4, 5), 2400: (4, 4)}
+_SHORT = {75: (7, 5), 150: (7, 4), 300: (6, 7), 600: (6, 6), 1200: (6, 5), 2400: (6, 4)}
+_SHORT[_UNCODED_RATE] = (7, 6)
+_VOICE = (7, 7)
 # The segments of the preamble. An interleaver block is as long as the preamble.
-_SEGMENTS = {"short": 3, "long": 24}
-# D1 and D2, which announce the mode.
-_DESIGNATORS = {
-    "short": {150: (7, 4), 300: (6, 7), 600: (6, 6), 1200: (6, 5), 2400: (6, 4)},
-    "long": {150: (5, 4), 300: (4, 7), 600: (4, 6), 1200: (4, 5), 2400: (4, 4)},
-}
-_UNSUPPORTED = {
-    (7, 5): "75 bit/s, short interleaver",
-    (5, 5): "75 bit/s, long interleaver",
-    (7, 6): "4800 bit/s, uncoded",
-    (7, 7): "2400 bit/s, digital voice",
-}
-
-_MARKER = np.array([int(bit) for bit in f"{0x4B65A5B2:032b}"], np.uint8)
+_SHORT_SEGMENTS, _LONG_SEGMENTS = 3, 24
 _FLUSH_BITS = 144
-# A marker counts if enough of the flush follows it, so data that resembles it ends nothing.
-_FLUSH_BITS_CHECKED = 96
-_MARKER_ERRORS, _FLUSH_ERRORS = 3, 8
+_CONTEXT_BITS = 45  # of the previous block: all of the shortest, and 7 times the code's memory
+_MEMORY = hf_code().memory
 
 
 def mil_std_188_110a(bit_rate: int = 2400, interleaver: str = "short") -> Waveform:
-    """The options choose the mode that is sent; a receiver takes all ten."""
-    checks.choice("bit_rate", bit_rate, _RATES)
-    checks.choice("interleaver", interleaver, _SEGMENTS)
-    mode = _Mode(int(bit_rate), interleaver)
-    return SerialToneWaveform(
+    """The options choose the mode that is sent; a receiver takes them all.
+
+    4800 bit/s has no code and no interleaver.
+    """
+    is_uncoded = checks.choice("bit_rate", bit_rate, _RATES) == _UNCODED_RATE
+    checks.choice(
+        "interleaver", interleaver, ("short", "zero", UNCODED) if is_uncoded else _INTERLEAVERS
+    )
+    mode = _Mode(int(bit_rate), UNCODED if is_uncoded else interleaver)
+    return _SerialTone(
         "mil-std-188-110a",
-        _layout(mode, mode.segments),
-        channel_length=20,
-        symbol_rate=float(_SYMBOL_RATE),
-        carrier=1800.0,
-        max_doppler=5e-4,
+        mode.first_block({}),
+        **SERIAL_TONE,
+        sent=mode,
+        received=_MODES,
+        entries=[_entry(75, 640), _entry(600, 320), _entry(2400, 480)],
+        chunk=signal.SCRAMBLER_PERIOD,
+        foreign_cycles=[signal.block(*_VOICE, _SHORT_SEGMENTS * signal.SEGMENT_SYMBOLS, 48)[0]],
     )
 
 
-@dataclass(frozen=True)
-class _Mode:
-    bit_rate: int
-    interleaver: str
-
-    @property
-    def name(self) -> str:
-        return f"{self.bit_rate} bit/s, {self.interleaver} interleaver"
-
-    @property
-    def designators(self) -> tuple[int, int]:
-        return _DESIGNATORS[self.interleaver][self.bit_rate]
-
-    @property
-    def segments(self) -> int:
-        return _SEGMENTS[self.interleaver]
-
-    @property
-    def block_bits(self) -> int:
-        return self.segments * signal.SEGMENT_SYMBOLS * self.bit_rate // _SYMBOL_RATE
-
-
-_MODES = {
-    mode.name: mode for mode in (_Mode(rate, length) for length in _SEGMENTS for rate in _RATES)
-}
-_ANNOUNCED = {mode.designators: mode for mode in _MODES.values()}
-
-
-class SerialToneWaveform(MessageWaveform):
+class _SerialTone(MessageWaveform):
     @cached_property
     def head_symbols(self) -> int:
         return signal.SEGMENT_SYMBOLS
@@ -100,91 +85,166 @@ class SerialToneWaveform(MessageWaveform):
         """Any one segment."""
         return signal.shared_segment()
 
-    @property
-    def ending_bits(self) -> int:
-        return len(_MARKER) + _FLUSH_BITS_CHECKED
-
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
     ) -> Layout | None:
         segment = signal.read_segment(head)
-        if segment is None or segment.countdown >= max(_SEGMENTS.values()):
+        if segment is None or segment.countdown >= _LONG_SEGMENTS:
             return None
         designators = segment.d1, segment.d2
-        mode = _ANNOUNCED.get(designators)
+        # The zero interleaver is announced as the short one, unless the options say which it is.
+        mode = next((m for m in (self.sent, *_MODES) if m.signature == designators), None)
         if mode is None and segment.margin >= CLEAR_MARGIN:
-            name = _UNSUPPORTED.get(designators, f"the mode with D1, D2 = {designators}")
+            name = f"the mode with D1, D2 = {designators}"
             repeats_for = signal.SEGMENT_SYMBOLS * (2 * segment.countdown + 1) // 2
-            raise UnsupportedModeError(name, repeats_for)
-        if mode is None or segment.countdown >= mode.segments:
+            raise UnsupportedModeError(
+                "2400 bit/s, digital voice" if designators == _VOICE else name, repeats_for
+            )
+        if not isinstance(mode, _Mode) or segment.countdown >= mode.segments:
             return None
         layout = _layout(mode, segment.countdown + 1)
         return layout.variant(fields={**layout.fields, "margin": segment.margin})
 
-    def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
-        """With the fields of a block, that block; otherwise a preamble and one block."""
-        chosen, fields = _MODES[checks.choice("mode", mode, _MODES)], fields or {}
-        if "bits_before" in fields:
-            return _block_between(chosen, fields)
-        segments = fields.get("segments", chosen.segments)
-        return _layout(chosen, checks.whole_number("segments", segments, 1, chosen.segments))
 
-    def open_block(self, mode: str) -> Layout:
-        return _open_block(_MODES[mode])
+@dataclass(frozen=True)
+class _Mode(MessageMode):
+    """The encoder runs on across blocks, so part of the protection of a block's last 6 bits lies in
+    the next. The field `last_bits` holds them, as `bits_before` holds the state at its start.
+    """
 
-    def find_end(self, bits: Bits) -> int | None:
-        if len(bits) < self.ending_bits:
-            return None
-        ones = np.append(0, np.cumsum(bits, dtype=np.int64))
-        in_flush = ones[self.ending_bits :] - ones[len(_MARKER) : -_FLUSH_BITS_CHECKED]
-        for start in np.flatnonzero(in_flush <= _FLUSH_ERRORS).tolist():
-            has_enough_ones = ones[start + len(_MARKER)] - ones[start] > 2 * _MARKER_ERRORS
-            if (
-                has_enough_ones
-                and np.sum(bits[start:][: len(_MARKER)] != _MARKER) <= _MARKER_ERRORS
-            ):
-                return int(start)
-        return None
+    @property
+    def segments(self) -> int:
+        return _LONG_SEGMENTS if self.interleaver == "long" else _SHORT_SEGMENTS
 
-    def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
-        """One message. It has no place for a sequence number."""
-        if not payload:
-            return iter(())
-        mode = _MODES[self.layout.mode]
-        bits = np.concatenate([to_bits(payload), _MARKER, np.zeros(_FLUSH_BITS, np.uint8)])
-        end = self.find_end(bits)
-        if end is not None and end < 8 * len(payload):
-            allowed = f"free of the end marker and its zeros, which it has at byte {end // 8}"
-            checks.refuse("payload", payload, allowed)
+    @property
+    def block_bits(self) -> int:
+        return self.start_of(1) * self.bit_rate // 2400
 
-        block = _layout(mode, 0)
-        bits = np.pad(bits, (block.trellis_code.memory, -len(bits) % mode.block_bits))
-        symbols = [signal.preamble(*mode.designators, mode.segments)]
-        for start in range(0, len(bits) - block.trellis_code.memory, mode.block_bits):
-            coded = _run_on(
-                block.trellis_code,
-                bits[start : start + block.trellis_code.memory + mode.block_bits],
-            )
-            symbols.append(
-                block.assemble(block.constellation.map(block.interleaver.interleave(coded)))
-            )
-        return iter([np.concatenate(symbols)])
+    @property
+    def is_divisible(self) -> bool:
+        return self.interleaver in ("zero", UNCODED)
+
+    @property
+    def signature(self) -> tuple[int, int]:
+        return (_LONG if self.interleaver == "long" else _SHORT)[self.bit_rate]
+
+    @property
+    def cycle(self) -> Symbols:
+        return _known(self)[0]
+
+    @property
+    def trellis(self) -> ConvolutionalCode:
+        return hf_code(_RATES[self.bit_rate][1], repeat_group=2)
+
+    def start_of(self, number: int) -> int:
+        return number * self.segments * signal.SEGMENT_SYMBOLS
+
+    def open_block(self, number: int) -> Layout:
+        return _open_block(self)
+
+    def first_block(self, fields: Mapping[str, int]) -> Layout:
+        segments = fields.get("segments", self.segments)
+        return _layout(self, checks.whole_number("segments", segments, 1, self.segments))
+
+    def transmission(self, payload: bytes) -> Symbols:
+        bits, block = with_ending(payload, _FLUSH_BITS), _layout(self, 0)
+        run = np.pad(bits, (_MEMORY, -len(bits) % self.block_bits))
+        symbols = []
+        for start in range(0, len(bits), self.block_bits):
+            coded = self._run_on(run[start : start + _MEMORY + self.block_bits])
+            sent = block.interleaver.interleave(coded)
+            symbols.append(block.assemble(block.constellation.map(sent)))
+        frame = _RATES[self.bit_rate][2]
+        length = -(-len(bits) * 2400 // (self.bit_rate * frame)) * frame
+        data = np.concatenate(symbols)[: length if self.is_divisible else None]
+        return np.concatenate([signal.preamble(*self.signature, self.segments), data])
+
+    def joined(self, before: SoftBlock | None, blocks: Sequence[SoftBlock]) -> Llrs:
+        """As one run of the encoder, so that bits at the borders get their whole protection."""
+        if self.interleaver == UNCODED:
+            return super().joined(before, blocks)
+        code = replace(self.trellis, terminated=False)
+        context = np.full(code.coded_bits(_CONTEXT_BITS), np.inf, np.float32)  # zeros, for sure
+        if before:
+            context = self._trellis_llrs(before)[-len(context) :]
+        any_state = np.zeros(code.coded_bits(_MEMORY), np.float32)
+        llrs = np.concatenate([any_state, context, *map(self._trellis_llrs, blocks)])
+        decoded = SisoDecoder(code, len(llrs) // code.coded_bits(1)).decode(llrs)
+        return decoded.information[_MEMORY + _CONTEXT_BITS :]
+
+    def own_fields(self, number: int, bits: Bits) -> dict[str, int]:
+        return {} if self.interleaver == UNCODED else {"last_bits": to_bytes(bits[-_MEMORY:])[0]}
+
+    def closed_block(self, fields: Mapping[str, int]) -> Layout:
+        """The code is linear, so what the bits at both ends add can be taken off like whitening."""
+        if self.interleaver == UNCODED:
+            return super().closed_block(fields)
+        block = _layout(self, 0)
+        before = field_bits(fields, "bits_before", BITS_BEFORE)[-_MEMORY:]
+        last = field_bits(fields, "last_bits", _MEMORY)
+        ends = np.concatenate([before, np.zeros(block.payload_bits, np.uint8), last])
+        return block.variant(
+            whitening=self._run_on(ends), check=BlockBytes(self, fields, last), fields=dict(fields)
+        )
+
+    def _run_on(self, bits: Bits) -> Bits:
+        """Encode a block with no tail, from the state that the first of these bits leave."""
+        if self.interleaver == UNCODED:
+            return bits[_MEMORY:]
+        return _open_block(self).code.encode(bits)
+
+    def _trellis_llrs(self, block: SoftBlock) -> Llrs:
+        code = _open_block(self).code
+        if isinstance(code, WalshCode):
+            return code.despread(block.coded, np.zeros(len(code.interleaver), np.float32))[0]
+        return block.coded
+
+
+_MODES = [_Mode(rate, length) for length in _INTERLEAVERS for rate in _LONG]
+_MODES.append(_Mode(_UNCODED_RATE, UNCODED))
+
+
+def _entry(bit_rate: int, symbols: int) -> Entry:
+    """Probes from the front of a block, where all the modes with their spacing are alike."""
+    return Entry(_Mode(bit_rate, "short").cycle[:symbols], 0, signal.SCRAMBLER_PERIOD)
+
+
+@cache
+def _known(mode: _Mode) -> tuple[Symbols, Symbols]:
+    if mode.bit_rate == _WALSH_RATE:
+        return signal.walsh_block(mode.start_of(1))
+    return signal.block(*mode.signature, mode.start_of(1), _RATES[mode.bit_rate][2])
+
+
+def _coding(mode: _Mode, trellis: ConvolutionalCode) -> tuple[Code, Interleaver]:
+    """The code that the turbo loop sees, and its interleaver."""
+    if mode.interleaver == UNCODED:
+        return Uncoded(), Interleaver(np.arange(mode.block_bits))
+    size = 2 * trellis.repeat * mode.block_bits
+    if mode.interleaver == "zero":
+        interleaver = Interleaver(np.arange(size))
+    elif mode.bit_rate == _WALSH_RATE:
+        rows = 20 if mode.interleaver == "long" else 10
+        interleaver = Interleaver.block(rows, size // rows, 7, 7)
+    else:
+        interleaver = hf_interleaver(size)
+    if mode.bit_rate != _WALSH_RATE:
+        return trellis, interleaver
+    return WalshCode(trellis, interleaver), Interleaver(np.arange(len(_known(mode)[1])))
 
 
 @lru_cache(maxsize=16)
 def _layout(mode: _Mode, segments: int) -> Layout:
-    """The end of the preamble, then one block whose last bits are 0."""
-    order, repeat, data, probe = _RATES[mode.bit_rate]
-    symbols = mode.segments * signal.SEGMENT_SYMBOLS
-    known, scrambler = signal.block(*mode.designators, symbols, data, probe)
-    code = hf_code(repeat, repeat_group=2)
+    """The end of the preamble, then one block. With a code, its last bits are 0."""
+    known, scrambler = _known(mode)
+    code, interleaver = _coding(mode, mode.trellis)
     return Layout(
         mode=mode.name,
-        known=np.concatenate([signal.preamble(*mode.designators, segments), known]),
-        constellation=gray_psk(order),
+        known=np.concatenate([signal.preamble(*mode.signature, segments), known]),
+        constellation=gray_psk(_RATES[mode.bit_rate][0]),
         code=code,
-        interleaver=hf_interleaver(2 * repeat * mode.block_bits),
-        payload_bits=mode.block_bits - code.tail_bits,
+        interleaver=interleaver,
+        payload_bits=mode.block_bits - _MEMORY * (mode.interleaver != UNCODED),
         scrambler=scrambler,
         fields={"segments": segments},
     )
@@ -194,38 +254,8 @@ def _layout(mode: _Mode, segments: int) -> Layout:
 def _open_block(mode: _Mode) -> Layout:
     """Steps that are not sent lead the encoder from 0 to any state."""
     block = _layout(mode, 0)
-    sent = (
-        np.arange(2 * (block.trellis_code.memory + mode.block_bits))
-        >= 2 * block.trellis_code.memory
-    )
-    code = replace(block.trellis_code, terminated=False, puncture=sent.tolist())
-    return replace(block, code=code, payload_bits=block.trellis_code.memory + mode.block_bits)
-
-
-def _block_between(mode: _Mode, fields: Mapping[str, int]) -> Layout:
-    """The code is linear, so what the bits at both ends add can be taken off like whitening."""
-    block = _layout(mode, 0)
-    memory = block.trellis_code.memory
-    sequence = checks.whole_number("sequence", fields.get("sequence"), 0)
-    count = checks.whole_number("payload_bytes", fields.get("payload_bytes"), 0)
-    before, last = (
-        _field_bits(fields, "bits_before", BITS_BEFORE),
-        _field_bits(fields, "last_bits", memory),
-    )
-    ends = np.concatenate([before[-memory:], np.zeros(block.payload_bits, np.uint8), last])
-    unfinished = before[BITS_BEFORE - sequence * mode.block_bits % 8 :]
-    return block.variant(
-        whitening=_run_on(block.trellis_code, ends),
-        check=BlockBytes(unfinished, last, count),
-        fields=dict(fields),
-    )
-
-
-def _field_bits(fields: Mapping[str, int], name: str, count: int) -> Array:
-    return to_bits(bytes([checks.whole_number(name, fields.get(name), 0, 2**count - 1)]))[:count]
-
-
-def _run_on(code: ConvolutionalCode, bits: Bits) -> Bits:
-    """Encode with no tail, from the state that the first of these bits leave."""
-    edge = code.coded_bits(0)
-    return code.encode(bits)[edge:-edge]
+    if mode.interleaver == UNCODED:
+        return block
+    sent = np.arange(2 * (_MEMORY + mode.block_bits)) >= 2 * _MEMORY
+    code, _ = _coding(mode, replace(mode.trellis, terminated=False, puncture=sent.tolist()))
+    return replace(block, code=code, payload_bits=_MEMORY + mode.block_bits)

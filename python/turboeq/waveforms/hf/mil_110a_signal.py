@@ -7,13 +7,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...support.arrays import Array, Samples, Symbols, power
+from .serial_tone import digits, on_circle
 
 SEGMENT_SYMBOLS = 480
+SCRAMBLER_PERIOD = 160
 
 _SYNC_VALUES = (0, 1, 3, 0, 1, 3, 1, 2, 0)
 _VALUE_SYMBOLS = 32
-_PREAMBLE_SCRAMBLER = np.array([int(digit) for digit in "74305150221157435026216200505266"])
-_SCRAMBLER_PERIOD = 160
+_DATA_SYMBOLS = {40: 20, 48: 32}  # by the length of a frame, whose other symbols are a probe
+_PREAMBLE_SCRAMBLER = digits("74305150221157435026216200505266")
 _WALSH = np.array([[4 * ((i & j).bit_count() & 1) for j in range(8)] for i in range(8)])
 
 _ECHO_SHARE = 0.05  # of the strongest delay's power, for a delay to be listened to
@@ -74,30 +76,35 @@ def read_segment(head: Samples) -> Segment | None:
     return Segment(4 + d1, 4 + d2, 16 * high + 4 * middle + low, margin)
 
 
-def block(d1: int, d2: int, symbols: int, data: int, probe: int) -> tuple[Symbols, Symbols]:
+def block(d1: int, d2: int, symbols: int, frame: int) -> tuple[Symbols, Symbols]:
     """An interleaver block's probes, with 0 where data goes; and the data symbols' scrambler."""
-    phases = np.resize(_scrambler(), symbols).reshape(-1, data + probe)
+    data = _DATA_SYMBOLS[frame]
+    phases = np.resize(_scrambler(), symbols).reshape(-1, frame)
     phases[-2:, data : data + 16] += np.tile(_WALSH[[d1, d2]], 2)
-    known = _on_circle(phases)
+    known = on_circle(phases)
     scrambler = known[:, :data].flatten()
     known[:, :data] = 0
     return known.ravel(), scrambler
 
 
+def walsh_block(symbols: int) -> tuple[Symbols, Symbols]:
+    """Likewise at 75 bit/s, where a block's last pair picks among W(4..7) and not W(0..3)."""
+    phases = np.resize(_scrambler(), symbols)
+    phases[-_VALUE_SYMBOLS:] += np.resize(_WALSH[4], _VALUE_SYMBOLS)
+    chips, is_known = on_circle(phases), np.arange(symbols) % 4 == 0
+    return chips * is_known, chips[~is_known]
+
+
 @cache
 def _value_symbols() -> Symbols:
     """What is sent in the preamble for each value from 0 to 7."""
-    return _on_circle(np.tile(_WALSH, 4) + _PREAMBLE_SCRAMBLER)
+    return on_circle(np.tile(_WALSH, 4) + _PREAMBLE_SCRAMBLER)
 
 
 def _scrambler() -> Array:
     register, phases = 0xBAD, []
-    for _ in range(_SCRAMBLER_PERIOD):
+    for _ in range(SCRAMBLER_PERIOD):
         for _ in range(8):
             register = register << 1 ^ (0x1053 if register & 0x800 else 0)
         phases.append(register & 7)
     return np.array(phases)
-
-
-def _on_circle(phases: Array) -> Symbols:
-    return np.exp(0.25j * np.pi * (phases % 8)).round(15).astype(np.complex64)
