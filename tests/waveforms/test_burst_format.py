@@ -2,6 +2,8 @@
 
 import importlib
 import zlib
+from collections import Counter
+from itertools import accumulate, permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,20 @@ import pytest
 from gnuradio import turboeq
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from impairments import receive
+from impairments import noise, receive
 
 MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam", "64qam"]
 BITS_A_SYMBOL = [1, 2, 3, 4, 6]
 PATTERNS = {"1/2": "11", "2/3": "1101", "3/4": "110110"}
 BURST = turboeq.waveform("burst")
-RECORDING = Path(__file__).parents[1] / "data" / "burst_v1.cs8"
+# The rate; the percentage of heavy bits and their degree; likewise of light checks.
+LDPC = {
+    "1/2": (1, 2, 20, 8, 0, 0),
+    "2/3": (2, 3, 20, 12, 20, 3),
+    "3/4": (3, 4, 20, 8, 20, 3),
+    "1/3": (1, 3, 30, 12, 20, 1),
+}
+DATA = Path(__file__).parents[1] / "data"
 
 
 def words(seed, count):
@@ -43,9 +52,16 @@ def point(bits):
     return complex(real, imag) / energy**0.5
 
 
-def section(data, pattern, copies, per_symbol):
-    """Its symbols, with None for each known one."""
-    bits = [byte >> n & 1 for byte in data for n in range(8)] + [0] * 4
+def bits_of(data):
+    return [byte >> n & 1 for byte in data for n in range(8)]
+
+
+def in_order_of(seed, items):
+    return [item for _, item in sorted(zip(words(seed, len(items)), items, strict=True))]
+
+
+def convolutional(data, pattern, copies, per_symbol):
+    bits = bits_of(data) + [0] * 4
     while True:
         u = [0] * 4 + bits
         plain = [
@@ -57,69 +73,132 @@ def section(data, pattern, copies, per_symbol):
         if len(kept) % per_symbol == 0:
             break
         bits.append(0)
-    coded = [bit for bit in kept for _ in range(copies)]
+    return [bit for bit in kept for _ in range(copies)]
+
+
+def ldpc(data, code_rate, per_symbol):
+    above, below, heavy_share, heavy, light_share, light = LDPC[code_rate]
+    bits = bits_of(data)
+    while (n := -(-len(bits) * below // above)) % per_symbol:
+        bits.append(0)
+    k, m = len(bits), n - len(bits)
+    heavy_bits, light_checks = k * heavy_share // 100, m * light_share // 100
+    degrees = [3] * (k - heavy_bits) + [heavy] * heavy_bits
+    slots = [check for check in range(light_checks) for _ in range(light)]
+    rest = sum(degrees) - len(slots)
+    slots += [light_checks + j * (m - light_checks) // rest for j in range(rest)]
+    queue = [(check, check * min(m, 1024) // m) for check in in_order_of(104, slots)]
+
+    pairs, sums = Counter(), [0] * m
+    for bit, degree in zip(bits, degrees, strict=True):
+        own = []
+        for _ in range(degree):
+            costs = [
+                sum(
+                    1000 * (abs(a - b) <= 1)
+                    + sum(pairs[a + i, b + j] for i, j in product((-1, 0, 1), repeat=2))
+                    for _, a in own
+                )
+                for _, b in queue[:16]
+            ]
+            best = costs.index(min(costs))
+            queue[0], queue[best] = queue[best], queue[0]
+            own.append(queue.pop(0))
+        pairs.update(permutations([cell for _, cell in own], 2))
+        for check in {check for check, _ in own}:
+            sums[check] ^= bit
+    return bits + [total % 2 for total in accumulate(sums)]
+
+
+def section(coded, per_symbol):
+    """Its symbols, with None for each known one."""
     white = [bit ^ word >> 63 for bit, word in zip(coded, words(103, len(coded)), strict=True)]
-    sent = [bit for _, bit in sorted(zip(words(102, len(white)), white, strict=True))]
+    sent = in_order_of(102, white)
     points = [point(sent[n : n + per_symbol]) for n in range(0, len(sent), per_symbol)]
     return [s for n in range(0, len(points), 112) for s in points[n : n + 112] + [None] * 16]
 
 
 def crc16(data):
     register = 0xFFFF
-    for bit in (byte >> n & 1 for byte in data for n in range(8)):
+    for bit in bits_of(data):
         register = register >> 1 ^ (0x8408 if (register ^ bit) & 1 else 0)
     return (register ^ 0xFFFF).to_bytes(2, "little")
 
 
-def by_the_text(payload, modulation, code_rate, sequence, header=None):
+def by_the_text(payload, modulation, code_rate, sequence, header=None, version=1):
     index = MODULATIONS.index(modulation)
     header = header or (
-        bytes([1, 16 * index + list(PATTERNS).index(code_rate)])
+        bytes([version, 16 * index + list(LDPC).index(code_rate)])
         + len(payload).to_bytes(2, "little")
         + sequence.to_bytes(4, "little")
     )
     checked = payload + zlib.crc32(header + payload).to_bytes(4, "little")
-    symbols = [None] * 512 + section(header + crc16(header), "11", 2, 1)
-    symbols += section(checked, PATTERNS[code_rate], 1, BITS_A_SYMBOL[index])
+    per_symbol, copies = BITS_A_SYMBOL[index], 1
+    if version == 1:
+        coded = convolutional(checked, PATTERNS[code_rate], 1, per_symbol)
+    else:
+        coded = ldpc(checked, code_rate, per_symbol)
+        copies = 3 if per_symbol * LDPC[code_rate][0] < LDPC[code_rate][1] else 1
+    symbols = [None] * 512 + copies * section(convolutional(header + crc16(header), "11", 2, 1), 1)
+    symbols += section(coded, per_symbol)
     known = [word >> 63 for word in words(101, 2 * len(symbols))]
     return np.array(
         [point(known[2 * n : 2 * n + 2]) if s is None else s for n, s in enumerate(symbols)]
     )
 
 
-@pytest.mark.parametrize("code_rate", PATTERNS)
+@pytest.mark.parametrize(("version", "code_rate"), [*product([1], PATTERNS), *product([2], LDPC)])
 @pytest.mark.parametrize("modulation", MODULATIONS)
-def test_every_mode_is_as_specified_and_is_read_from_its_header(modulation, code_rate):
-    rng = np.random.default_rng(1)
-    for size in (1, 2, 3, 150):
+def test_every_mode_is_as_specified_and_is_read_from_its_header(modulation, version, code_rate):
+    rng, code = np.random.default_rng(1), ["convolutional", "ldpc"][version - 1]
+    for size in (1, 2, 3, 150) if version == 1 else (1, 10):
         payload, sequence = rng.bytes(size), int(rng.integers(2**32))
-        waveform = turboeq.waveform("burst", modulation=modulation, code_rate=code_rate)
+        waveform = turboeq.waveform("burst", modulation=modulation, code_rate=code_rate, code=code)
         (symbols,) = turboeq.Transmitter(waveform).bursts(payload, sequence)
-        expected = by_the_text(payload, modulation, code_rate, sequence)
+        expected = by_the_text(payload, modulation, code_rate, sequence, version=version)
         np.testing.assert_allclose(symbols, expected, atol=1e-6)
 
     frame = turboeq.Receiver(BURST).decode(np.convolve(expected, [0.4j, 1, 0.3]))
     assert (frame.payload, frame.crc_ok) == (payload, True)
-    assert frame.fields == {"version": 1, "payload_bytes": 150, "sequence": sequence}
+    assert frame.fields == {"version": version, "payload_bytes": size, "sequence": sequence}
     layout = BURST.layout_named(frame.mode, frame.fields)
     np.testing.assert_array_equal(layout.modulate(frame.bits), symbols)
 
 
-def test_the_values_that_the_text_gives_to_check_by():
+def test_a_matrix_with_several_checks_in_a_cell_is_as_specified():
+    payload = np.random.default_rng(3).bytes(100)
+    waveform = turboeq.waveform("burst", code="ldpc", code_rate="1/3")
+    (symbols,) = turboeq.Transmitter(waveform).bursts(payload)
+    expected = by_the_text(payload, "qpsk", "1/3", 0, version=2)
+    np.testing.assert_allclose(symbols, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("version", "expected"), [(1, (988, 0xBC618483)), (2, (984, 0x277AEE1C))])
+def test_the_values_that_the_text_gives_to_check_by(version, expected):
     assert words(101, 1) == [0xD1024A5FAD64D717]
-    symbols = by_the_text(b"hello", "qpsk", "1/2", 7)
+    symbols = by_the_text(b"hello", "qpsk", "1/2", 7, version=version)
     signs = (np.column_stack([symbols.real, symbols.imag]) < 0).astype(np.uint8)
-    assert (len(symbols), zlib.crc32(signs.tobytes())) == (988, 0xBC618483)
+    assert (len(symbols), zlib.crc32(signs.tobytes())) == expected
 
 
-def test_a_recording_of_version_1_still_decodes():
-    samples = np.fromfile(RECORDING, np.int8).astype(np.float32).view(np.complex64)
-    _, frames = receive(samples, BURST, sample_rate=2)
-    modes = [(name, rate) for name, rate in zip(MODULATIONS, [*PATTERNS] * 2, strict=False)]
+@pytest.mark.parametrize(("version", "rates"), [(1, PATTERNS), (2, LDPC)])
+def test_a_recording_of_each_version_still_decodes(version, rates):
+    recording = np.fromfile(DATA / f"burst_v{version}.cs8", np.int8)
+    _, frames = receive(recording.astype(np.float32).view(np.complex64), BURST, sample_rate=2)
+    modes = zip(MODULATIONS, [*rates] * 2, strict=False)
     assert [(f.payload.decode(), f.crc_ok, f.fields["sequence"]) for f in frames] == [
-        (f"Version 1 of burst, in {name} at rate {rate}.", True, number)
+        (f"Version {version} of burst, in {name} at rate {rate}.", True, number)
         for number, (name, rate) in enumerate(modes)
     ]
+
+
+def test_the_header_of_the_sturdiest_mode_outlasts_its_payload():
+    """At this level a single header is lost half of the time."""
+    waveform = turboeq.waveform("burst", code="ldpc", modulation="bpsk", code_rate="1/3")
+    head = waveform.layout.known[: waveform.head_symbols]
+    rng, receiver = np.random.default_rng(4), turboeq.Receiver(BURST)
+    modes = [receiver.identify(head + noise(len(head), 10**0.5, rng)) for _ in range(30)]
+    assert {mode and mode.mode for mode in modes} == {"bpsk 1/3 ldpc, 1024 bytes"}
 
 
 def test_a_long_payload_is_split_and_its_numbers_wrap():
@@ -166,7 +245,9 @@ def test_a_payload_does_not_pass_under_another_header():
 @pytest.mark.parametrize(
     ("header", "name"),
     [
-        ("0210010000000000", "burst version 2"),
+        ("0310010000000000", "burst version 3"),
+        ("0214010000000000", "a burst of 2 streams"),
+        ("0113010000000000", "burst modulation 1 with code rate 3"),
         ("0150010000000000", "burst modulation 5 with code rate 0"),
         ("0110ffff00000000", "a burst of 65535 bytes"),
     ],
@@ -183,11 +264,11 @@ def test_a_header_from_the_future_is_named(header, name):
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
-    st.integers(0, 2), st.integers(0, 90), st.integers(0, 4200), st.binary(min_size=4, max_size=4)
+    st.integers(0, 3), st.integers(0, 90), st.integers(0, 4200), st.binary(min_size=4, max_size=4)
 )
 def test_any_header_gives_its_layout_or_is_named(version, mode, size, number):
     header = bytes([version, mode]) + size.to_bytes(2, "little") + number
-    if version == 1 and mode // 16 < 5 and mode % 16 < 3 and 1 <= size <= 4096:
+    if version in (1, 2) and mode // 16 < 5 and mode % 16 < 2 + version and 1 <= size <= 4096:
         layout = BURST.identify(None, 1, lambda _: header)
         assert layout.payload_bits == 8 * size
         assert layout.fields["sequence"] == int.from_bytes(number, "little")
@@ -208,6 +289,8 @@ def test_few_layouts_are_kept():
     [
         (lambda: turboeq.waveform("burst", payload_bytes=4097), "payload_bytes is 4097; .* 4096"),
         (lambda: turboeq.waveform("burst", code_rate=0.5), "code_rate is 0.5; .* '1/2'"),
+        (lambda: turboeq.waveform("burst", code_rate="1/3"), "it must be 'ldpc' at the code rate"),
+        (lambda: turboeq.waveform("burst", code="turbo"), "code is 'turbo'; .* 'ldpc'"),
         (lambda: turboeq.Transmitter(BURST).bursts("text"), "payload is 'text'; it must be bytes"),
         (lambda: turboeq.Transmitter(BURST).bursts(b"x", -1), "sequence is -1"),
         (lambda: BURST.layout_named("qpsk"), "mode is 'qpsk'; .* 'qpsk 1/2, 1024 bytes'"),

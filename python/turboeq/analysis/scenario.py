@@ -1,6 +1,5 @@
 """A simulated link described by plain values, so that it can be stored and sent to workers."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..channels import Channel, Reception, noise_density, parse_channel
-from ..coding import ConvolutionalCode, Interleaver
+from ..coding import Code, Interleaver
 from ..coding.sequences import checked_seed
+from ..coding.typed_codes import parse_code
 from ..equalizers import make_equalizer
 from ..equalizers.channel_model import ModelEqualizer
 from ..link import Receiver, Transmitter
@@ -30,7 +30,7 @@ class Scenario:
     Attributes:
         channel: As `channels.parse_channel` reads it.
         waveform: A name with options, such as "paper:modulation=qpsk".
-        code: Octal polynomials with options, such as "171,133:puncture=1110", to replace the
+        code: Such as "171,133:puncture=1110", "ldpc:rate=2/3" or "alist:FILE", to replace the
             waveform's code. A random interleaver then replaces its interleaver.
         iterations: A cap on the turbo iterations.
         channel_length: The bound that receivers are told. Default: the channel's length.
@@ -104,38 +104,16 @@ def _waveform(text: str, code: str | None) -> Waveform:
     return chosen if code is None else _with_code(chosen, parse_code(code))
 
 
-def parse_code(text: str) -> ConvolutionalCode:
-    """Octal polynomials, then any of the options recursive, terminated, puncture and repeat.
-
-    >>> parse_code("171,133:puncture=1110").rate
-    0.6666666666666666
-    """
-    # The mark keeps a pattern's leading zeros from being read as a number's.
-    name, options = parse_options("code", re.sub(r"(puncture\s*=\s*)", r"\1b", text))
-    if not re.fullmatch(r"[0-7]+(\s*,\s*[0-7]+)*", name):
-        checks.refuse("code", text, "octal polynomials, such as 7,5 or 171,133")
-    for option in options:
-        checks.choice(
-            "an option of code", option, ("recursive", "terminated", "puncture", "repeat")
-        )
-    if "puncture" in options:
-        pattern = options["puncture"][1:]
-        if not re.fullmatch("[01]+", pattern):
-            checks.refuse("puncture", pattern, "ones and zeros, such as 1110")
-        options["puncture"] = [int(digit) for digit in pattern]
-    return ConvolutionalCode([int(word, 8) for word in name.split(",")], **options)
-
-
-def _with_code(original: Waveform, code: ConvolutionalCode) -> Waveform:
+def _with_code(original: Waveform, code: Code) -> Waveform:
     """The longest codeword that fills whole symbols; the few left over are cut from the frame."""
     layout = original.layout
     width, added = layout.constellation.bits_per_symbol, layout.check.added_bits
-    for information in range(int(layout.coded_bits * code.rate) + 1, added, -1):
-        coded = code.coded_bits(information)
-        if coded <= layout.coded_bits and coded % width == 0:
-            break
-    else:
+    information = code.information_bits(layout.coded_bits)
+    while information > added and code.coded_bits(information) % width:
+        information = code.information_bits(code.coded_bits(information) - 1)
+    if information <= added:
         checks.refuse("code", code, f"one whose codewords fit {layout.coded_bits} bits")
+    coded = code.coded_bits(information)
     layout = replace(
         layout,
         known=np.delete(layout.known, layout.data_positions[coded // width :]),

@@ -81,7 +81,7 @@ class EqualizerBlock(FrameBlock):
         layout = self.layout_of(info) if "mode" in info and not is_unread else None
         # A frame of the wrong length is a fault of the flowgraph, which no later frame will mend.
         shortest = min(each.frame_symbols for each in ([layout] if layout else self.waveform.modes))
-        least = self.waveform.head_symbols if is_unread else shortest
+        least = len(self.waveform.preamble) if is_unread else shortest
         checks.whole_number("the number of samples", samples.shape[-1], least)
         return samples.reshape(-1, samples.shape[-1]), layout
 

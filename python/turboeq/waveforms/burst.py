@@ -3,14 +3,16 @@
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from ..coding import ConvolutionalCode, Interleaver
+from ..coding import Code, ConvolutionalCode, Interleaver
 from ..coding.crc import CRC16_BYTES, crc16_x25, ends_in_crc16_x25
+from ..coding.ldpc import RepeatAccumulateCode
 from ..coding.sequences import seeded_bits
 from ..modulation import constellation
 from ..support import checks
@@ -18,16 +20,17 @@ from ..support.arrays import Bits, Samples, Symbols
 from .layout import FrameCheck, Layout, to_bits, to_bytes
 from .waveform import HeaderDecoder, UnsupportedModeError, Waveform
 
-VERSION = 1
 MAX_PAYLOAD_BYTES = 4096
 SEQUENCE_NUMBERS = 2**32
 
-# The header names each by its place here.
+# The header names each by its place here. A code's place is the version less 1.
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
-CODE_RATES = {"1/2": (1, 1), "2/3": (1, 1, 0, 1), "3/4": (1, 1, 0, 1, 1, 0)}
+CODE_RATES = {"convolutional": ("1/2", "2/3", "3/4"), "ldpc": ("1/2", "2/3", "3/4", "1/3")}
 
 _GENERATORS = (0o23, 0o35)
+_PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 0, 1), "3/4": (1, 1, 0, 1, 1, 0)}
 _HEADER = struct.Struct("<BBHI")  # version, modulation and code rate, bytes, sequence
+_HEADER_COPIES = 3  # in the modes that outlast a single one
 _PREAMBLE_SYMBOLS = 512
 _SEGMENT_DATA_SYMBOLS = 112
 _PROBE_SYMBOLS = 16
@@ -35,9 +38,50 @@ _CRC32_BYTES = 4
 _KNOWN_SEED, _INTERLEAVER_SEED, _WHITENING_SEED = 101, 102, 103
 
 
-def burst(modulation: str = "qpsk", code_rate: str = "1/2", payload_bytes: int = 1024) -> Waveform:
+class _Mode(NamedTuple):
+    modulation: str
+    code_rate: str
+    code: str = "convolutional"
+
+    @classmethod
+    def announced(cls, version: int, byte: int) -> "_Mode":
+        if not 1 <= version <= len(CODE_RATES):
+            raise UnsupportedModeError(f"burst version {version}")
+        code, (modulation, rate) = list(CODE_RATES)[version - 1], divmod(byte, 16)
+        if version > 1 and rate >= 4:
+            raise UnsupportedModeError(f"a burst of {rate // 4 + 1} streams")
+        if modulation >= len(MODULATIONS) or rate >= len(CODE_RATES[code]):
+            raise UnsupportedModeError(f"burst modulation {modulation} with code rate {rate}")
+        return cls(MODULATIONS[modulation], CODE_RATES[code][rate], code)
+
+    def announcement(self) -> tuple[int, int]:
+        """The header's first two bytes."""
+        code = checks.choice("code", self.code, CODE_RATES)
+        modulation = checks.choice("modulation", self.modulation, MODULATIONS)
+        if self.code_rate == "1/3" and code != "ldpc":
+            checks.refuse("code", code, "'ldpc' at the code rate 1/3")
+        rate = checks.choice("code_rate", self.code_rate, CODE_RATES[code])
+        version = list(CODE_RATES).index(code) + 1
+        return version, 16 * MODULATIONS.index(modulation) + CODE_RATES[code].index(rate)
+
+    @property
+    def header_copies(self) -> int:
+        """LDPC at under 1 bit a symbol decodes in noise that would drown one header."""
+        is_sturdy = self.modulation == "bpsk" or (self.modulation, self.code_rate) == (
+            "qpsk",
+            "1/3",
+        )
+        return _HEADER_COPIES if self.code == "ldpc" and is_sturdy else 1
+
+
+def burst(
+    modulation: str = "qpsk",
+    code_rate: str = "1/2",
+    payload_bytes: int = 1024,
+    code: str = "convolutional",
+) -> Waveform:
     """The options choose what is sent; a receiver reads the mode from each header."""
-    layout = _layout(modulation, code_rate, payload_bytes)
+    layout = _layout(_Mode(modulation, code_rate, code), payload_bytes)
     return BurstWaveform("burst", layout, channel_length=52, max_doppler=0.0025)
 
 
@@ -46,41 +90,38 @@ class BurstWaveform(Waveform):
 
     @cached_property
     def head_symbols(self) -> int:
-        return _header_layout().frame_symbols
+        return _header_layout(_HEADER_COPIES).frame_symbols
 
     @cached_property
     def preamble(self) -> Symbols:
-        return _header_layout().known
+        return _header_layout(1).known
 
     def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
-        words = str(mode).split()
-        if len(words) != 4 or not words[2].isdecimal() or words[3] != "bytes":
-            checks.refuse("mode", mode, f"of the form {self.layout.mode!r}")
-        sequence = (fields or {}).get("sequence", 0)
-        return _layout(words[0], words[1].rstrip(","), int(words[2]), sequence)
+        return _layout(*self._named(mode), (fields or {}).get("sequence", 0))
 
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
     ) -> Layout | None:
-        header = decode_header(_header_layout())
+        header = decode_header(_header_layout(1)) or decode_header(_header_layout(_HEADER_COPIES))
         if header is None:
             return None
-        version, mode, size, sequence = _HEADER.unpack(header)
-        if version != VERSION:
-            raise UnsupportedModeError(f"burst version {version}")
-        modulation, code_rate = divmod(mode, 16)
-        if modulation >= len(MODULATIONS) or code_rate >= len(CODE_RATES):
-            raise UnsupportedModeError(f"burst modulation {modulation} with code rate {code_rate}")
+        version, byte, size, sequence = _HEADER.unpack(header)
+        mode = _Mode.announced(version, byte)
         if not 1 <= size <= MAX_PAYLOAD_BYTES:
             raise UnsupportedModeError(f"a burst of {size} bytes")
-        return _layout(MODULATIONS[modulation], list(CODE_RATES)[code_rate], size, sequence)
+        return _layout(mode, size, sequence)
 
     def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
-        modulation, code_rate = self.layout.mode.replace(",", "").split()[:2]
-        size = self.payload_bits // 8
+        mode, size = self._named(self.layout.mode)
         for number, start in enumerate(range(0, len(payload), size), sequence):
             part = payload[start : start + size]
-            yield _layout(modulation, code_rate, len(part), number).modulate(to_bits(part))
+            yield _layout(mode, len(part), number).modulate(to_bits(part))
+
+    def _named(self, name: str) -> tuple[_Mode, int]:
+        words = str(name).replace(",", " ").split()
+        if len(words) not in (4, 5) or not words[-2].isdecimal() or words[-1] != "bytes":
+            checks.refuse("mode", name, f"of the form {self.layout.mode!r}")
+        return _Mode(*words[:-2]), int(words[-2])
 
 
 class _HeaderCheck(FrameCheck):
@@ -113,53 +154,65 @@ class _PayloadCheck(FrameCheck):
         return zlib.crc32(self.header + payload).to_bytes(_CRC32_BYTES, "little")
 
 
-def _layout(modulation: str, code_rate: str, payload_bytes: int, sequence: int = 0) -> Layout:
+def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
     """One burst. Its header's symbols count as known, and so add to the training."""
-    checks.choice("modulation", modulation, MODULATIONS)
-    checks.choice("code_rate", code_rate, CODE_RATES)
+    version, byte = mode.announcement()
     size = checks.whole_number("payload_bytes", payload_bytes, 1, MAX_PAYLOAD_BYTES)
     sequence = checks.whole_number("sequence", sequence, 0) % SEQUENCE_NUMBERS
-    mode = 16 * MODULATIONS.index(modulation) + list(CODE_RATES).index(code_rate)
-    header = _HEADER.pack(VERSION, mode, size, sequence)
+    header = _HEADER.pack(version, byte, size, sequence)
 
-    shared = _shared_layout(modulation, code_rate, size)
-    head = _head(header)
+    shared = _shared_layout(mode, size)
+    head = _head(header, mode.header_copies)
     return shared.variant(
         known=np.concatenate([head, shared.known[len(head) :]]),
         check=_PayloadCheck(header, shared.check.added_bits),
-        fields={"version": VERSION, "payload_bytes": size, "sequence": sequence},
+        fields={"version": version, "payload_bytes": size, "sequence": sequence},
     )
 
 
 @lru_cache(maxsize=32)
-def _head(header: bytes) -> Symbols:
+def _head(header: bytes, copies: int) -> Symbols:
     """Kept, since each block that a burst passes through makes its layout anew."""
-    return _header_layout().modulate(to_bits(header))
+    return _header_layout(copies).modulate(to_bits(header))
 
 
 @lru_cache(maxsize=16)
-def _shared_layout(modulation: str, code_rate: str, size: int) -> Layout:
+def _shared_layout(mode: _Mode, size: int) -> Layout:
     """What the bursts of one mode have in common: all but the header."""
-    code = ConvolutionalCode(_GENERATORS, puncture=CODE_RATES[code_rate])
-    per_symbol = constellation(modulation).bits_per_symbol
+    name = f"{mode.modulation} {mode.code_rate}"
+    if mode.code == "ldpc":
+        name += " ldpc"
+        code: Code = RepeatAccumulateCode(mode.code_rate)
+    else:
+        code = ConvolutionalCode(_GENERATORS, puncture=_PUNCTURING[mode.code_rate])
+    per_symbol = constellation(mode.modulation).bits_per_symbol
     added = next(
         bits
         for bits in count(8 * _CRC32_BYTES)
         if code.coded_bits(8 * size + bits) % per_symbol == 0
     )
-    mode, check = f"{modulation} {code_rate}, {size} bytes", _PayloadCheck(b"", added)
-    return _section(mode, _header_layout().frame_symbols, modulation, code, 8 * size, check)
+    start, check = _header_layout(mode.header_copies).frame_symbols, _PayloadCheck(b"", added)
+    return _section(f"{name}, {size} bytes", start, mode.modulation, code, 8 * size, check)
 
 
 @cache
-def _header_layout() -> Layout:
-    """The front of a burst, as a frame of its own."""
-    code = ConvolutionalCode(_GENERATORS, repeat=2)
-    return _section("header", _PREAMBLE_SYMBOLS, "bpsk", code, 8 * _HEADER.size, _HeaderCheck())
+def _header_layout(copies: int) -> Layout:
+    """The front of a burst, as a frame of its own: the preamble, then copies of one section."""
+    code = ConvolutionalCode(_GENERATORS, repeat=2 * copies)
+    layout = _section("header", _PREAMBLE_SYMBOLS, "bpsk", code, 8 * _HEADER.size, _HeaderCheck())
+    if copies == 1:
+        return layout
+    single = _header_layout(1)
+    assert single.whitening is not None
+    # The encoder puts out each bit's copies in a row, and every section takes two of them.
+    places = np.arange(layout.coded_bits).reshape(-1, copies, 2)
+    order = [single.interleaver.interleave(places[:, copy].ravel()) for copy in range(copies)]
+    whitening = np.tile(single.whitening.reshape(-1, 2), copies).ravel()
+    return replace(layout, interleaver=Interleaver(np.concatenate(order)), whitening=whitening)
 
 
 def _section(
-    mode: str, start: int, modulation: str, code: ConvolutionalCode, bits: int, check: FrameCheck
+    mode: str, start: int, modulation: str, code: Code, bits: int, check: FrameCheck
 ) -> Layout:
     """One codeword from the position `start`, in segments that each end in a probe."""
     points, coded_bits = constellation(modulation), code.coded_bits(bits + check.added_bits)

@@ -10,6 +10,7 @@ from ...coding.sequences import seeded_payload
 from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
+from ...waveforms.burst import CODE_RATES, BurstWaveform, burst
 
 _EBN0_DB = 7.0  # low enough that the first pass leaves work for the second
 _ITERATIONS = 6  # the last ones, with the frame decoded, take paths of their own
@@ -28,6 +29,10 @@ def warm_up_receiver(receiver: Receiver) -> None:
         # A channel given in the options may not fit these frames. Real frames report real faults.
         with suppress(Exception):
             receiver.decode(_noisy(clean, waveform), iterations=_ITERATIONS)
+    if isinstance(waveform, BurstWaveform):  # A header may announce either code.
+        for code in CODE_RATES:
+            layout = burst(payload_bytes=1, code=code).layout
+            layout.decode(np.zeros(layout.coded_bits, np.float32))
 
 
 def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _WAVEFORM_OPTIONS = {
     "modulation": (str, "NAME", "burst, paper: bpsk, qpsk, 8psk, 16qam or 64qam"),
+    "code": (str, "NAME", "burst: convolutional or ldpc"),
     "code_rate": (str, "RATE", "burst: such as 1/2 or 3/4"),
     "payload_bytes": (int, "N", "burst: the most in one frame"),
     "bit_rate": (int, "BPS", "hfdl, mil-std-188-110a"),

@@ -21,7 +21,11 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--waveform", default="paper", metavar="NAME[:OPTION=VALUE,...]", help=DEFAULT)
     add("--modulation", metavar="NAME", help="short for that option of the waveform")
-    add("--code", help="octal polynomials, such as 171,133:puncture=1110; default: the waveform's")
+    add(
+        "--code",
+        help="such as 171,133:puncture=1110 (octal), ldpc:rate=2/3, alist:FILE or none; "
+        "default: the waveform's",
+    )
     add("--branches", type=int, default=1, metavar="N", help=f"antennas or hydrophones; {DEFAULT}")
     add("--seed", type=int, default=0, metavar="N", help=DEFAULT)
 
