@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.arrays import Array, Llrs, Symbols
-from .soft import AntipodalPrior, EnumeratedPrior, Prior
+from .enumerated import EnumeratedPrior
+from .soft import AntipodalPrior, Prior
 
 MAX_POINTS = 256
 

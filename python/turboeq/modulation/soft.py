@@ -18,9 +18,7 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, TWO, exp, mean, saturated, scaled, single
 from ..support import checks
-from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
-
-_LEAST_LOG = -2 * LLR_LIMIT  # exp() of anything less is subnormal, which is slow
+from ..support.arrays import Array, Llrs, Symbols
 
 
 class SoftSymbols(NamedTuple):
@@ -62,64 +60,16 @@ class AntipodalPrior(Prior):
         return _antipodal_moments(self._llrs, self._amplitude, self._axes)
 
     def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        evidence = _for_kernel(estimates, variance)
+        evidence = for_kernel(estimates, variance)
         if self._axes * len(evidence[0]) != len(self._llrs):  # kernels check no index
             checks.refuse("the number of estimates", len(evidence[0]), "one for each symbol")
         return _antipodal_posterior(self._llrs, *evidence, self._amplitude, self._axes)
 
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        return _antipodal_llrs(*_for_kernel(estimates, variance), self._amplitude, self._axes)
+        return _antipodal_llrs(*for_kernel(estimates, variance), self._amplitude, self._axes)
 
 
-class EnumeratedPrior(Prior):
-    """Any alphabet, on each of one or two `axes`, by sums over tables of (points, time)."""
-
-    def __init__(self, llrs: Llrs, alphabet: Array, axes: int) -> None:
-        self._axes = axes
-        width = len(alphabet).bit_length() - 1
-        self._alphabet = alphabet[:, None]
-        self._labels = np.arange(len(alphabet))[:, None] >> np.arange(width)[::-1] & 1 == 1
-        self._llrs = np.ascontiguousarray(np.clip(llrs, -LLR_LIMIT, LLR_LIMIT).reshape(-1, width).T)
-        self._log_priors = np.stack([-self._llrs[ones].sum(axis=0) for ones in self._labels])
-
-    def moments(self) -> SoftSymbols:
-        return self._moments(self._log_priors)
-
-    def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        return self._moments(self._log_posteriors(estimates, variance))
-
-    def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        weights = _relative_weights(self._log_posteriors(estimates, variance))
-        odds = [weights[~ones].sum(axis=0) / weights[ones].sum(axis=0) for ones in self._labels.T]
-        return np.clip(np.log(odds) - self._llrs, -LLR_LIMIT, LLR_LIMIT).T.ravel()
-
-    def _log_posteriors(self, estimates: Symbols, variance: Array | float) -> Array:
-        precision = 1 / np.asarray(variance, np.float32)
-        if precision.ndim and self._axes == 2:
-            precision = precision.repeat(2)
-        estimates = np.asarray(estimates, np.complex64)
-        observed = estimates if self._alphabet.dtype.kind == "c" else self._by_axis(estimates)
-        return self._log_priors - power(observed - self._alphabet) * precision
-
-    def _moments(self, log_weights: Array) -> SoftSymbols:
-        weights = _relative_weights(log_weights)
-        weights /= weights.sum(axis=0)
-        means = (weights * self._alphabet).sum(axis=0)
-        return self._by_symbol(means, (weights * power(self._alphabet - means)).sum(axis=0))
-
-    def _by_axis(self, values: Array) -> Array:
-        """Real parts, or real and imaginary parts in turn."""
-        if self._axes == 1:
-            return values.real
-        return np.ascontiguousarray(values, np.complex64).view(np.float32)
-
-    def _by_symbol(self, means: Array, variances: Array) -> SoftSymbols:
-        if self._axes == 1:
-            return SoftSymbols(means.astype(np.complex64), variances)
-        return SoftSymbols(means.view(np.complex64), variances[0::2] + variances[1::2])
-
-
-def _for_kernel(estimates: Symbols, variance: Array | float) -> tuple[Symbols, Array]:
+def for_kernel(estimates: Symbols, variance: Array | float) -> tuple[Symbols, Array]:
     values = np.ascontiguousarray(estimates, np.complex64)
     variances = np.ascontiguousarray(variance, np.float32)
     if variances.shape != values.shape:
@@ -174,7 +124,3 @@ def _antipodal_posterior(
 @kernel
 def _mean(values: Array) -> float:
     return float(mean(values))
-
-
-def _relative_weights(log_weights: Array) -> Array:
-    return np.exp(np.maximum(log_weights - log_weights.max(axis=0), _LEAST_LOG))
