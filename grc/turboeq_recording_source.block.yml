@@ -12,8 +12,8 @@ parameters:
   label: Format
   dtype: enum
   default: auto
-  options: [auto, cf32, cs16, cs8, cu8, s16, f32]
-  option_labels: [From the file, 'I/Q, float 32', 'I/Q, signed 16', 'I/Q, signed 8', 'I/Q, unsigned 8', 'Real, signed 16', 'Real, float 32']
+  options: [auto, cf32, cs32, cs16, cs8, cu8, s16, s32, f32]
+  option_labels: [From the file, 'I/Q, float 32', 'I/Q, signed 32', 'I/Q, signed 16', 'I/Q, signed 8', 'I/Q, unsigned 8', 'Real, signed 16', 'Real, signed 32', 'Real, float 32']
   hide: ${ 'part' if format == 'auto' else 'none' }
 - id: channel
   label: 'Channel (0: automatic)'
@@ -46,8 +46,9 @@ templates:
     )
 
 documentation: >-
-  The samples of a WAV, FLAC or SigMF recording, or of a raw file. Two channels are I and Q, unless
-  Channel picks one, counted from 1. Real samples come out with no imaginary part.
+  The samples of a sound file, a SigMF, File Meta Sink or SDRangel recording, or a raw file. Two
+  channels are I and Q, unless Channel picks one, counted from 1. Real samples come out with no
+  imaginary part.
 
 
   It marks the last sample, so that the Burst Synchronizer delivers a burst at the very end of the

@@ -1,22 +1,27 @@
 """Choosing the reader for a file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
+from . import names
+from .file_meta import DETACHED, detached_headers, file_meta_reader, is_header
 from .raw import FORMAT_BY_NAME, GIVE_FORMAT, RawFormat, RawReader, raw_format
 from .recording import Reader, Recording, RecordingError
+from .sdriq import is_sdriq, sdriq_reader
 from .sigmf_files import DATA, SigmfReader, is_archive, pair_of
 from .sound import SoundReader
 from .streams import Input
 from .wav import OtherEncoding, WavReader, is_wav
 
-_SOUND_ENDINGS = ("wav", "wave", "flac", "rf64", "w64", "aif", "aiff", "au", "caf", "ogg", "mp3")
+_SOUND_ENDINGS = ("wav", "wave", "flac", "rf64", "w64", "aif", "aiff", "au", "caf")
+_LOSSY_ENDINGS = ("ogg", "oga", "opus", "mp3")
 
 
 def open_recording(
     path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
 ) -> Recording:
-    """A sound file, a SigMF recording, or bare samples; "-" is standard input.
+    """A sound file, SigMF, File Meta Sink's or SDRangel's, or bare samples; "-" is standard input.
 
     Args:
         format: Of bare samples. Default: the file's ending. For a file that describes itself, it
@@ -25,7 +30,13 @@ def open_recording(
     """
     file = Path(path)
     raw = None if format is None else raw_format(format)
-    return Recording.of(file, _reader(file, raw), raw.is_complex if raw else None, channel)
+    reader = _reader(file, raw)
+    reader.table = replace(
+        reader.table, sample_rate=reader.table.sample_rate or names.rate_in(file.name)
+    )
+    if raw is None and names.is_audio(file.name) and not reader.table.is_complex:
+        raw = FORMAT_BY_NAME["f32"]
+    return Recording.of(file, reader, raw.is_complex if raw else None, channel)
 
 
 def _reader(path: Path, format: RawFormat | None) -> Reader:
@@ -33,6 +44,10 @@ def _reader(path: Path, format: RawFormat | None) -> Reader:
         return SigmfReader(path)
     source, ending = Input(path), path.suffix[1:].lower()
     head = source.peek(0, 12)
+    if is_header(head) and path.suffix == DETACHED:
+        return file_meta_reader(Input(path.with_suffix("")), path)
+    if (headers := detached_headers(path)) or is_header(head):
+        return file_meta_reader(source, None if is_header(head) else headers)
     if is_wav(head):
         try:
             return WavReader(source)
@@ -42,9 +57,13 @@ def _reader(path: Path, format: RawFormat | None) -> Reader:
             return SoundReader(path)
     if head.startswith(b"fLaC") and source.size is None:
         raise RecordingError("FLAC cannot be read from a pipe; give the file, or pipe `flac -dc`")
-    if head.startswith((b"fLaC", b"RIFX")) or (ending in _SOUND_ENDINGS and not format):
+    if head.startswith((b"fLaC", b"RIFX")) or (
+        ending in _SOUND_ENDINGS + _LOSSY_ENDINGS and not format
+    ):
         return SoundReader(path)
-    if not (format := format or FORMAT_BY_NAME.get(ending)):
+    if is_sdriq(source) or (ending == "sdriq" and not format):
+        return sdriq_reader(source)
+    if not (format := format or FORMAT_BY_NAME.get(names.format_in(path.name))):
         raise RecordingError(f"{path} does not say what samples it holds; {GIVE_FORMAT}")
     return RawReader(source, format)
 

@@ -1,6 +1,6 @@
 """Bare samples: their formats, and reading them from a run of bytes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from .streams import Input
 class RawFormat(NamedTuple):
     number_type: str
     is_complex: bool
+    used_bits: int | None = None  # the lowest of an integer, if not all
 
     @property
     def number_bytes(self) -> int:
@@ -22,8 +23,11 @@ class RawFormat(NamedTuple):
 
     @property
     def clips_at(self) -> float | None:
-        kind = np.dtype(self.number_type).kind
-        return None if kind == "f" else clipping_level(8 * self.number_bytes)
+        return None if np.dtype(self.number_type).kind == "f" else clipping_level(self._bits)
+
+    @property
+    def _bits(self) -> int:
+        return self.used_bits or 8 * self.number_bytes
 
     def decode(self, data: bytes) -> Array:
         """Numbers as float32 of full scale 1."""
@@ -38,35 +42,45 @@ class RawFormat(NamedTuple):
         numbers = numbers.view(np.float32)
         if self.clips_at is not None:
             (zero, full_scale), limits = self._scale(), np.iinfo(self.number_type)
-            numbers = np.clip(np.rint(numbers * full_scale + zero), limits.min, limits.max)
+            exact = numbers.astype(np.float64) if self.number_bytes > 2 else numbers
+            numbers = np.clip(np.rint(exact * full_scale + zero), limits.min, limits.max)
         return numbers.astype(self.number_type).tobytes()
 
     def _scale(self) -> tuple[float, float]:
-        half = 2.0 ** (8 * self.number_bytes - 1)
+        half = 2.0 ** (self._bits - 1)
         scales = {"f": (0.0, 1.0), "i": (0.0, half), "u": (half - 0.5, half - 0.5)}
         return scales[np.dtype(self.number_type).kind]
 
 
 RAW_FORMATS = {
     "cf32": RawFormat("<f4", True),
+    "cs32": RawFormat("<i4", True),
     "cs16": RawFormat("<i2", True),
     "cs8": RawFormat("i1", True),
     "cu8": RawFormat("u1", True),
     "s16": RawFormat("<i2", False),
+    "s32": RawFormat("<i4", False),
     "f32": RawFormat("<f4", False),
 }
 _ALIASES = {
     "cf32": ("cfile", "fc32", "cf32_le", "complex"),
+    "cs32": ("sc32", "ci32", "ci32_le"),
     "cs16": ("sc16", "ci16", "ci16_le", "c16"),
     "cs8": ("sc8", "ci8", "c8"),
     "cu8": ("uc8",),
     "s16": ("s16le", "s16_le", "ri16_le"),
+    "s32": ("s32le", "s32_le", "ri32_le"),
     "f32": ("f32le", "rf32_le"),
 }
 FORMAT_BY_NAME = {
     alias: RAW_FORMATS[name] for name, aliases in _ALIASES.items() for alias in (name, *aliases)
 }
-GIVE_FORMAT = "give the format (--format): cf32, cs16, cs8 or cu8 for I/Q; s16 or f32 for real"
+GIVE_FORMAT = (
+    "give the format (--format): cf32, cs32, cs16, cs8 or cu8 for I/Q; f32, s32 or s16 for real"
+)
+
+_FLOAT_SIZES = (1e-12, 1e6)  # as floats, most integers are far outside, or NaN
+_TELLING_NUMBERS = 256
 
 
 def raw_format(name: str) -> RawFormat:
@@ -85,29 +99,62 @@ def whole_rows(
     pieces: Iterable[bytes],
     decode: Callable[[bytes], Array],
     number_bytes: int,
-    columns: int,
+    table: Table,
     faults: Faults,
 ) -> Iterator[Array]:
     """Bytes that are cut anywhere, as rows of numbers. A partial last row is left out."""
-    rest = b""
+    rest, is_float = b"", False if table.clips_at is None else None
     for piece in pieces:
         data = rest + piece
-        end = len(data) - len(data) % (number_bytes * columns)
+        end = len(data) - len(data) % (number_bytes * table.columns)
         rest = data[end:]
-        yield (decode(data[:end]) if end else np.zeros(0, np.float32)).reshape(-1, columns)
+        if is_float is None and (is_float := _holds_floats(data)):
+            if number_bytes == 4:
+                decode = RAW_FORMATS["f32"].decode
+            done = "read so" if number_bytes == 4 else "misread; give --format cf32 or f32"
+            faults.notes.append(
+                f"The samples are 32-bit floats labelled as integers, and were {done}."
+            )
+        yield (decode(data[:end]) if end else np.zeros(0, np.float32)).reshape(-1, table.columns)
     if rest:
         faults.notes.append(f"A partial last sample of {len(rest)} byte(s) was left out.")
 
 
+def _holds_floats(data: bytes) -> bool | None:
+    """None if these bytes do not tell."""
+    words = np.frombuffer(data, "<u4", len(data) // 4)
+    sizes = (words & 0x7FFFFFFF)[words << 1 != 0]  # which are in the order of the floats' sizes
+    if len(sizes) < _TELLING_NUMBERS:
+        return None
+    low, high = np.array(_FLOAT_SIZES, "<f4").view("<u4")
+    if np.mean((low < sizes) & (sizes < high)) < 0.98:
+        return False
+    # So would integers that all lie near half of full scale. Floats get rarer towards 0, by half
+    # for each exponent, so theirs have a long lower tail.
+    lowest, middle, highest = np.quantile(sizes / 2**23, [0.01, 0.5, 0.99])
+    return bool(middle - lowest > 1.5 * (highest - middle))
+
+
 class RawReader(Reader):
-    def __init__(self, source: Input, format: RawFormat) -> None:
-        self._source, self._format = source, format
+    """`spans` has the start and the length of each run of samples; a length of None is the rest."""
+
+    def __init__(
+        self,
+        source: Input,
+        format: RawFormat,
+        sample_rate: float | None = None,
+        spans: Sequence[tuple[int, int | None]] = ((0, None),),
+    ) -> None:
+        super().__init__(source.path)
+        self._source, self._format, self._spans = source, format, spans
         columns = 1 + format.is_complex
-        self._row_bytes = columns * format.number_bytes
-        rows = None if source.size is None else source.size // self._row_bytes
-        self.table = Table(columns, None, format.is_complex, rows, format.clips_at)
-        self.files = (source.path,)
+        self._row_bytes, rows = columns * format.number_bytes, None
+        if source.size is not None:
+            lengths = (source.size - start if length is None else length for start, length in spans)
+            rows = sum(lengths) // self._row_bytes
+        self.table = Table(columns, sample_rate, format.is_complex, rows, format.clips_at)
 
     def rows(self, faults: Faults) -> Iterator[Array]:
-        pieces, format = self._source.read(0, None, PIECE_SAMPLES * self._row_bytes), self._format
-        return whole_rows(pieces, format.decode, format.number_bytes, self.table.columns, faults)
+        at_a_time, format = PIECE_SAMPLES * self._row_bytes, self._format
+        pieces = (piece for span in self._spans for piece in self._source.read(*span, at_a_time))
+        return whole_rows(pieces, format.decode, format.number_bytes, self.table, faults)

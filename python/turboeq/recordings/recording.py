@@ -1,7 +1,7 @@
 """What every kind of recording offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..support import checks
 from ..support.arrays import Array
 from .faults import Faults
+from .retunes import Retunes
 
 PIECE_SAMPLES = 2**15
 MAX_CHANNELS = 256
@@ -41,10 +42,18 @@ class Reader(ABC):
 
     Attributes:
         files: All that it reads.
+        gaps: By row, how many samples were lost before it; negative if the count went back.
+        frequencies: By row, the centre frequency from there on.
+        notes: What is odd about the file, as sentences.
     """
 
     table: Table
-    files: tuple[Path, ...]
+
+    def __init__(self, *files: Path) -> None:
+        self.files = files
+        self.gaps: dict[int, int] = {}
+        self.frequencies: dict[int, float] = {}
+        self.notes: list[str] = []
 
     @abstractmethod
     def rows(self, faults: Faults) -> Iterator[Array]:
@@ -102,14 +111,22 @@ class Recording:
         """All that is read, such as both halves of a SigMF pair."""
         return self._reader.files
 
+    @property
+    def gaps(self) -> Mapping[int, int]:
+        """How many samples the file says were lost, by the position of the one after them."""
+        return self._reader.gaps
+
     def pieces(self) -> Iterator[Array]:
         """The samples in order, full scale 1: complex64 for I/Q and float32 otherwise.
 
         A pipe can be read once. While it waits it gives empty pieces, so that a caller can stop.
+        After a retune within the band, the samples are shifted back to the earlier centre.
         """
         self.faults.reset()
+        retunes = Retunes(self._reader.frequencies, self.sample_rate if self.is_complex else None)
+        self.faults.notes += self._reader.notes + retunes.notes
         for rows in self._reader.rows(self.faults):
             numbers = np.ascontiguousarray(rows[:, self._column :][:, : 1 + self.is_complex])
             samples = (numbers.view(np.complex64) if self.is_complex else numbers)[:, 0]
             self.faults.count(samples, self._reader.table.clips_at)
-            yield samples
+            yield retunes.undone(samples, self.faults.samples - len(samples))

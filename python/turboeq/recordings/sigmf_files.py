@@ -63,18 +63,19 @@ def pair_of(path: Path) -> tuple[Path, Path]:
 class SigmfReader(Reader):
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.files = (path,) if is_archive(path) else pair_of(path)
+        super().__init__(*[path] if is_archive(path) else pair_of(path))
         with self._open() as (self._metadata, data):
             self._spans = self._metadata.spans(data.size)
         format, columns = self._metadata.format, self._metadata.columns
         rows = sum(length for _, length in self._spans) // (columns * format.number_bytes)
         rate = self._metadata.sample_rate
+        self.gaps, self.frequencies = self._metadata.gaps, self._metadata.frequencies
         self.table = Table(columns, rate, format.is_complex, rows, format.clips_at)
 
     def rows(self, faults: Faults) -> Iterator[Array]:
         format, columns = self._metadata.format, self.table.columns
         pieces = self._bytes(PIECE_SAMPLES * columns * format.number_bytes)
-        return whole_rows(pieces, format.decode, format.number_bytes, columns, faults)
+        return whole_rows(pieces, format.decode, format.number_bytes, self.table, faults)
 
     def _bytes(self, at_a_time: int) -> Iterator[bytes]:
         with self._open() as (_, data), data.open() as file:

@@ -22,6 +22,7 @@ class Metadata:
     Attributes:
         dataset: The name of the samples' file, if it is not the usual one.
         headers: The sample before which each run of other bytes stands, and its length.
+        gaps, frequencies: As a `Reader` has them.
     """
 
     format: RawFormat
@@ -30,6 +31,8 @@ class Metadata:
     dataset: str | None
     headers: tuple[tuple[int, int], ...]
     trailing_bytes: int
+    gaps: dict[int, int]
+    frequencies: dict[int, float]
 
     @classmethod
     def parse(cls, data: bytes) -> "Metadata":
@@ -52,11 +55,12 @@ class Metadata:
             )
         ):
             checks.refuse("core:dataset", dataset, "the name of a file in the same folder")
-        captures = document.get("captures")
+        listed = document.get("captures")
+        captures = [c for c in listed if isinstance(c, dict)] if isinstance(listed, list) else []
         headers = [
             (_count(capture, "core:sample_start"), _count(capture, "core:header_bytes"))
-            for capture in (captures if isinstance(captures, list) else ())
-            if isinstance(capture, dict) and capture.get("core:header_bytes")
+            for capture in captures
+            if capture.get("core:header_bytes")
         ]
         return cls(
             _format(fields.get("core:datatype")),
@@ -65,6 +69,7 @@ class Metadata:
             dataset,
             tuple(sorted(headers)),
             _count(fields, "core:trailing_bytes"),
+            *_changes(captures, _finite(fields, "core:offset") or 0),
         )
 
     @property
@@ -96,6 +101,28 @@ def describe(format: RawFormat, sample_rate: float, description: str) -> Any:
     result = SigMFFile(global_info=fields)
     result.add_capture(0)
     return result
+
+
+def _changes(
+    captures: list[dict[str, Any]], offset: float
+) -> tuple[dict[int, int], dict[int, float]]:
+    """The gaps and the centre frequencies. A value that is no number is passed over."""
+    starts = {int(_finite(each, "core:sample_start") or 0): each for each in captures}
+    origin = int(offset) if offset <= min(starts, default=0) else 0  # Some count from the file.
+    gaps, frequencies, ahead = {}, {}, 0
+    for start, capture in sorted(starts.items()):
+        if (index := _finite(capture, "core:global_index")) is not None:
+            if (lost := int(index) - start - ahead) and start > origin:
+                gaps[start - origin] = lost
+            ahead += lost
+        if (frequency := _finite(capture, "core:frequency")) is not None:
+            frequencies[start - origin] = frequency
+    return gaps, frequencies
+
+
+def _finite(fields: dict[str, Any], key: str) -> float | None:
+    value: Any = fields.get(key) if type(fields.get(key)) is int else _number(fields, key, None)
+    return value if type(value) in (int, float) and 0 <= value < 2**63 else None
 
 
 def _format(datatype: object) -> RawFormat:

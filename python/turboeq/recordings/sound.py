@@ -28,7 +28,7 @@ class _Sequential(soundfile.SoundFile):
 
 class SoundReader(Reader):
     def __init__(self, path: Path) -> None:
-        self.files = (path,)
+        super().__init__(path)
         with self._open() as file:
             bits = _BITS.get(file.subtype)
             self.table = Table(

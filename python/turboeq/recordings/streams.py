@@ -1,10 +1,12 @@
 """Bytes from a file or a pipe, and to one."""
 
 import os
-import select
 import stat
 import sys
+import threading
+import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
@@ -72,12 +74,22 @@ class Input:
                 return
             yield self._head[start:]
             while True:
-                if not select.select([self._pipe], [], [], _PATIENCE)[0]:
+                coming: Future[bytes] = Future()  # On Windows, `select` takes only sockets.
+                threading.Thread(target=self._fetch, args=(at_a_time, coming), daemon=True).start()
+                while not wait([coming], _PATIENCE).done:
                     yield b""
-                elif data := self._pipe.read(at_a_time):
-                    yield data
-                else:
+                if not (data := coming.result()):
                     return
+                yield data
+
+    def _fetch(self, count: int, coming: "Future[bytes]") -> None:
+        try:
+            # A pipe that another program has made non-blocking gives None while it is empty.
+            while self._pipe and (data := self._pipe.read(count)) is None:
+                time.sleep(_PATIENCE / 10)
+            coming.set_result(data)
+        except Exception as error:
+            coming.set_exception(error)
 
 
 def read_pieces(file: IO[bytes], count: int | None, at_a_time: int) -> Iterator[bytes]:

@@ -30,6 +30,9 @@ _SUBTYPES = {
 }
 _MOST_CHUNKS = 1024
 _LONGEST_PIPED_HEADER = 2**24
+_LONGEST_PIPED_CHUNK = 2**16  # to wait for, to see whether another follows
+_CHUNKS_BETWEEN = 8  # two of data, at most
+_NAME = re.compile(rb"[\w ]{4}")
 
 
 class OtherEncoding(RecordingError):
@@ -43,7 +46,7 @@ def is_wav(head: bytes) -> bool:
 class WavReader(Reader):
     def __init__(self, source: Input) -> None:
         self._source = source
-        self.files = (source.path,)
+        super().__init__(source.path)
         description, self._start, stated = self._find_samples()
         kind, channels, rate, _, row_bytes = struct.unpack_from("<HHIIH", description)
         if kind == _EXTENSIBLE:
@@ -55,10 +58,14 @@ class WavReader(Reader):
             raise OtherEncoding(f"{source.path} has WAV encoding {kind}, which needs a file")
         self._subtype = _SUBTYPES[kind, self._number_bytes]
 
+        self._is_chunked = self._has_more_data_after(stated)
         self._bytes = None if source.size is None else source.size - self._start
-        if self._bytes is not None and stated <= self._bytes and self._ends_after(stated):
+        if self._bytes is not None and self._is_chunked:
+            self._bytes = sum(map(len, self._data_chunks(Faults())))
+        elif self._bytes is not None and stated <= self._bytes and self._ends_after(stated):
             self._bytes = stated
-        self._is_misstated = self._bytes not in (None, stated)
+        elif self._bytes not in (None, stated):
+            self.notes.append("The WAV header gives a wrong length; the whole file was read.")
         self.table = Table(
             channels,
             float(rate) or None,
@@ -67,11 +74,42 @@ class WavReader(Reader):
         )
 
     def rows(self, faults: Faults) -> Iterator[Array]:
-        if self._is_misstated:
-            faults.notes.append("The WAV header gives a wrong length; the whole file was read.")
         size, columns = self._number_bytes, self.table.columns
-        pieces = self._source.read(self._start, self._bytes, PIECE_SAMPLES * size * columns)
-        return whole_rows(pieces, self._decode, size, columns, faults)
+        if self._is_chunked:
+            pieces = self._data_chunks(faults)
+        else:
+            pieces = self._source.read(self._start, self._bytes, PIECE_SAMPLES * size * columns)
+        return whole_rows(pieces, self._decode, size, self.table, faults)
+
+    def _has_more_data_after(self, stated: int) -> bool:
+        """A KiwiSDR writes a `data` chunk for every 512 samples, with the time between them."""
+        position, length = self._start, stated
+        for _ in range(_CHUNKS_BETWEEN + 1):
+            position += length + length % 2 + 8
+            if position > (self._source.size or self._start + _LONGEST_PIPED_CHUNK):
+                break
+            name, length = self._chunk_at(position - 8)
+            if name == b"data" or not _NAME.fullmatch(name):
+                return name == b"data"
+        return False
+
+    def _data_chunks(self, faults: Faults) -> Iterator[bytes]:
+        held, name, left, padding = b"", b"", 0, 0
+        for piece in self._source.read(self._start - 8, None, 4 * PIECE_SAMPLES):
+            held, at, samples = held + piece, 0, list[bytes]()
+            while at < len(held) if left else at + padding + 8 <= len(held):
+                if not left:
+                    name, left = struct.unpack_from("<4sI", held, at + padding)
+                    at, padding = at + padding + 8, left % 2
+                    if not _NAME.fullmatch(name):
+                        faults.notes.append("The file is damaged; it was read up to there.")
+                        yield b"".join(samples)
+                        return
+                part = held[at : at + left]
+                samples += [part] if name == b"data" else []
+                at, left = at + len(part), left - len(part)
+            held = held[at:]
+            yield b"".join(samples)
 
     def _decode(self, data: bytes) -> Array:
         layout = {"format": "RAW", "subtype": self._subtype, "endian": "LITTLE", "channels": 1}
@@ -105,6 +143,6 @@ class WavReader(Reader):
         size = self._source.size or 0
         for end in (self._start + stated, self._start + stated + stated % 2):
             name, length = self._chunk_at(end)
-            if end == size or (re.fullmatch(rb"[\w ]{4}", name) and end + 8 + length <= size):
+            if end == size or (_NAME.fullmatch(name) and end + 8 + length <= size):
                 return True
         return False

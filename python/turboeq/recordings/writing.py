@@ -12,10 +12,10 @@ from .sigmf_metadata import describe
 from .sound import sound_writer
 from .streams import Output
 
-# By the bytes in a number. FLAC has no floats.
+# By the type of a number. FLAC has no floats, and at most 24 bits.
 _SUBTYPES = {
-    "wav": {1: "PCM_U8", 2: "PCM_16", 4: "FLOAT"},
-    "flac": {1: "PCM_S8", 2: "PCM_16", 4: "PCM_24"},
+    "wav": {"u1": "PCM_U8", "i1": "PCM_U8", "i2": "PCM_16", "i4": "PCM_32", "f4": "FLOAT"},
+    "flac": {"u1": "PCM_S8", "i1": "PCM_S8", "i2": "PCM_16", "i4": "PCM_24", "f4": "PCM_24"},
 }
 _HIGHEST_RATES = {"wav": 2**28, "flac": 655_350}
 
@@ -68,7 +68,7 @@ class Destination:
                 samplerate=round(self._sample_rate),
                 channels=1 + format.is_complex,
                 format=self._ending,
-                subtype=_SUBTYPES[self._ending][format.number_bytes],
+                subtype=_SUBTYPES[self._ending][format.number_type[-2:]],
             ) as write:
                 yield write
             return
