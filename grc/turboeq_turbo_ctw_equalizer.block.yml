@@ -47,6 +47,15 @@ parameters:
   options: ['False', 'True']
   option_labels: [File or simulation, Live]
   hide: ${ 'none' if str(live) == 'True' else 'part' }
+- id: output
+  label: Output
+  dtype: enum
+  default: bits
+  options: [bits, soft_bits, log_odds, symbols]
+  option_labels: [Payload bits, Soft bits, Log odds, Equalized symbols]
+  option_attributes:
+    type: [byte, float, float, complex]
+  hide: ${ 'part' if output == 'bits' else 'none' }
 - id: early_stop
   label: Stop Early
   category: Advanced
@@ -76,7 +85,7 @@ inputs:
 outputs:
 - label: bits
   domain: stream
-  dtype: byte
+  dtype: ${ output.type }
 - id: packets
   domain: message
   optional: true
@@ -87,6 +96,12 @@ outputs:
   domain: message
   optional: true
 - id: dropped
+  domain: message
+  optional: true
+- id: soft_bits
+  domain: message
+  optional: true
+- id: symbols
   domain: message
   optional: true
 
@@ -113,6 +128,7 @@ templates:
         antennas=${antennas},
         threads=${threads},
         live=${live},
+        output='${output}',
     )
   callbacks:
   - set_iterations(${iterations})
@@ -142,6 +158,12 @@ documentation: >-
 
   Source: a file or simulation is made to wait, and loses nothing. If a live source outruns the
   block, it runs fewer iterations, then drops whole frames and reports each on the dropped port.
+
+
+  Output: for a decoder of your own, the coded bits come deinterleaved and descrambled, and a
+  positive value means 1, as in gr-fec. Soft bits have a mean magnitude of 1, for the CC Decoder.
+  Log odds are ln P(1) / P(0), for the LDPC Decoder; where that has a Sigma, set it to 0.707. The
+  soft_bits and symbols ports give each frame as a PDU, whatever Output is.
 
 
   Equalizer Options: a dict of settings, such as {'depth': 3}.

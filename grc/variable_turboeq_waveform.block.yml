@@ -8,8 +8,13 @@ parameters:
   label: Preset
   dtype: enum
   default: paper
-  options: [paper, burst, hfdl, mil-std-188-110a, stanag-4285, stanag-4539]
-  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A, STANAG 4285, STANAG 4539]
+  options: [paper, burst, hfdl, mil-std-188-110a, stanag-4285, stanag-4539, file]
+  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A, STANAG 4285, STANAG 4539, From a file]
+- id: file
+  label: File (.json)
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if preset == 'file' else 'all' }
 - id: modulation
   label: Modulation
   dtype: enum
@@ -24,12 +29,19 @@ parameters:
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM]
   hide: ${ 'none' if preset == 'burst' else 'all' }
+- id: burst_code
+  label: Code Sent
+  dtype: enum
+  default: convolutional
+  options: [convolutional, ldpc]
+  option_labels: [Convolutional, LDPC]
+  hide: ${ 'none' if preset == 'burst' else 'all' }
 - id: code_rate
   label: Code Rate Sent
   dtype: enum
   default: "'1/2'"
-  options: ["'1/2'", "'2/3'", "'3/4'"]
-  option_labels: [1/2, 2/3, 3/4]
+  options: ["'1/2'", "'2/3'", "'3/4'", "'1/3'"]
+  option_labels: [1/2, 2/3, 3/4, 1/3 (LDPC)]
   hide: ${ 'none' if preset == 'burst' else 'all' }
 - id: payload_bytes
   label: Payload Sent (bytes)
@@ -110,7 +122,7 @@ parameters:
   default: '1'
   hide: all
 
-value: ${ turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
+value: ${ turboeq.waveform(file) if preset == 'file' else turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes, code=str(burst_code)) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
 
 asserts:
@@ -122,10 +134,12 @@ asserts:
 templates:
   imports: from gnuradio import turboeq
   var_make: |-
-    % if preset == 'paper':
+    % if preset == 'file':
+    self.${id} = ${id} = turboeq.waveform(${file})
+    % elif preset == 'paper':
     self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols})
     % elif preset == 'burst':
-    self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes})
+    self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes}, code='${burst_code}')
     % elif preset == 'hfdl':
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
     % elif preset == 'stanag-4285':
@@ -146,7 +160,11 @@ documentation: >-
 
 
   Burst: packets with a header, probes and a CRC-32, for real links. Payload is the most that one
-  burst carries. A receiver reads the mode and the length from each header.
+  burst carries. A receiver reads the mode and the length from each header. LDPC needs about
+  3 dB less signal, except through deep nulls, where the convolutional code needs less.
+
+
+  From a file: a frame of your own, as the Custom Waveform block saves it.
 
 
   HFDL: the aviation HF data link. Rate and Slots choose the mode that is sent; a receiver reads

@@ -12,7 +12,14 @@ __version__ = "0.1.0"
 _NAMES_BY_MODULE = {
     "coding": ("ConvolutionalCode", "Interleaver", "SisoDecoder"),
     "modulation": ("Constellation", "constellation"),
-    "waveforms": ("FrameCheck", "Layout", "UnsupportedModeError", "Waveform", "waveform"),
+    "waveforms": (
+        "FrameCheck",
+        "Layout",
+        "UnsupportedModeError",
+        "Waveform",
+        "waveform",
+        "custom_waveform",
+    ),
     "equalizers": ("Diagnostics", "Equalizer", "FrameEqualizer"),
     "link": ("Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"),
     "analysis": ("ErrorCount",),

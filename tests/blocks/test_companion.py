@@ -1,6 +1,7 @@
 """The definitions as Companion sees them: what it flags, and what it can still open."""
 
 import ast
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -14,6 +15,8 @@ DEFINITIONS = {
     for path in sorted((ROOT / "grc").glob("*.block.yml"))
 }
 FROZEN = ROOT / "tests" / "data" / "blocks_v1.grc"
+CUSTOM = "variable_turboeq_custom_waveform"
+ALIST = f"{gr.prefix()}/share/gnuradio/fec/ldpc/n_0100_k_0042_gap_02.alist"
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +29,7 @@ def platform(tmp_path_factory):
     return platform
 
 
-def complaints(platform, key, values):
-    """What Companion says of a block that is dragged in, apart from its open ports."""
+def dragged_in(platform, key, values):
     flowgraph = platform.make_flow_graph()
     rate = flowgraph.new_block("variable")  # as on every new canvas
     rate.import_data("samp_rate", {}, {"value": "32000"})
@@ -36,6 +38,12 @@ def complaints(platform, key, values):
         block.params[name].set_value(value)
     flowgraph.rewrite()
     flowgraph.validate()
+    return block
+
+
+def complaints(platform, key, values):
+    """What Companion says of a block that is dragged in, apart from its open ports."""
+    block = dragged_in(platform, key, values)
     return [text for part, text in block.iter_error_messages() if not part.is_port]
 
 
@@ -82,6 +90,53 @@ def test_whatever_can_change_while_running_has_a_callback(name):
 )
 def test_a_bad_value_is_flagged_before_running(name, values, said, platform):
     assert any(said in text for text in complaints(platform, f"turboeq_{name}", values))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"crc": "crc32", "bit_order": "msb", "probe": "[1, -1]", "probe_spacing": "64"},
+        {"polynomials": "[109, 79]", "notation": "gr-fec", "termination": "tail_biting=true"},
+        {
+            "puncture": "'0111'",
+            "termination": "terminated=false",
+            "data_symbols": "30",
+            "seed": "2",
+        },
+        {
+            "code": "ldpc",
+            "ldpc_rate": "rate=1/3",
+            "constellation": "'8psk'",
+            "interleaver": "block",
+        },
+        {"code": "alist", "alist": ALIST, "data_symbols": "100", "interleaver": "permutation"},
+        {"code": "none", "interleaver": "none", "scrambler": "[1j, 1]", "scrambled": "symbols"},
+        {"training_file": "training.txt", "channel_length": "3", "closing_probe": "False"},
+    ],
+)
+def test_a_custom_waveform_is_the_same_in_the_dialog_the_script_and_its_file(
+    values, platform, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "training.txt").write_text("1\n-1\n1j\n1\n1\n")
+    block = dragged_in(platform, CUSTOM, {**values, "save_to": "saved.json"})
+    assert not list(block.iter_error_messages()) and not (tmp_path / "saved.json").exists()
+    shown = block.parent_flowgraph.evaluate("dragged")
+    assert f"{shown.payload_bits} payload bits" in block.params["rolloff"].name
+
+    exec(block.get_var_make(), {"turboeq": turboeq, "self": SimpleNamespace()})
+    shown.save("shown.json")
+    assert (tmp_path / "shown.json").read_text() == (tmp_path / "saved.json").read_text()
+    reader = dragged_in(
+        platform, "variable_turboeq_waveform", {"preset": "file", "file": "saved.json"}
+    )
+    assert reader.parent_flowgraph.evaluate("dragged").reads(shown)
+
+
+def test_a_mistake_in_a_custom_waveform_stands_on_the_block_in_words(platform):
+    values, words = {"interleaver": "block", "rows": "7"}, "rows is 7; it must be a divisor of 4096"
+    assert words in " ".join(dragged_in(platform, CUSTOM, values).params["rolloff"].name.split())
+    assert words in complaints(platform, CUSTOM, values)[0]
 
 
 def test_no_parameter_of_a_saved_flowgraph_is_dropped(platform):

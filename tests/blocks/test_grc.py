@@ -114,7 +114,7 @@ def test_the_drop_downs_offer_what_exists():
         definition = yaml.safe_load((ROOT / "grc" / f"{block}.block.yml").read_text())
         return {*next(p["options"] for p in definition["parameters"] if p["id"] == parameter)}
 
-    assert options("variable_turboeq_waveform", "preset") == {*WAVEFORMS}
+    assert options("variable_turboeq_waveform", "preset") == {*WAVEFORMS, "file"}
     assert options("variable_turboeq_waveform", "modulation") == {*MODULATIONS}
     assert options("turboeq_turbo_ctw_equalizer", "equalizer") == {*EQUALIZERS}
     assert options("turboeq_burst_receiver", "equalizer") == {*EQUALIZERS}
@@ -167,6 +167,20 @@ def test_two_antennas(scripts):
 def test_radio_impairments(scripts):
     ber, *frames = ber_totals(python(scripts / "radio_impairments.py"))
     assert ber <= 1e-3 and frames == [20, 0]
+
+
+def test_own_transmitter(scripts):
+    def whole_frames(*arguments):
+        result = python(scripts / "own_transmitter.py", *arguments)
+        assert result.returncode == 0, result.stderr
+        return {name: int(n) for name, n in re.findall(r"(\w+): (\d+) of 20", result.stdout)}
+
+    found = whole_frames()
+    assert found["Turbo"] == 20 and found["Stock"] < 5
+    assert whole_frames("--ebn0", 24) == {
+        "Turbo": 20,
+        "Stock": 20,
+    }  # The stock one is set up right.
 
 
 def test_hfdl_recording(scripts):

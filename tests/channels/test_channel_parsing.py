@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.turboeq import channels
 from gnuradio.turboeq.channels import parse_channel, read_taps
-from gnuradio.turboeq.channels.typed_taps import parse_taps
+from gnuradio.turboeq.recordings.typed_taps import parse_taps
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat

@@ -1,7 +1,10 @@
 """A simulated link described by plain values, so that it can be stored and sent to workers."""
 
+import os
+import zlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from ..channels import Channel, Reception, noise_density, parse_channel
 from ..coding import Code, Interleaver
 from ..coding.sequences import checked_seed
-from ..coding.typed_codes import parse_code
+from ..coding.typed_codes import alist_path, parse_code
 from ..equalizers import make_equalizer
 from ..equalizers.channel_model import ModelEqualizer
 from ..link import Receiver, Transmitter
@@ -17,7 +20,8 @@ from ..link.receiver import MAX_ITERATIONS
 from ..support import checks
 from ..support.arrays import Bits
 from ..support.specs import parse_options
-from ..waveforms import Waveform, waveform
+from ..waveforms import Waveform
+from ..waveforms.presets import typed_waveform, waveform_file
 
 MAX_EBN0_DB = 200
 _CODE_INTERLEAVER_SEED = 2
@@ -53,13 +57,23 @@ class Scenario:
         checks.whole_number("branches", self.branches, 1, 1024)
         checked_seed(self.seed)
 
+    def file_checksums(self) -> tuple[int, ...]:
+        """Of the waveform's file and the code's, where they have one."""
+        names = filter(None, (waveform_file(self.waveform), alist_path(self.code or "")))
+        paths = (Path(name).expanduser() for name in names)
+        return tuple(
+            zlib.crc32(path.read_bytes())
+            for path in paths
+            if os.access(path, os.R_OK) and path.is_file()
+        )
+
 
 class Simulation:
     """A scenario's frames and receivers. `channel` spares a worker from reading its file."""
 
     def __init__(self, scenario: Scenario, channel: Channel | None = None) -> None:
         self.scenario = scenario
-        self.waveform = _waveform(scenario.waveform, scenario.code)
+        self.waveform = _waveform(scenario.waveform, scenario.code, scenario.file_checksums())
         self.channel = channel or parse_channel(scenario.channel, self.waveform.symbol_rate)
         bound = scenario.channel_length
         self.channel_length = self.channel.length if bound is None else bound
@@ -98,9 +112,9 @@ class Simulation:
 
 
 @lru_cache(maxsize=8)
-def _waveform(text: str, code: str | None) -> Waveform:
-    name, options = parse_options("waveform", text)
-    chosen = waveform(name, **options)
+def _waveform(text: str, code: str | None, _checksums: tuple[int, ...]) -> Waveform:
+    """The checksums keep a file that was edited from being taken from the cache."""
+    chosen = typed_waveform(text)
     return chosen if code is None else _with_code(chosen, parse_code(code))
 
 

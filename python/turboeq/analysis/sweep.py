@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..channels import Channel
 from ..support import checks
 from .results import Point, Results, is_json
 from .scenario import MAX_EBN0_DB, Scenario, Simulation
@@ -139,7 +138,7 @@ class Measurement:
         self._settings = asdict(sweep.scenario) | {
             "channel_length": self._simulation.channel_length,
             **{name: getattr(sweep, name) for name in _LIMITS},
-            "channel_digest": _digest(self._simulation.channel),
+            "channel_digest": _digest(self._simulation),
             "turboeq_version": __version__,
         }
         stored = {(p.equalizer, p.ebn0_db): p for p in self._stored_points(overwrite)}
@@ -212,11 +211,13 @@ class Measurement:
         return stored.points
 
 
-def _digest(channel: Channel) -> str:
-    """Tells whether a channel's file has changed since a sweep began."""
+def _digest(simulation: Simulation) -> str:
+    """Tells whether a file of the channel, waveform or code has changed since a sweep began."""
+    channel = simulation.channel
     values = [
         np.asarray(value, np.complex64).tobytes()
         for _, value in sorted(vars(channel).items())
         if value is not None
     ]
-    return "sha256:" + hashlib.sha256(b"".join(values)).hexdigest()[:12]
+    files = b"".join(b"%d" % checksum for checksum in simulation.scenario.file_checksums())
+    return "sha256:" + hashlib.sha256(b"".join(values) + files).hexdigest()[:12]

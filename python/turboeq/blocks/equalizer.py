@@ -13,6 +13,7 @@ from ..link import Frame, Receiver
 from ..link.locating import FrameLocator
 from ..link.receiver import MAX_ITERATIONS
 from ..link.samples import MAX_BRANCHES, SAMPLE_ERRORS
+from ..link.soft_bits import log_odds, soft_bits
 from ..support import checks
 from ..support.arrays import Array, Samples
 from ..waveforms import Layout, Waveform
@@ -20,11 +21,17 @@ from .runtime.backlog import Backlog
 from .runtime.base import FrameBlock, sent_layout
 from .runtime.flowgraph import senders_of
 from .runtime.framing import Info, Piece, tagged_frame
-from .runtime.pmts import to_pmt
+from .runtime.pmts import pdu, to_pmt
 from .runtime.seeking import FrameSeeker
 from .runtime.warm_up import warm_up_receiver
 
 _IN_TAG = ("mode", "iterations", "snr_db", "crc_ok")
+_OUTPUTS = {
+    "bits": np.uint8,
+    "soft_bits": np.float32,
+    "log_odds": np.float32,
+    "symbols": np.complex64,
+}
 _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input again
 _LAST_WAIT = 0.5  # seconds with no input after which a stream whose sender has ended is over
 
@@ -97,7 +104,10 @@ class turbo_ctw_equalizer(EqualizerBlock):
         antennas: The number of inputs, which are combined. The first one's tags count.
         threads: How many frames are decoded at once.
         live: The source cannot wait: if it outruns the block, run fewer iterations, and then
-            drop frames. The other arguments are those of `Receiver`.
+            drop frames.
+        output: What the stream carries in place of the payload "bits": "soft_bits" or "log_odds"
+            for a decoder of your own, or the equalized data "symbols". The other arguments are
+            those of `Receiver`.
 
     Attributes:
         on_frame: If set, called in the block's thread with each `Frame` and its tag's dict.
@@ -115,12 +125,13 @@ class turbo_ctw_equalizer(EqualizerBlock):
         antennas: int = 1,
         threads: int = 1,
         live: bool = False,
+        output: str = "bits",
     ) -> None:
         backlog: Backlog[tuple[Frame | Exception, Info]] = Backlog(threads, live)
         super().__init__(
             waveform,
-            np.uint8,
-            ("packets", "rejected", "diagnostics", "dropped"),
+            _OUTPUTS[checks.choice("output", output, _OUTPUTS)],
+            ("packets", "rejected", "diagnostics", "dropped", "soft_bits", "symbols"),
             antennas,
             options,
             equalizer=equalizer,
@@ -128,7 +139,7 @@ class turbo_ctw_equalizer(EqualizerBlock):
             channel_length=channel_length,
             early_stop=early_stop,
         )
-        self._backlog = backlog
+        self._backlog, self._output = backlog, output
         self.on_frame: Callable[[Frame, Info], None] | None = None
         self.dropped_frames = 0
         self._input_at = 0.0
@@ -191,7 +202,19 @@ class turbo_ctw_equalizer(EqualizerBlock):
         self.publish("diagnostics", lambda: to_pmt({**info, **vars(frame)}))
         if self.on_frame:
             self.on_frame(frame, info)
-        return tagged_frame(frame.bits, info)
+        for port in ("soft_bits", "symbols"):
+            self.publish(port, partial(self._as_pdu, port, frame, info))
+        return tagged_frame(self._items(self._output, frame, info), info)
+
+    def _items(self, output: str, frame: Frame, info: Info) -> Array:
+        if output in ("bits", "symbols"):
+            return np.asarray(getattr(frame, output), _OUTPUTS[output])
+        convert = soft_bits if output == "soft_bits" else log_odds
+        return convert(self.layout_of(info), frame.coded_llrs)
+
+    def _as_pdu(self, output: str, frame: Frame, info: Info) -> Any:
+        items = self._items(output, frame, info)
+        return pdu({**info, "length": len(items)}, items)
 
     def _report_drop(self, info: Info) -> None:
         self.dropped_frames += 1

@@ -28,7 +28,8 @@ class payload_file_source(SourceBlock):
 
     def __init__(self, waveform: Waveform, path: str | os.PathLike[str]) -> None:
         payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
-        frames = (tagged_frame(to_bits(payload), {}) for payload in payloads)
+        order = waveform.layout.check.bit_order
+        frames = (tagged_frame(to_bits(payload, order=order), {}) for payload in payloads)
         super().__init__(np.uint8, with_end_tag(frames))
         self.waveform, self.path = waveform, Path(path)
         _sources.add(self)

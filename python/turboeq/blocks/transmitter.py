@@ -100,7 +100,8 @@ class bit_sender(_Sender):
             return [self.transmitter.modulate(bits)]
         if len(bits) % 8:
             checks.refuse("a frame's length", len(bits), f"{self._frame_bits} or a multiple of 8")
-        return self.transmitter.bursts(to_bytes(checks.bit_array("the payload", bits)))
+        order = self.waveform.layout.check.bit_order
+        return self.transmitter.bursts(to_bytes(checks.bit_array("the payload", bits), order))
 
 
 class pdu_sender(_Sender):

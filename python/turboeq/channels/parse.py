@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..recordings.tap_files import read_responses, read_taps
+from ..recordings.typed_taps import parse_taps
 from ..support import checks
 from ..support.specs import parse_spec
 from .channel import Channel
 from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
 from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
-from .tap_files import read_responses, read_taps
-from .typed_taps import parse_taps
 
 _DRAWN_MODELS, _FILE_MODELS = ("random", "watterson", "underwater"), ("replay", "taps")
 

@@ -39,3 +39,15 @@ def seeded_payload(count: int, seed: int, sequence: int) -> Bits:
 def checked_seed(seed: object) -> int:
     """A seed of test frames, which shares 64 bits with the frame's number."""
     return checks.whole_number("seed", seed, 0, 2**32 - 1)
+
+
+def lfsr_bits(count: int, mask: object, seed: object, length: object) -> Bits:
+    """What GNU Radio's Additive Scrambler adds with these parameters, from its reset on."""
+    top = checks.whole_number("the scrambler's length", length, 1, 63)
+    taps = checks.whole_number("the scrambler's mask", mask, 1, 2**64 - 1)
+    register = checks.whole_number("the scrambler's seed", seed, 1, 2**64 - 1)
+    bits = np.empty(count, np.uint8)
+    for index in range(count):
+        bits[index] = register & 1
+        register = register >> 1 | (register & taps).bit_count() % 2 << top
+    return bits

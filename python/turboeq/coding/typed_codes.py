@@ -8,9 +8,10 @@ from ..support.specs import parse_spec
 from .code import Code, Uncoded
 from .convolutional import ConvolutionalCode
 from .ldpc import LdpcCode, RepeatAccumulateCode
+from .unrolled import TailBitingCode
 
 _FORMS = "octal polynomials such as 171,133; gr-fec:109,79; ldpc; alist:FILE; or none"
-_TRELLIS_OPTIONS = ("recursive", "terminated", "puncture", "repeat")
+_TRELLIS_OPTIONS = ("recursive", "terminated", "tail_biting", "puncture", "repeat")
 
 
 def parse_code(text: str) -> Code:
@@ -58,7 +59,7 @@ def _of_gr_fec(text: str) -> list[int]:
     return [int(f"{polynomial:0{length}b}"[::-1], 2) for polynomial in polynomials]
 
 
-def _convolutional(generators: list[int], options: dict[str, Any]) -> ConvolutionalCode:
+def _convolutional(generators: list[int], options: dict[str, Any]) -> Code:
     for option in options:
         checks.choice("an option of code", option, _TRELLIS_OPTIONS)
     if "puncture" in options:
@@ -66,4 +67,6 @@ def _convolutional(generators: list[int], options: dict[str, Any]) -> Convolutio
         if not re.fullmatch("[01]+", pattern):
             checks.refuse("puncture", pattern, "ones and zeros, such as 1110")
         options["puncture"] = [int(digit) for digit in pattern]
+    if checks.flag("tail_biting", options.pop("tail_biting", False)):
+        return TailBitingCode(ConvolutionalCode(generators, **options))
     return ConvolutionalCode(generators, **options)

@@ -1,6 +1,7 @@
 """Block codes cut from one run of a convolutional encoder: tail-biting blocks, or a window."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,3 +88,32 @@ def tail_biting(mother: ConvolutionalCode, block_bits: int, blocks: int = 1) -> 
         outputs=(width * starts + rotated).ravel(),
         copies=np.array([(starts + overlap).ravel(), (starts + overlap % block_bits).ravel()]),
     )
+
+
+@dataclass(frozen=True)
+class TailBitingCode(Code):
+    """Of any length, in the order of gr-fec and LTE: the last bits set the first state."""
+
+    mother: ConvolutionalCode
+
+    def __post_init__(self) -> None:
+        checks.choice("recursive, in a tail-biting code,", self.mother.recursive, (False,))
+
+    @property
+    def rate(self) -> float:
+        return self.mother.rate
+
+    def coded_bits(self, information_bits: int) -> int:
+        return self.mother.coded_bits(information_bits - self.mother.tail_bits)
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        return _one_circle(self.mother, np.size(bits)).encode(bits)
+
+    def decoder(self, information_bits: int) -> FrameDecoder:
+        return _one_circle(self.mother, information_bits)
+
+
+@lru_cache(maxsize=8)
+def _one_circle(mother: ConvolutionalCode, bits: int) -> UnrolledCode:
+    circle = tail_biting(mother, bits)
+    return replace(circle, inputs=np.roll(circle.inputs, -mother.memory))

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,17 @@ from .placement import Placement, assemble, data_runs, spread
 MAX_FRAME_SYMBOLS = 2**20
 
 
-def to_bits(data: bytes, count: int | None = None) -> Bits:
-    """Least significant bit first, filled up with zeros to `count`."""
-    bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
+BitOrder = Literal["little", "big"]
+
+
+def to_bits(data: bytes, count: int | None = None, order: BitOrder = "little") -> Bits:
+    """Least significant bit first unless `order` is big, and filled up with zeros to `count`."""
+    bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=order)
     return bits if count is None else np.append(bits, np.zeros(count - len(bits), np.uint8))
 
 
-def to_bytes(bits: Bits) -> bytes:
-    return np.packbits(bits, bitorder="little").tobytes()
+def to_bytes(bits: Bits, order: BitOrder = "little") -> bytes:
+    return np.packbits(bits, bitorder=order).tobytes()
 
 
 class Part(NamedTuple):
@@ -39,6 +42,8 @@ class FrameCheck:
 
     added_bits = 0
     """How many bits `protect` appends."""
+    bit_order: BitOrder = "little"
+    """Which end of a byte of the payload is sent first."""
 
     def protect(self, payload: Bits) -> Bits:
         """The bits to encode: the payload, then `added_bits` more."""
@@ -46,7 +51,7 @@ class FrameCheck:
 
     def verify(self, bits: Bits) -> tuple[bytes, bool | None]:
         """The payload in the decoded bits, and whether it passed (None: there is no check)."""
-        return to_bytes(bits), None
+        return to_bytes(bits, self.bit_order), None
 
     def parts(self, payload: bytes) -> tuple[Part, ...]:
         """The pieces of what `verify` gave that pass or fail on their own."""

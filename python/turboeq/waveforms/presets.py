@@ -1,11 +1,16 @@
-"""Waveforms by name."""
+"""Waveforms by name, or from a file."""
 
 import inspect
+import os
+import re
 from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
+from ..support.specs import parse_options
 from .burst import burst
+from .custom import load_waveform
+from .custom.stored import ENDING
 from .hf.hfdl import hfdl
 from .hf.mil_110a import mil_std_188_110a
 from .hf.stanag_4285 import stanag_4285
@@ -23,13 +28,31 @@ WAVEFORMS: dict[str, Callable[..., Waveform]] = {
 }
 
 
-def waveform(name: str, **options: Any) -> Waveform:
-    """The preset with this name.
+def waveform(name: str | os.PathLike[str], **options: Any) -> Waveform:
+    """The preset with this name, or the custom waveform in this .json file.
 
     >>> waveform("paper", modulation="qpsk").payload_bits
     5118
     """
-    preset = WAVEFORMS[checks.choice("waveform", name, WAVEFORMS)]
+    if not isinstance(name, str) or name not in WAVEFORMS:
+        if not str(name).lower().endswith(ENDING):
+            presets = ", ".join(map(repr, WAVEFORMS))
+            checks.refuse("waveform", name, f"one of {presets}, or a waveform's {ENDING} file")
+        return load_waveform(name, **options)
+    preset = WAVEFORMS[name]
     for option in options:
         checks.choice(f"an option of {name}", option, inspect.signature(preset).parameters)
     return preset(**options)
+
+
+def typed_waveform(text: str, **changes: Any) -> Waveform:
+    """From NAME or FILE.json, and then any :OPTION=VALUE,..."""
+    path = waveform_file(text)
+    name, options = parse_options("waveform", text.removeprefix(path or ""))
+    return waveform(path or name, **options | changes)
+
+
+def waveform_file(text: str) -> str | None:
+    """The file that such a text names, if any."""
+    match = re.match(rf".*?{re.escape(ENDING)}(?=:|$)", text, re.IGNORECASE)
+    return match[0] if match else None

@@ -126,7 +126,8 @@ class Waveform:
         size = self.payload_bits // 8
         checks.whole_number(f"the number of bytes in a {self.name} frame", size, 1)
         for start in range(0, len(payload), size):
-            yield self.layout.modulate(to_bits(payload[start : start + size], self.payload_bits))
+            part, order = payload[start : start + size], self.layout.check.bit_order
+            yield self.layout.modulate(to_bits(part, self.payload_bits, order))
 
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder

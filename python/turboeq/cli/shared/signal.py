@@ -30,7 +30,8 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
         "--waveform",
         default="burst",
         metavar="NAME",
-        help="burst (default), mil-std-188-110a, hfdl or paper; or NAME:OPTION=VALUE,...",
+        help="burst (default), mil-std-188-110a, hfdl or paper; or NAME:OPTION=VALUE,...; "
+        "or a custom waveform's FILE.json",
     )
     add(
         "--format",
@@ -52,12 +53,11 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_waveform(arguments: argparse.Namespace) -> "Waveform":
-    from ...support.specs import parse_options
-    from ...waveforms import waveform
+    from ...waveforms.presets import typed_waveform
 
-    name, options = parse_options("waveform", arguments.waveform)
     flags = {option: getattr(arguments, option) for option in _WAVEFORM_OPTIONS}
-    return waveform(name, **options | {key: flags[key] for key in flags if flags[key] is not None})
+    given = {option: value for option, value in flags.items() if value is not None}
+    return typed_waveform(arguments.waveform, **given)
 
 
 def upright_passband(

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .usage import DEFAULT, UsageError
@@ -86,6 +87,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     from ...analysis.results import is_json
     from ...channels.parse import channel_file
     from ...recordings.streams import find_same_file
+    from ...waveforms.presets import waveform_file
 
     output, plot = arguments.output, arguments.plot
     if output:
@@ -97,6 +99,8 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     for path in filter(None, (output, plot)):
         if find_same_file([path], [channel_file(arguments.channel)]):
             raise UsageError(f"cannot write {path}: it is the channel's file")
+        if find_same_file([path], [Path(waveform_file(arguments.waveform) or "")]):
+            raise UsageError(f"cannot write {path}: it is the waveform's file")
         if path.is_dir():
             raise UsageError(f"cannot write {path}: it is a folder")
         if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):

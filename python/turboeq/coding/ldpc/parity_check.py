@@ -1,7 +1,9 @@
 """The code of any sparse parity-check matrix, and the alist files that hold one."""
 
 import os
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +47,16 @@ class LdpcCode(Code):
             raise ValueError(f"cannot read {path}: {error.strerror}") from error
         except ValueError as error:
             raise ValueError(f"{path} is not a usable alist file: {error}") from None
+
+    @classmethod
+    def from_checks(cls, lists: Any) -> "LdpcCode":
+        """From a list for each check of its bits, which count from 0."""
+        if not (isinstance(lists, list) and all(isinstance(bits, list) for bits in lists)):
+            checks.refuse("code", lists, "text such as '171,133', or lists of each check's bits")
+        bits = [checks.whole_number("a check's bit", b, 0, MAX_ENTRIES) for b in chain(*lists)]
+        checks.whole_number("the number of bits in all checks", len(bits), 1)
+        owners = np.arange(len(lists)).repeat([len(each) for each in lists])
+        return cls(sparse.csr_matrix((np.ones(len(bits), bool), (owners, bits))))
 
     def __repr__(self) -> str:
         return f"<LDPC code ({self.matrix.shape[1]}, {self.word_bits})>"

@@ -1,4 +1,4 @@
-"""Taps and measured responses from text, .npy, .npz and .mat files. No pickle is ever loaded."""
+"""Taps, training and responses from text, .npy, .npz and .mat files. No pickle is ever loaded."""
 
 import codecs
 import io
@@ -32,6 +32,14 @@ def read_taps(path: str | PathLike[str], key: str | None = None) -> Array:
         if not array.size or array.squeeze().ndim > 2:
             checks.refuse("the array's shape", array.shape, "(taps,) or (taps, 2)")
         return taps_of_table(np.atleast_2d(array.squeeze()), [])
+
+
+def read_floats(path: str | PathLike[str]) -> Array:
+    """Complex float32, as GNU Radio's File Sink writes it."""
+    with _reading(path) as content:
+        if len(content) % 8:
+            checks.refuse("its length in bytes", len(content), "a multiple of 8")
+        return np.frombuffer(content, "<c8")
 
 
 def read_responses(path: str | PathLike[str], key: str | None = None) -> Array:
