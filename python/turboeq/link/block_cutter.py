@@ -9,15 +9,14 @@ from ..frontend.timing.follower import Follower
 from ..frontend.tuner import OVERSAMPLING
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
-from ..waveforms.messages import MessageMode, SoftBlock, error_chances
-from .code_fit import code_fit
+from ..waveforms.messages import UNCODED, MessageMode, MessageWaveform, SoftBlock, error_chances
+from .code_fit import contradicts, evidence_for
+from .joining import CLEAR_LEAD, place_scores
 from .receiver import Frame, Receiver
 
 _CLEAR_EVIDENCE = 20.0  # nats by which a mode's code must suit a block better than any other's
 _BLOCKS_KEPT = 2  # before the one on trial, for when that one decides
-_MISFIT = -0.1  # nats a sent bit; a decoder that merely fails stays near 0
-_HOPELESS_ERRORS = 0.2
-_WELL_HEARD = 0.8
+_HOPELESS_ERRORS, _WELL_HEARD = 0.2, 0.8  # shares of the bits and of the probes, that do not agree
 
 
 class Block(NamedTuple):
@@ -26,7 +25,7 @@ class Block(NamedTuple):
     alignment: Alignment
     soft: SoftBlock
     is_astray: bool
-    """Its probes were heard well and its data is nonsense, as after a loss of whole frames."""
+    """It is not where it is taken to be, as after a loss of whole frames."""
 
 
 class BlockCutter:
@@ -39,7 +38,8 @@ class BlockCutter:
     def __init__(
         self, receiver: Receiver, follower: Follower, modes: list[MessageMode], is_late: bool
     ) -> None:
-        self._receiver, self._follower = receiver, follower
+        assert isinstance(receiver.waveform, MessageWaveform)
+        self._format, self._receiver, self._follower = receiver.waveform, receiver, follower
         self._first = {
             mode: _first_block(mode, follower.position) if is_late else 0 for mode in modes
         }
@@ -68,13 +68,24 @@ class BlockCutter:
         if (frame := self._decode(samples, layout)) is None:
             blank = (np.zeros(size, np.float32) for size in (layout.coded_bits, mode.block_bits))
             return Block(number, samples, alignment, SoftBlock(*blank), False)
-        errors = error_chances(frame.llrs).mean()
-        is_astray = (
-            errors > mode.worst_error_rate
-            and self._follower.presence.share(window.start, window.stop) > _WELL_HEARD
-            and (errors > _HOPELESS_ERRORS or code_fit(layout, _sent(layout, frame)).mean < _MISFIT)
-        )
+        is_astray = self._is_astray(mode, window, layout, frame)
         return Block(number, samples, alignment, SoftBlock(frame.coded_llrs, frame.llrs), is_astray)
+
+    def _is_astray(self, mode: MessageMode, window: range, layout: Layout, frame: Frame) -> bool:
+        if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame)):
+            return True
+        presence = self._follower.presence
+        is_whole = presence.heard.start <= window.start and window.stop <= presence.heard.stop
+        if not is_whole or presence.share(window.start, window.stop) < _WELL_HEARD:
+            return False
+        if error_chances(frame.llrs).mean() > _HOPELESS_ERRORS:
+            return True
+        period = self._format.entries[0].period
+        if period == len(mode.cycle):
+            return False
+        own = range(window.start + mode.lead, window.start + mode.lead + len(mode.cycle))
+        (scores,) = place_scores(self._follower, own, [mode.cycle], period)
+        return bool(scores.max() > scores[0] + CLEAR_LEAD)
 
     def _try(self, modes: list[MessageMode], is_over: bool) -> None:
         """On their next block, which has the same samples. One pass serves each constellation."""
@@ -89,7 +100,7 @@ class BlockCutter:
                     _sent(layout, frame) if frame else None
                 )
             sent = heard[layout.constellation.bits_per_symbol]
-            evidence[mode] = 0.0 if sent is None else code_fit(layout, sent).evidence
+            evidence[mode] = 0.0 if sent is None else evidence_for(layout, sent)
         best = max(modes, key=evidence.__getitem__)
         rival = max([0.0, *(evidence[mode] for mode in modes if mode != best)])
         number = self._next[best]

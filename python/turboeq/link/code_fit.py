@@ -1,33 +1,45 @@
-"""Whether an equalizer's view of the coded bits suits a code, where no frame check can tell."""
+"""Whether an equalizer's view of the coded bits suits a code, where no frame check can tell.
 
-from typing import NamedTuple
+A decoder that is given nonsense still finds a nearest codeword, and may be sure of it.
+"""
 
 import numpy as np
 
-from ..support.arrays import Llrs
+from ..support.arrays import Array, Llrs
 from ..waveforms import Layout
+from ..waveforms.messages import error_chances
 
 _INFORMATION_LLR = 8.0  # the mean that a bit's copies are scaled to, so that none saturates
 _PERIOD = 6  # sent bits: whole symbols of any PSK
 _SUREST = 0.98  # bounds what one disagreement costs, since a crash makes an equalizer too sure
 
 
-class Fit(NamedTuple):
-    """In nats, over bits that have nothing to do with each other."""
+def evidence_for(layout: Layout, sent: Llrs) -> float:
+    """In nats, over bits that have nothing to do with each other.
 
-    mean: float
-    """For each sent bit."""
-    evidence: float
-    """From the rarer value at each place in a symbol: constant symbols suit nearly any code."""
+    A sent bit with the LLR L and the extrinsic LLR E brings ln(1 + tanh(L / 2) tanh(E / 2)). Only
+    the rarer value at each place in a symbol counts: constant symbols suit nearly any code.
+    """
+    extrinsic, _ = _second_opinion(layout, sent)
+    gains = np.log1p((np.tanh(sent / 2) * np.tanh(extrinsic / 2)).clip(-_SUREST))
+    places = 2 * (np.arange(len(sent)) % _PERIOD) + (extrinsic < 0)
+    return float(np.bincount(places, gains, 2 * _PERIOD).reshape(-1, 2).min(axis=1).sum())
 
 
-def code_fit(layout: Layout, sent: Llrs) -> Fit:
-    """Σ ln(1 + tanh(L / 2) tanh(E / 2)) over the sent bits' LLRs L and their extrinsic E."""
-    coded = layout.interleaver.deinterleave(sent)
-    usual = float(coded @ coded / (abs(coded).sum() + 1e-9)) + 1e-9
-    scale = np.float32(min(1, _INFORMATION_LLR * layout.code.rate / usual))
-    extrinsic = layout.decode(coded * scale).extrinsic
-    gains = np.log1p((np.tanh(coded / 2) * np.tanh(extrinsic / 2)).clip(-_SUREST))
-    places = 2 * (np.arange(len(sent)) % _PERIOD) + layout.interleaver.interleave(extrinsic < 0)
-    totals = np.bincount(places, layout.interleaver.interleave(gains), 2 * _PERIOD)
-    return Fit(float(gains.mean()), float(totals.reshape(-1, 2).min(axis=1).sum()))
+def contradicts(layout: Layout, sent: Llrs) -> bool:
+    """Whether the decoder overrules far more of the LLRs' weight than they expect to be wrong.
+
+    Random bits lie about (1 - R) / 5 of their number from the nearest word of a code of rate R.
+    """
+    _, posterior = _second_opinion(layout, sent)
+    excess = abs(sent) @ ((sent * posterior < 0) - error_chances(sent))
+    return bool(excess > (1 - max(layout.code.rate, 0.5)) / 10 * abs(sent).sum())
+
+
+def _second_opinion(layout: Layout, sent: Llrs) -> tuple[Array, Array]:
+    """The extrinsic and the posterior LLRs, in the order sent."""
+    usual = float(sent @ sent / (abs(sent).sum() + 1e-9)) + 1e-9
+    scaled = sent * np.float32(min(1, _INFORMATION_LLR * layout.code.rate / usual))
+    decoded = layout.decode(layout.interleaver.deinterleave(scaled))
+    extrinsic = layout.interleaver.interleave(decoded.extrinsic)
+    return extrinsic, scaled + extrinsic

@@ -4,15 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from ..frontend import Aligner, Detector, History, Passband
+from ..frontend import Aligner, Alignment, Detection, Detector, History, Passband
+from ..frontend.cleaning.levels import normalized
 from ..frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
 from ..support.arrays import Array, Symbols, power
 from ..waveforms.messages import Entry, MessageMode, MessageWaveform
 
-_LONGEST_SILENCE_S = 2.0  # after a detection, before it counts as false
-_LONGEST_WAIT_S = 16.0  # for the probes to tell the mode: three of the longest blocks that do so
-_CLEAR_LEAD = 10.0  # nats by which the likeliest mode and place must beat every other
+_PATHS_COUNTED = 4
+_CONFIRMED = 32.0  # for that many; noise has about 22 at its best, and one probe of many 28
+CLEAR_LEAD = 10.0  # nats by which the likeliest mode and place must beat every other
 
 
 class Joined(NamedTuple):
@@ -57,86 +59,140 @@ class Joiner:
 
     def join(self, until: float) -> Joined | None:
         """Go on as far as this time, which is infinite at the end of the stream."""
-        while self._listener or self._detect(until):
-            listener, rate = self._listener, self._passband.symbol_rate
-            assert listener
+        while listener := self._listener or self._detect(until):
             if listener.reach > until:
                 return None
             listener.step()
-            if listener.presence.heard and (joined := self._placed(listener)):
+            heard = listener.presence.heard
+            # A strong signal nearby can make a detector see what the samples do not hold.
+            if not heard or heard.start > self._entry.position:
+                self._give_up(self._found.arrival)
+            elif joined := self._placed(listener):
                 return joined
-            unheard = listener.position - listener.presence.heard.stop
-            waited = listener.position - self._start
-            if unheard > _LONGEST_SILENCE_S * rate or waited > _LONGEST_WAIT_S * rate:
-                heard_until = listener.time_of(listener.presence.heard.stop)
-                self.restart(max(heard_until, self._found.arrival + self._waveform.chunk))
+            elif listener.position >= min(self._entry.patience, heard.stop + 2 * STEP_SYMBOLS):
+                is_rare = self._entry.period > listener.position  # so none may be passed over
+                self._give_up(self._found.arrival if is_rare else listener.time_of(heard.stop))
         return None
 
-    def _detect(self, until: float) -> bool:
+    def _give_up(self, time: float) -> None:
+        self._listener = None
+        for detector in self._detectors:
+            detector.skip_to(int(max(time, self._found.arrival + self._waveform.chunk // 2)))
+
+    def _detect(self, until: float) -> Follower | None:
+        while found := self._next_detection(until):
+            index, detection = found
+            self._entry = self._waveform.entries[index]
+            if index not in self._aligners:
+                arguments = self._passband, self._length, self._max_scale
+                self._aligners[index] = Aligner(self._entry.known, *arguments)
+            self._aligner = self._aligners[index]
+            if confirmed := self._confirmed(detection):
+                self._found = self._aligner.align(self._baseband, confirmed)
+                self._listener = self._follower(_shared_probes(self._entry, self._modes), 0, 0)
+                return self._listener
+            self._detectors[index].skip_to(detection.position + 1)
+        return None
+
+    def _next_detection(self, until: float) -> tuple[int, Detection] | None:
+        """The earliest of any entry, and which that is."""
+        entries, is_final = self._waveform.entries, math.isinf(until)
         if not self._detectors:
-            for entry in self._waveform.entries:
+            for entry in entries:
                 detector = Detector(entry.known, self._length, self._max_offset, len(entry.known))
                 detector.skip_to(int(max(self._since, -len(entry.known))))
                 self._detectors.append(detector)
-        found = [detector.peek(self._baseband, math.isinf(until)) for detector in self._detectors]
+        found = [detector.peek(self._baseband, is_final) for detector in self._detectors]
         times = [
-            each.position if each else math.inf if math.isinf(until) else detector.horizon
+            each.position if each else math.inf if is_final else detector.horizon
             for each, detector in zip(found, self._detectors, strict=True)
         ]
         index = int(np.argmin(times))
-        detection, self._entry = found[index], self._waveform.entries[index]
-        if detection is None or detection.position + len(self._entry.known) + self._margin > until:
-            return False
-        if index not in self._aligners:
-            arguments = self._passband, self._length, self._max_scale
-            self._aligners[index] = Aligner(self._entry.known, *arguments)
-        self._aligner = self._aligners[index]
-        self._found = self._aligner.align(self._baseband, detection)
-        self._listener = self._follower(_shared_probes(self._entry, self._modes), 0)
-        self._start = self._listener.position
-        return True
+        detection = found[index]
+        if detection is None or times[index] + len(entries[index].known) + self._margin > until:
+            return None
+        return index, detection
 
-    def _follower(self, cycle: Symbols, place: int) -> Follower:
-        """From a little before the entry, which may not have been the first that was sent."""
-        earlier = int(min(STEP_SYMBOLS, max(self._found.arrival - self._since, 0)))
+    def _confirmed(self, detection: Detection) -> Detection | None:
+        """The best match nearby, at any offset, with what the modes really send at the entry.
+
+        Probes resemble themselves at other delays and offsets, and a detector may take those.
+        """
+        length, positions = len(self._entry.known), _positions(self._entry)
+        variants = self._entry.known[None]
+        if self._entry.period == len(self._modes[0].cycle):  # no doubt where in the cycle it is
+            variants = np.array([mode.cycle.take(positions, mode="wrap") for mode in self._modes])
+        reach = length // 6
+        around = Alignment(detection.position, reach, detection.offset)
+        samples = self._aligner.cut(self._baseband, around, 0, length + 2 * reach + self._length)
+        windows = np.lib.stride_tricks.sliding_window_view(normalized(samples), length, axis=1)
+        size = fft.next_fast_len(5 * length // 2)
+        offsets = detection.offset + fft.fftfreq(size)
+        is_allowed = abs(offsets) <= self._max_offset + 1 / size
+        spectra = fft.fft(windows * variants.conj()[:, None, None], size)[..., is_allowed]
+        matches = power(spectra).mean(axis=1) / np.count_nonzero(variants[0])
+        matches /= power(windows).mean(axis=(0, 2)).max() + 1e-30
+        totals = np.sort(matches, axis=1)[:, -_PATHS_COUNTED:].sum(axis=1)
+        variant, offset = np.unravel_index(totals.argmax(), totals.shape)
+        if not totals.max() > _CONFIRMED:
+            return None
+        delay = int(matches[variant, :, offset].argmax())
+        position = detection.position + delay - reach
+        return detection._replace(position=position, offset=float(offsets[is_allowed][offset]))
+
+    def _follower(self, cycle: Symbols, place: int, earlier: int) -> Follower:
         position, probes = place + self._entry.position, Probes(cycle, self._waveform.chunk)
-        start = position - earlier + self._waveform.chunk // 2 * (earlier > 0)
         return Follower(
-            self._aligner, self._baseband, probes, self._found, position, min(start, position)
+            self._aligner, self._baseband, probes, self._found, position, position - earlier
         )
 
     def _placed(self, listener: Follower) -> Joined | None:
         cycles = [*(mode.cycle for mode in self._modes), *self._waveform.foreign_cycles]
-        period, heard = self._entry.period, listener.presence.heard
-        index = place = 0
+        period, index, place = self._entry.period, 0, 0
         if len(cycles) > 1:
-            output, gains = listener.combined(heard)
-            scores = [_scores(output, gains, heard.start, cycle, period) for cycle in cycles]
-            second, best = np.sort(np.concatenate(scores))[-2:]
+            scores = place_scores(listener, listener.presence.heard, cycles, period)
+            second, best = np.sort(np.concatenate([[0], *scores]))[-2:]
             index = int(np.argmax([each.max() for each in scores]))
-            if best - second < _CLEAR_LEAD or index >= len(self._modes):
+            if scores[index].max() < best or best - second < CLEAR_LEAD or index >= len(self._modes):
                 return None
             place = period * int(scores[index].argmax())
-        modes = self._waveform.alike(self._modes[index])
-        return Joined(self._follower(cycles[index], place), modes)
+        # The entry may not have been the first that was sent.
+        room = self._found.arrival - self._since - self._waveform.chunk // 2
+        follower = self._follower(cycles[index], place, int(np.clip(room, 0, STEP_SYMBOLS)))
+        return Joined(follower, self._waveform.alike(self._modes[index]))
+
+
+def place_scores(
+    follower: Follower, stretch: range, cycles: list[Symbols], period: int
+) -> list[Array]:
+    """For each cycle, the log likelihoods that position 0 lies 0, 1, 2... periods into it.
+
+    They are over that of no known symbol at all.
+    """
+    output, gains = follower.combined(stretch)
+
+    def folded(values: Array, length: int) -> Array:
+        before = stretch.start % length
+        padded = np.pad(values, (before, -(before + len(values)) % length))
+        return np.asarray(padded.reshape(-1, length).sum(axis=0).reshape(-1, period))
+
+    scores = []
+    for cycle in cycles:
+        known, rows = cycle.reshape(-1, period), np.arange(len(cycle) // period)
+        pairs = 2 * (folded(output, len(cycle)) @ known.conj().T).real
+        pairs -= folded(gains, len(cycle)) @ power(known).T
+        scores.append(pairs[rows, (rows + rows[:, None]) % len(rows)].sum(axis=1))
+    return scores
+
+
+def _positions(entry: Entry) -> Array:
+    return entry.position + np.arange(len(entry.known))
 
 
 def _shared_probes(entry: Entry, modes: list[MessageMode]) -> Symbols:
-    """What to follow before the mode is known: the cycle that is most like the entry."""
-    positions = entry.position + np.arange(len(entry.known))
+    """What to follow before the mode is known: the entry, within the cycle that is most like it."""
+    positions = _positions(entry)
     misses = [power(mode.cycle.take(positions, mode="wrap") - entry.known).sum() for mode in modes]
-    return modes[int(np.argmin(misses))].cycle
-
-
-def _scores(output: Array, gains: Array, start: int, cycle: Symbols, period: int) -> Array:
-    """The log likelihood that position 0 lies 0, 1, 2... periods into the cycle."""
-
-    def folded(values: Array) -> Array:
-        before = start % len(cycle)
-        padded = np.pad(values, (before, -(before + len(values)) % len(cycle)))
-        return np.asarray(padded.reshape(-1, len(cycle)).sum(axis=0).reshape(-1, period))
-
-    known = cycle.reshape(-1, period)
-    pairs = 2 * (folded(output) @ known.conj().T).real - folded(gains) @ power(known).T
-    rows = np.arange(len(known))
-    return np.asarray(pairs[rows, (rows + rows[:, None]) % len(known)].sum(axis=1))
+    cycle = modes[int(np.argmin(misses))].cycle.copy()
+    cycle.put(positions, entry.known, mode="wrap")
+    return cycle

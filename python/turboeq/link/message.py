@@ -49,6 +49,7 @@ class Message:
         llrs = self.mode.joined(self._before, [block.soft for block in self.waiting])
         bits, chances = (llrs < -_ERASED).view(np.uint8), error_chances(llrs)
         size = self.mode.block_bits
+        chances[np.repeat([block.is_astray for block in self.waiting], size)] = 0.5
         origin = self.waiting[0].number * size
         if self.numbering is None and not self._begin(bits, chances, origin, is_last):
             for start in range(0, len(bits) - max(2 * size, 2 * _LEAST_TO_JOIN) - size + 1, size):
@@ -71,6 +72,8 @@ class Message:
                 "first_bit": BITS_BEFORE + self.next_bit - origin - start,
                 **self.mode.own_fields(block.number, own),
             }
+            if block.is_astray:
+                fields["astray"] = 1
             self.next_bit += 8 * count
             if self.has_ended and 0 < end + origin - self.next_bit < 8:
                 spare = bits[self.next_bit - origin : end]

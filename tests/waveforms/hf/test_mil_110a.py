@@ -18,6 +18,7 @@ FOX = b"THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG 1234567890"
 MARKER = bytes.fromhex("d2a6a54d")  # 4B65A5B2 in bytes that go least significant bit first
 RECORDINGS = [f"{rate}{length}" for rate in (150, 300, 600, 1200, 2400) for length in "SL"]
 MODES = [(rate, length) for rate in (150, 300, 600, 1200, 2400) for length in ("short", "long")]
+MODES += [(75, "short"), (75, "long"), (75, "zero"), (300, "zero"), (1200, "zero")]
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pmt
 
 from ...support import checks
 from ...support.arrays import Array, Llrs
+from ...waveforms.layout import Part
 
 PDUS = pmt.intern("pdus")
 SYSTEM = pmt.intern("system")  # where GNU Radio tells a block that a sender of messages has ended
@@ -23,6 +24,8 @@ def to_pmt(value: Any) -> Any:
         for key, entry in value.items():
             result = pmt.dict_add(result, pmt.intern(key), to_pmt(entry))
         return result
+    if isinstance(value, tuple) and any(isinstance(each, Part) for each in value):
+        return pmt.make_tuple(*(to_pmt(part._asdict()) for part in value))
     if isinstance(value, bytes):
         value = np.frombuffer(value, np.uint8)
     if isinstance(value, np.ndarray) and value.ndim > 1:

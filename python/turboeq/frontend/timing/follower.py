@@ -83,6 +83,7 @@ class Follower:
         self._echoes = np.zeros(OVERSAMPLING * self._delays)  # the mean power at each delay
         self._echoes[OVERSAMPLING * self._before + np.arange(-1, 2)] = 0.4, 1, 0.4
         self._steps_heard = 0
+        self._usual_known = probes.chunk * np.count_nonzero(probes.cycle) / len(probes.cycle)
 
     @property
     def reach(self) -> float:
@@ -123,7 +124,10 @@ class Follower:
             gain = max(1 / (self._steps_heard + 0.2), _LEAST_GAIN)
             self._echoes[near] += gain * (moved / (moved.max() + 1e-30) - self._echoes[near])
         weights = ndimage.shift(self._strong_echoes(), OVERSAMPLING * shift, order=1)
-        if self.presence.add(_shares(soundings) @ weights / weights.sum()) and length > 2 * chunk:
+        # A preamble must not make the probes after it look weak.
+        excess = np.count_nonzero(known.reshape(-1, chunk), axis=1) / self._usual_known
+        votes = _shares(soundings) @ weights / weights.sum() / excess.clip(1)
+        if self.presence.add(votes) and length > 2 * chunk:
             echoes = Soundings(
                 soundings.responses[..., near].copy(), soundings.times, profile[near]
             )

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...coding import Code, ConvolutionalCode, Interleaver, SisoDecoder, Uncoded
+from ...coding import Code, ConvolutionalCode, Decoded, Interleaver, SisoDecoder, Uncoded
 from ...modulation.constellation import gray_psk
 from ...support import checks
 from ...support.arrays import Bits, Llrs, Samples, Symbols
@@ -50,6 +51,7 @@ _VOICE = (7, 7)
 _SHORT_SEGMENTS, _LONG_SEGMENTS = 3, 24
 _FLUSH_BITS = 144
 _CONTEXT_BITS = 45  # of the previous block: all of the shortest, and 7 times the code's memory
+_MARGIN_SYMBOLS = 96  # around an uncoded block: an equalizer errs near the ends of its samples
 _MEMORY = hf_code().memory
 
 
@@ -111,6 +113,10 @@ class _Mode(MessageMode):
     """The encoder runs on across blocks, so part of the protection of a block's last 6 bits lies in
     the next. The field `last_bits` holds them, as `bits_before` holds the state at its start.
     """
+
+    @property
+    def lead(self) -> int:
+        return _MARGIN_SYMBOLS if self.interleaver == UNCODED else 0
 
     @property
     def segments(self) -> int:
@@ -206,7 +212,8 @@ _MODES.append(_Mode(_UNCODED_RATE, UNCODED))
 
 def _entry(bit_rate: int, symbols: int) -> Entry:
     """Probes from the front of a block, where all the modes with their spacing are alike."""
-    return Entry(_Mode(bit_rate, "short").cycle[:symbols], 0, signal.SCRAMBLER_PERIOD)
+    patience = 3 * _LONG_SEGMENTS * signal.SEGMENT_SYMBOLS
+    return Entry(_Mode(bit_rate, "short").cycle[:symbols], 0, signal.SCRAMBLER_PERIOD, patience)
 
 
 @cache
@@ -255,7 +262,37 @@ def _open_block(mode: _Mode) -> Layout:
     """Steps that are not sent lead the encoder from 0 to any state."""
     block = _layout(mode, 0)
     if mode.interleaver == UNCODED:
-        return block
+        return _with_margins(block)
     sent = np.arange(2 * (_MEMORY + mode.block_bits)) >= 2 * _MEMORY
     code, _ = _coding(mode, replace(mode.trellis, terminated=False, puncture=sent.tolist()))
     return replace(block, code=code, payload_bits=_MEMORY + mode.block_bits)
+
+
+@dataclass(frozen=True)
+class _Margins(Uncoded):
+    """Bits sent as they are, between `margin` others on either side that are not the frame's."""
+
+    margin: int
+
+    def coded_bits(self, information_bits: int) -> int:
+        return information_bits + 2 * self.margin
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        return np.pad(super().encode(bits), self.margin)
+
+    def decode(self, llrs: Llrs) -> Decoded:
+        extrinsic, information = super().decode(llrs)
+        return Decoded(extrinsic, information[self.margin : -self.margin])
+
+
+def _with_margins(block: Layout) -> Layout:
+    """What comes before, preamble or data, is 8-PSK too. After it, the probes go on."""
+    margin = _MARGIN_SYMBOLS * block.constellation.bits_per_symbol
+    after = block.known[: block.data_positions[_MARGIN_SYMBOLS]]
+    return replace(
+        block,
+        known=np.concatenate([np.zeros(_MARGIN_SYMBOLS), block.known, after]),
+        code=_Margins(margin),
+        interleaver=Interleaver(np.arange(block.coded_bits + 2 * margin)),
+        scrambler=np.roll(block.scrambler, _MARGIN_SYMBOLS),
+    )
