@@ -69,7 +69,7 @@ def test_uncoded_blocks_are_no_worse_at_their_ends(rng):
     assert sum(a != b for a, b in zip(message, received, strict=True)) < 5
 
 
-@pytest.mark.parametrize("lost_ms", [5, 20, 40, -10])
+@pytest.mark.parametrize("lost_ms", [2, 20, 40, -10])
 @pytest.mark.parametrize("mode", [(MIL, 600, "long"), (S4285, 600, "short"), (S4539, 3200, "l")])
 def test_the_interleaver_covers_an_overrun(rng, mode, lost_ms):
     message = text(mode, 8)

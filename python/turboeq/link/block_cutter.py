@@ -75,10 +75,10 @@ class BlockCutter:
         if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame)):
             return True
         presence = self._follower.presence
-        is_whole = presence.heard.start <= window.start and window.stop <= presence.heard.stop
-        if not is_whole or presence.share(window.start, window.stop) < _WELL_HEARD:
+        if window.start < presence.heard.start or presence.heard.stop < window.stop:
             return False
-        if error_chances(frame.llrs).mean() > _HOPELESS_ERRORS:
+        is_hopeless = error_chances(frame.llrs).mean() > _HOPELESS_ERRORS
+        if is_hopeless and presence.share(window.start, window.stop) > _WELL_HEARD:
             return True
         period = self._format.entries[0].period
         if period == len(mode.cycle):

@@ -95,7 +95,7 @@ class Joiner:
         return None
 
     def _next_detection(self, until: float) -> tuple[int, Detection] | None:
-        """The earliest of any entry, and which that is."""
+        """The best among the earliest, and its entry. One entry may match another's in part."""
         entries, is_final = self._waveform.entries, math.isinf(until)
         if not self._detectors:
             for entry in entries:
@@ -103,15 +103,17 @@ class Joiner:
                 detector.skip_to(int(max(self._since, -len(entry.known))))
                 self._detectors.append(detector)
         found = [detector.peek(self._baseband, is_final) for detector in self._detectors]
-        times = [
-            each.position if each else math.inf if is_final else detector.horizon
-            for each, detector in zip(found, self._detectors, strict=True)
-        ]
-        index = int(np.argmin(times))
-        detection = found[index]
-        if detection is None or times[index] + len(entries[index].known) + self._margin > until:
+        found_at = {index: each for index, each in enumerate(found) if each}
+        if not found_at:
             return None
-        return index, detection
+        longest = max(len(entry.known) for entry in entries)
+        end = min(each.position for each in found_at.values()) + longest
+        pairs = zip(found, self._detectors, strict=True)
+        is_searched = is_final or all(each or detector.horizon > end for each, detector in pairs)
+        if not is_searched or end + longest + self._margin > until:
+            return None
+        rivals = [item for item in found_at.items() if item[1].position < end]
+        return max(rivals, key=lambda item: item[1].score)
 
     def _confirmed(self, detection: Detection) -> Detection | None:
         """The best match nearby, at any offset, with what the modes really send at the entry.
@@ -153,7 +155,11 @@ class Joiner:
             scores = place_scores(listener, listener.presence.heard, cycles, period)
             second, best = np.sort(np.concatenate([[0], *scores]))[-2:]
             index = int(np.argmax([each.max() for each in scores]))
-            if scores[index].max() < best or best - second < CLEAR_LEAD or index >= len(self._modes):
+            if (
+                scores[index].max() < best
+                or best - second < CLEAR_LEAD
+                or index >= len(self._modes)
+            ):
                 return None
             place = period * int(scores[index].argmax())
         # The entry may not have been the first that was sent.

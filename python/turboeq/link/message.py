@@ -15,6 +15,7 @@ from .block_cutter import Block
 _ERASED = 0.05  # an LLR this small says nothing, and its bit counts as 0
 _LEAST_TO_JOIN = 256  # trusted bits, from which to tell fill from data and where bytes begin
 _HEARD_AT_ALL = 0.25  # the chance of error in an uncoded bit, where an erased one has 0.5
+_TEXT_LETTERS = 0.85  # the share of bytes, at least; 0.38 of random ones are letters
 _IDLE_ONES = 0.05  # the share of ones, at most, in the fill before a start marker
 
 
@@ -95,7 +96,7 @@ class Message:
         elif len(trusted) < (8 if is_last else _LEAST_TO_JOIN) or self._is_idle(bits, trusted):
             return False
         else:
-            phase = self._resumed[1] if self._resumed else self._byte_phase(bits, trusted, origin)
+            phase = self._byte_phase(bits, trusted, origin)
             first = trusted.start + (phase - origin - trusted.start) % 8
         self.next_bit = origin + first
         number = (self.next_bit + 7) // size
@@ -110,13 +111,16 @@ class Message:
         return bool(ones <= _IDLE_ONES * min(len(trusted), 4 * _LEAST_TO_JOIN))
 
     def _byte_phase(self, bits: Bits, trusted: range, origin: int) -> int:
-        """Where blocks hold no whole number of bytes, the air does not tell: take it to be text."""
+        """Where blocks hold no whole number of bytes, only text or the clock can tell."""
 
-        def letters(phase: int) -> int:
+        def letters(phase: int) -> float:
             first = trusted.start + (phase - origin - trusted.start) % 8
-            return sum(32 <= byte < 127 for byte in to_bytes(bits[first : trusted.stop]))
+            text = to_bytes(bits[first : trusted.stop])
+            return sum(32 <= byte < 127 or byte in b"\r\n" for byte in text) / max(len(text), 1)
 
-        return max(range(0, 8, math.gcd(self.mode.block_bits, 8)), key=letters)
+        due = self._resumed[1] if self._resumed else 0
+        best = max(range(due, due + 8, math.gcd(self.mode.block_bits, 8)), key=letters)
+        return best if letters(best) > _TEXT_LETTERS else due
 
     def _trusted(self, chances: Array) -> range:
         """The stretch whose bits most exceed the quality of damaged ones."""

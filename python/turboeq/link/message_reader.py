@@ -182,7 +182,8 @@ class MessageReader(BurstReader):
         elapsed = follower.time_of(mode.start_of(block.number)) - self._thread.time
         if elapsed > _RESUMES_WITHIN_S * self._symbol_rate:
             return None
-        number = block.number - round(elapsed / mode.start_of(1))  # of the thread's block
+        # Of the thread's block. Samples are lost far more often than added.
+        number = block.number - round(elapsed / mode.start_of(1) + 0.35)
         return self._thread.sequence - number, number * mode.block_bits + self._thread.byte_start
 
     def _search_from(self, time: float) -> None:

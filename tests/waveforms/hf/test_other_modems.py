@@ -12,10 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 RATES_4285, RATES_4539 = (75, 150, 300, 600, 1200, 2400), (3200, 4800, 6400, 8000, 9600)
+LENGTHS_4539 = ("US", "VS", "S", "M", "L", "VL")
 FILES = [
     *(f"g4guo-4285/{rate}{length}" for rate in RATES_4285 for length in "SL"),
     *(f"g4guo-4285/{rate}U" for rate in (1200, 2400, 3600)),
-    *(f"hfmodem-4539/{r}{length}" for r in RATES_4539 for length in "US VS S M L VL".split()),
+    *(f"hfmodem-4539/{r}{length}" for r in RATES_4539 for length in LENGTHS_4539),
     "hfmodem-4539/12800US",
     *(f"hfmodem-110a/{mode}" for mode in ("75S", "75L", "75Z", "4800N")),
 ]

@@ -203,9 +203,10 @@ class Follower:
     def _has_slipped(self, profile: Array, stands_out: Array) -> bool:
         if not stands_out[profile.argmax()]:
             return False
-        due = self._near(self._aligner.channel_length // 2)
         is_due = self._strong_echoes() > 0
-        is_due[due] = True
+        # At first, a path that was in a fade may be unknown.
+        reach = _MAX_TIMING_STEP if self._steps_heard > 1 else self._aligner.channel_length // 2
+        is_due[self._near(reach)] = True
         return bool(profile[is_due].max() < 2 * _ECHO_SHARE * profile.max())
 
     def _shift(self, profile: Array, most: int) -> float:
