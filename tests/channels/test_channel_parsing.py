@@ -103,7 +103,12 @@ def test_spellings_give_the_same_taps(text):
         ("0 0.227\n1 0.46\n2 0.688", "index and a value"),
         ("1 -0.5j", "could part two taps"),
         ("magnitude,phase\n1.0,90\n0.5,45", "'phase' is not an amplitude"),
-        ("delay,gain\n0,1.0\n7,0.5", "count up by one"),
+        ("delay,gain\n0,1.0\n0.7,0.5", "in whole symbols"),
+        ("# delay_ms gain\n0 1.0\n2 0.5", "in whole symbols"),
+        ("# delay gain\n2 1.0\n2 0.5", "own delay"),
+        ("# mag phase\n1.0 0\n0.5 5", "could be degrees"),
+        ("# power\n0\n-3", "name it 'db'"),
+        ("# real phase\n0.5 0\n0.25 0.5", "name them"),
         ("1,234;0.5", "one decimal mark"),
         ("1.0,2\n3", "line 2 has 1 values"),
         ("1.0,,2", "an empty value"),
@@ -120,6 +125,29 @@ def test_spellings_give_the_same_taps(text):
 def test_ambiguous_text_names_the_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse_taps(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "expected"),
+    [
+        ("delay gain", [[0, 3], [1, -0.5]], [1, 0, 0, -0.5]),
+        ("delay gain", [[2], [0.5]], [0, 0, 0.5]),
+        ("mag phase", [abs(TAPS), np.angle(TAPS)], TAPS),
+        ("phase (deg), magnitude", [np.angle(TAPS, deg=True), abs(TAPS)], TAPS),
+        ("imag,real", [TAPS.imag, TAPS.real], TAPS),
+        ("Lake trial\ncolumns: real part imag part\n48 kHz", [[0, 1], [1, 0]], [1j, 1]),
+        ("power_db", [[0, -20]], [1, 0.1]),
+        ("power_db", [[0], [-20]], [1, 0.1]),
+        ("power", [[1, 0.25]], [1, 0.5]),
+        ("delay gain[dB] phase_deg", [[0, 2], [0, -20], [0, 90]], [1, 0, 0.1j]),
+        ("measured at 20 dB", [[0.5, -3]], [0.5, -3]),
+        ("second measure", [[0.5, 1], [-3, 0]], [0.5 - 3j, 1]),
+    ],
+)
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_savetxt_columns_are_read_by_their_names(header, columns, expected, delimiter, tmp_path):
+    np.savetxt(tmp_path / "h.txt", np.transpose(columns), header=header, delimiter=delimiter)
+    np.testing.assert_allclose(read_taps(tmp_path / "h.txt"), expected, atol=1e-7)
 
 
 def test_binary_files(tmp_path):

@@ -18,8 +18,9 @@ from ..link.samples import fitted
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Bits, Llrs, Samples
 from ..waveforms import Layout
-from .results import csv_text, is_json, write_whole
+from .results import is_json, write_whole
 from .scenario import Scenario, Simulation
+from .spreadsheets import csv_text
 from .sweep import equalizer_names
 
 FORMAT = "turboeq-exit"

@@ -1,22 +1,26 @@
 """The results of a sweep, and their CSV and JSON files."""
 
 import csv
-import io
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+from ..equalizers import EQUALIZERS
 from ..support import checks
+from ..support.text import decoded
 from .errors import ErrorCount
+from .spreadsheets import count, csv_records, csv_text, number
 
 FORMAT = "turboeq-ber"
 FORMAT_VERSION = 1
 
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum(?:me)?:?|average:?|mean:?", re.IGNORECASE)
 _TEXT_SETTINGS = ("channel", "waveform", "code", "channel_digest", "turboeq_version")
 _NUMBER_SETTINGS = (
     *("iterations", "channel_length", "branches", "seed"),
@@ -114,16 +118,18 @@ class Results:
     def read(cls, path: str | os.PathLike[str]) -> "Results":
         as_json = is_json(path)
         try:
-            text = Path(path).read_text(encoding="utf-8-sig")
+            text = decoded(Path(path).read_bytes())
             if as_json:
                 head = json.loads(text)
                 _check_format(head)
                 settings, records = head["settings"], head["points"]
             else:
-                records = list(csv.DictReader(io.StringIO(text)))
+                records = [row for row in csv_records(text, "format") if not _is_remark(row)]
+                if not records:
+                    raise ValueError("it has no points")
                 _check_format(records[0])
                 settings = {name: records[0][name] or None for name in _TEXT_SETTINGS}
-                settings |= {name: int(records[0][name]) for name in _NUMBER_SETTINGS}
+                settings |= {name: count(name, records[0][name]) for name in _NUMBER_SETTINGS}
             return cls(dict(settings), tuple(map(_point, records)))
         except (LookupError, TypeError, ValueError, AttributeError, csv.Error) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -133,14 +139,6 @@ class Results:
 def is_json(path: str | os.PathLike[str]) -> bool:
     ending = Path(path).suffix.lower()
     return checks.choice(f"the ending of {path}", ending, (".csv", ".json")) == ".json"
-
-
-def csv_text(records: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    return text.getvalue()
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
@@ -158,11 +156,18 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
+def _is_remark(row: Mapping[str, str]) -> bool:
+    """Totals and notes that were added in a spreadsheet. A point that is cut short is neither."""
+    name = row.get("equalizer", "")
+    is_point = row.get("format") or name.partition(":")[0] in EQUALIZERS
+    return not is_point or bool(_TOTAL.fullmatch(name))
+
+
 def _check_format(head: Mapping[str, Any]) -> None:
     checks.choice("format", head["format"], [FORMAT])
-    if int(head["format_version"]) != FORMAT_VERSION:
+    if (version := count("format_version", head["format_version"])) != FORMAT_VERSION:
         allowed = f"{FORMAT_VERSION}; a later release of turboeq may read it"
-        checks.refuse("format_version", int(head["format_version"]), allowed)
+        checks.refuse("format_version", version, allowed)
 
 
 def _record(point: Point) -> dict[str, Any]:
@@ -188,13 +193,14 @@ def _record(point: Point) -> dict[str, Any]:
 
 
 def _point(record: Mapping[str, Any]) -> Point:
-    names = [count.name for count in fields(ErrorCount)]
+    names = [each.name for each in fields(ErrorCount)]
     counts = record["bit_errors_by_iteration"]
+    by_iteration = counts.split() if isinstance(counts, str) else counts
     return Point(
         record["equalizer"],
-        float(record["ebn0_db"]),
-        ErrorCount(*(checks.whole_number(name, int(record[name]), 0) for name in names)),
-        int(record["iterations_run"]),
-        tuple(map(int, counts.split() if isinstance(counts, str) else counts)),
-        float(record["seconds"]),
+        checks.number("ebn0_db", number("ebn0_db", record["ebn0_db"])),
+        ErrorCount(*(count(name, record[name]) for name in names)),
+        count("iterations_run", record["iterations_run"]),
+        tuple(count("bit_errors_by_iteration", each) for each in by_iteration),
+        number("seconds", record["seconds"]),
     )

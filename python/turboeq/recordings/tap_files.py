@@ -1,6 +1,5 @@
 """Taps, training and responses from text, .npy, .npz and .mat files. No pickle is ever loaded."""
 
-import codecs
 import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,15 +11,11 @@ import numpy as np
 
 from ..support import checks
 from ..support.arrays import Array
-from .typed_taps import parse_taps, taps_of_table
+from ..support.text import decoded
+from .tap_columns import taps_of_table
+from .typed_taps import parse_taps
 
 _MAX_TEXT_BYTES = 2**20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_taps(path: str | PathLike[str], key: str | None = None) -> Array:
@@ -99,13 +94,7 @@ def _load(content: bytes) -> Mapping[str, Any]:
 def _decode(content: bytes) -> str:
     if len(content) > _MAX_TEXT_BYTES:
         raise ValueError(f"it has {len(content)} bytes, too many for a list of taps")
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")  # digits are the same in every code page
+    text = decoded(content)
     if "\0" in text:
         raise ValueError("it is neither text nor a .npy, .npz or .mat file")
     return text

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
+from .tap_columns import names_levels, role, taps_of_table
 
 _SIZE = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _IMAGINARY = rf"(?:{_SIZE}\*?[ij]|[ij]\*?{_SIZE})"
@@ -24,13 +25,6 @@ _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?(?:e[+-]?[0-9]+)?[ij]?")
 _LOOKALIKES = str.maketrans("−–\xa0\u202f", "--  ", "\ufeff\u200b\x1a")
 _NOT_TITLES = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)|[^a-z]*|.?[.,0-9].*[0-9].*")
 
-_ROLES = {
-    "real": r"real|re\b|in.?phase|^i$",
-    "imag": r"imag|im\b|quad|^q$",
-    "polar": r"phase|angle|\barg|db\b|power",
-    "index": r"index|delay|lag|time|^(?:n|k|no\.?|tap|)$",
-}
-
 
 class _Line(NamedTuple):
     number: int
@@ -38,15 +32,16 @@ class _Line(NamedTuple):
 
 
 def parse_taps(text: str) -> Array:
-    """A row or a column of numbers, or two columns that hold real and imaginary parts.
+    """A row or a column of numbers, or columns that a header names.
 
     >>> parse_taps("[1, 0.5 - 0.25i]").tolist()
     [(1+0j), (0.5-0.25j)]
     >>> parse_taps("Re;Im\\n1;0\\n0,5;-0,25").tolist()
     [(1+0j), (0.5-0.25j)]
     """
-    header, lines = _split(text)
-    separator = _separator(header, lines)
+    header, comments, lines = _split(text)
+    named = [each for each in comments if _column_names(each, len(_words(each)), True)]
+    separator = _separator(header or "".join(named[-1:]), lines)
     rows = [_cells(line, separator) for line in lines]
     for line, row in zip(lines, rows, strict=True):
         if len(row) != len(rows[0]):
@@ -57,64 +52,47 @@ def parse_taps(text: str) -> Array:
     table = np.array(
         [[_number(cell, line) for cell in row] for line, row in zip(lines, rows, strict=True)]
     )
-    return taps_of_table(table, _column_names(header, table.shape[1]))
+    if len(table) == 1 and any(map(names_levels, [header, *comments])):
+        table = table.T
+    names = _column_names(header, table.shape[1]) if header else []
+    for comment in reversed(comments):  # np.savetxt writes its header as one.
+        if set(map(role, names)) <= {"value"}:
+            names = _column_names(comment, table.shape[1], is_comment=True) or names
+    return taps_of_table(table, names)
 
 
-def _column_names(header: str, columns: int) -> list[str]:
-    """None where the line above the numbers is only a title."""
-    names = [name.strip(" '\"") for name in re.split("[;,\t]", header.rstrip(";,\t "))]
-    if len(names) == columns:
+def _column_names(header: str, columns: int, is_comment: bool = False) -> list[str]:
+    """None where the line above the numbers is only a title or a remark."""
+    names, words = [name.strip(" '\"") for name in _marked(header)], _words(header)
+    if is_comment and columns == 1:
+        return [header] if names_levels(header) else []
+    if len(names) == columns and not is_comment:
         return names
-    if len(names) > columns and _role(names[0]) in ("real", "imag", "index"):
+    if len(names) > columns and role(names[0]) in ("real", "imag", "index") and not is_comment:
         raise ValueError(f"the header names {len(names)} columns, but some hold no values")
-    words = header.split()
-    return words if len(words) == columns and {*map(_role, words)} != {"value"} else []
+    return words if len(words) == columns and {*map(role, words)} != {"value"} else []
 
 
-def taps_of_table(table: Array, names: list[str]) -> Array:
-    """The taps in rows and columns, which may have names."""
-    roles = [_role(name) for name in names]
-    if "polar" in roles:
-        name = names[roles.index("polar")]
-        raise ValueError(f"the column {name!r} is not an amplitude; give real and imaginary parts")
-    if len(table) == 1 and sorted(roles) != ["imag", "real"]:
-        return table[0].astype(complex)
-    if "index" in roles[1:] and roles[0] != "index":
-        order = np.argsort([role != "index" for role in roles], kind="stable")
-        return taps_of_table(table[:, order], [names[column] for column in order])
-    counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-    if table.shape[1] > 1 and roles[:1] == ["index"]:
-        if not counts:
-            raise ValueError(f"the column {names[0]!r} must count up by one; give every tap")
-        table, roles, counts = table[:, 1:], roles[1:], False
-    if table.shape[1] == 1:
-        return table[:, 0].astype(complex)
-    if table.shape[1] > 2 or table.imag.any():
-        raise ValueError(
-            f"there are {len(table)} rows of {table.shape[1]} values; give one row, one column, "
-            "or two columns of real and imaginary parts (replay:FILE takes a response a row)"
-        )
-    if sorted(roles) != ["imag", "real"] and (roles or counts):
-        raise ValueError(
-            "the two columns could be real and imaginary parts or something else, such as an "
-            "index and a value; name them 'real,imag' or 'index,value' in a header line"
-        )
-    real, imag = table.real.T[::-1] if roles[:1] == ["imag"] else table.real.T
-    return np.asarray(real + 1j * imag)
+def _marked(header: str) -> list[str]:
+    return re.split("[;,\t]", header.rstrip(";,\t "))
 
 
-def _role(name: str) -> str:
-    words = name.replace("_", " ")
-    return next((role for role, marks in _ROLES.items() if re.search(marks, words)), "value")
+def _words(header: str) -> list[str]:
+    """Names parted by marks, or else by spaces. A unit in brackets stays with its name."""
+    if len(names := _marked(header)) == 1:
+        names = re.split(r" +(?![ (\[]|part\b)", header)
+    return [name.strip(" '\"") for name in names if name.strip()]
 
 
-def _split(text: str) -> tuple[str, list[_Line]]:
-    """The last title above the numbers, and the lines of numbers."""
+def _split(text: str) -> tuple[str, list[str], list[_Line]]:
+    """The last title above the numbers, the comments there, and the lines of numbers."""
     lines: list[_Line] = []
-    header = ""
+    header, comments = "", []
     for number, whole in enumerate(text.translate(_LOOKALIKES).lower().splitlines(), 1):
         if (error := re.search(_CELL_ERROR, whole)) and error.start() == whole.find("#"):
             raise ValueError(f"line {number}: {error[0]!r} is a spreadsheet's error, not a number")
+        if not lines and (comment := re.match(r"\s*(?:#|//|%)+(.*)", whole)):
+            comments.append(comment[1].rpartition(":")[2].strip())
         line = _COMMENT.sub("", whole).strip(" ")
         if not line.strip(",;\t \"'"):
             continue
@@ -131,7 +109,7 @@ def _split(text: str) -> tuple[str, list[_Line]]:
         lines = [_Line(lines[0].number, items)] if items.strip("; ") else []
     if not lines:
         raise ValueError("there are no numbers")
-    return header, lines
+    return header, comments, lines
 
 
 def _is_value(cell: str) -> bool:
