@@ -42,7 +42,7 @@ install(DIRECTORY python/turboeq DESTINATION "${python_dir}/gnuradio"
         PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/turboeq
-        FILES_MATCHING PATTERN *.grc)
+        FILES_MATCHING PATTERN *.grc PATTERN hfdl.wav PATTERN sent.bin)
 install(CODE "message(STATUS \"Now run \${CMAKE_INSTALL_PREFIX}/bin/turboeq doctor\")")
 
 add_custom_target(uninstall

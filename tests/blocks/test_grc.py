@@ -129,6 +129,11 @@ def test_every_example_is_run():
     assert all(f"test_{name}" in globals() for name in names)
 
 
+def test_stock_channel(scripts):
+    ber, *frames = ber_totals(python(scripts / "stock_channel.py"))
+    assert ber <= 1e-4 and frames == [20, 0]
+
+
 def test_simulated_channel(scripts):
     ber, *frames = ber_totals(python(scripts / "simulated_channel.py"))
     assert ber <= 1e-3 and frames == [40, 0]

@@ -2,19 +2,25 @@
 
 import os
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
+from ..modulation.constellation import MODULATIONS, constellation
 from ..support import checks
+from ..support.specs import parse_options
+from ..waveforms import waveform
 from .exit import ExitChart
 from .results import Results
 
 _MARKERS = "osD^vPX*"
+_BESIDE = 8.0  # points between markers that would lie on each other
 
 
 def new_figure(width: float = 6.4, height: float = 5.2) -> Figure:
@@ -28,7 +34,7 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
 
 def describe(settings: Mapping[str, Any]) -> str:
     """A scenario in one line."""
-    parts = [settings["waveform"], f"channel {settings['channel']}"]
+    parts = [*_waveform_in_words(settings["waveform"]), f"channel {settings['channel']}"]
     if settings["code"]:
         parts.append(f"code {settings['code']}")
     if settings["branches"] > 1:
@@ -38,12 +44,25 @@ def describe(settings: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
+def _waveform_in_words(text: str) -> Iterator[str]:
+    """With its modulation, which the text may leave to the default."""
+    yield text
+    with suppress(ValueError, TypeError):  # Another release may have written the results.
+        name, options = parse_options("waveform", text)
+        points = waveform(name, **options).layout.constellation.points
+        for each in () if "modulation" in options else MODULATIONS:
+            if len(constellation(each).points) == len(points):
+                yield each.upper()
+
+
 def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figure:
     """BER with its 95 % limits. A point with no error is an open triangle at its upper limit."""
     figure = new_figure()
     axes = figure.subplots()
     lowest = 0.1
-    for index, name in enumerate(equalizers or results.equalizers):
+    names = list(equalizers or results.equalizers)
+    clean = [p for name in names for p in results.curve(name) if p.errors.ber == 0]
+    for index, name in enumerate(names):
         points = [point for point in results.curve(name) if point.errors.frames]
         rows = [(p.ebn0_db, p.errors.ber, *p.errors.ber_interval) for p in points]
         levels, rates, lows, highs = np.reshape(rows, (-1, 4)).T
@@ -51,10 +70,17 @@ def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figur
         style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "color": colour}
         axes.plot(levels[seen], rates[seen], label=name, **style)
         axes.vlines(levels[seen], lows[seen], highs[seen], colour, linewidth=1, alpha=0.6)
-        axes.plot(levels[~seen], highs[~seen], "v", color=colour, fillstyle="none")
+        for level, high in zip(levels[~seen], highs[~seen], strict=True):
+            # The same frames give every equalizer the same limit.
+            here = [point.equalizer for point in clean if point.ebn0_db == level]
+            shift = _BESIDE * (here.index(name) - (len(here) - 1) / 2)
+            beside = offset_copy(axes.transData, figure, shift, units="points")
+            axes.plot(level, high, "v", color=colour, fillstyle="none", transform=beside)
+            axes.update_datalim([(level, high)])
         lowest = np.where(seen, rates, highs).min(initial=lowest)
-    if any(point.errors.frames and not point.errors.bit_errors for point in results.points):
+    if clean:
         axes.plot([], [], "kv", fillstyle="none", label="no error: upper limit")
+    axes.margins(x=0.05 + 0.01 * len(names))
     axes.set(ylim=(lowest / 3, 1), yscale="log", xlabel="Eb/N0 (dB)", ylabel="Bit error rate")
     _finish(axes, describe(results.settings))
     return figure

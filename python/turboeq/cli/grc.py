@@ -7,6 +7,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from ..support.installation import shipped
+
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -30,10 +32,8 @@ def holds_blocks(folder: Path) -> bool:
 
 def blocks_folder() -> Path:
     """Where the blocks' definitions lie: in the checkout, or under the package's prefix."""
-    for parent in _PACKAGE.resolve().parents:
-        for folder in (parent / "grc", parent / "share/gnuradio/grc/blocks"):
-            if holds_blocks(folder):
-                return folder
+    if definition := shipped("turboeq_*.block.yml", "grc", "share/gnuradio/grc/blocks"):
+        return definition.parent
     raise OSError(f"no block definitions were installed with {_PACKAGE}; install it again")
 
 
