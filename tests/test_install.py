@@ -58,10 +58,12 @@ def check_installation(prefix, python, home, **variables):
     ber = re.search(r"BER Sink: BER (\S+)", call(turboeq, *DEMO, home=home).stdout)[1]
     assert float(ber) < 1e-3
 
+    assert "FAULT" not in call(turboeq, "doctor", home=home).stdout
     report = call(turboeq, "doctor", "--add-blocks", home=home).stdout
     assert f"gr-turboeq in {prefix}" in report and f"finds the blocks in {prefix}" in report
     example = prefix / "share/gnuradio/examples/turboeq/simulated_channel.grc"
     call(python, shutil.which("grcc"), "-o", home, example, home=home, **variables)
+    assert example.with_name("hfdl.wav").exists() and example.with_name("sent.bin").exists()
     # grcc leaves out the blocks that it does not know, and succeeds.
     assert "turboeq.turbo_ctw_equalizer(" in (home / "simulated_channel.py").read_text()
 

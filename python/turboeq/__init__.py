@@ -7,7 +7,7 @@ processing runs where GNU Radio is not installed.
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMES_BY_MODULE = {
     "coding": ("ConvolutionalCode", "Interleaver", "SisoDecoder"),
@@ -40,7 +40,12 @@ __all__ = sorted(_MODULE_OF)
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+    try:
+        return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+    except ImportError as error:
+        if "turboeq doctor" not in str(error):
+            error.msg = f"{error.msg}; `turboeq doctor` names the cure"
+        raise
 
 
 def __dir__() -> list[str]:

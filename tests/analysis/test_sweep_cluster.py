@@ -54,6 +54,24 @@ def test_a_cluster_that_loses_a_busy_worker_gives_the_same_counts(expected):
     assert held and results == expected
 
 
+def test_a_worker_without_the_package_is_named(tmp_path):
+    (tmp_path / "gnuradio.py").touch()
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **loopback) as cluster:
+        worker = ["distributed.cli.dask_worker", cluster.scheduler_address, "--no-nanny"]
+        worker += ["--no-dashboard", "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        deadline = time.monotonic() + 60
+
+        def give_up(results):
+            assert time.monotonic() < deadline, "the sweep hangs"
+
+        with (
+            process(*worker, cwd=tmp_path),
+            pytest.raises(OSError, match="cannot import gr-turboeq"),
+        ):
+            SWEEP.run(scheduler=cluster.scheduler_address, on_progress=give_up)
+
+
 def test_ctrl_c_keeps_what_local_workers_measured(tmp_path):
     path = tmp_path / "sweep.csv"
     command = (

@@ -2,9 +2,10 @@
 
 import importlib.util
 import logging
+import pickle
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Protocol
 
@@ -88,15 +89,16 @@ class _Cluster:
     def __init__(self, simulation: Simulation, client: Any) -> None:
         self._client, self._scenario = client, simulation.scenario
         # A task and not scattered data, which would be lost with the worker that held it.
-        self._channel = client.submit(_itself, simulation.channel, pure=False)
+        self._channel = client.submit(bytes, pickle.dumps(simulation.channel), pure=False)
+        self._task = _self_contained_task()
         self._running: dict[Any, Batch] = {}
 
     def room(self) -> int:
         return 2 * max(sum(self._client.nthreads().values()), 1) - len(self._running)
 
     def submit(self, batch: Batch) -> None:
-        arguments = self._scenario, self._channel, batch, __version__
-        self._running[self._client.submit(measure, *arguments, pure=False)] = batch
+        job = pickle.dumps((measure, self._scenario, batch, __version__))
+        self._running[self._client.submit(self._task, job, self._channel, pure=False)] = batch
 
     def collect(self) -> list[tuple[Batch, list[Point]]]:
         from asyncio import TimeoutError as Late  # its own class before Python 3.11
@@ -107,11 +109,29 @@ class _Cluster:
             done = wait(list(self._running), _PATIENCE, "FIRST_COMPLETED").done
         except Late:
             return []
-        return [(self._running.pop(future), future.result()) for future in done]
+        return [(self._running.pop(future), pickle.loads(future.result())) for future in done]
 
 
-def _itself(channel: Channel) -> Channel:
-    return channel
+def _self_contained_task() -> Callable[[bytes, bytes], bytes]:
+    """A worker that cannot unpickle a task leaves in silence, so ours unpickles its own work.
+
+    Dask sends a local function whole, and not by the name of its module.
+    """
+
+    def task(job: bytes, channel: bytes) -> bytes:
+        import pickle
+        import socket
+        import sys
+
+        try:
+            work, scenario, batch, version = pickle.loads(job)
+            return pickle.dumps(work(scenario, pickle.loads(channel), batch, version))
+        except ImportError as error:
+            worker = f"the Dask worker on {socket.gethostname()}, run by {sys.executable},"
+            cure = "install the same release there, and check it with `turboeq doctor`"
+            raise OSError(f"{worker} cannot import gr-turboeq ({error}); {cure}") from None
+
+    return task
 
 
 def has_dask() -> bool:

@@ -45,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         is_explained = isinstance(error, UsageError | OSError)
         cause = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        if isinstance(error, ImportError) and "turboeq doctor" not in cause:
+            cause += "; `turboeq doctor` names the cure"
         print(f"turboeq {arguments.subcommand}: {cause}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
     return 0

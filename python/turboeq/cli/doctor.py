@@ -68,8 +68,9 @@ def _findings(add_blocks: bool) -> Iterator[Finding]:
             grc.add_blocks(Path(settings_file))
             yield Finding("ok", f"Wrote the blocks' folder into {settings_file}")
             *_, searched = json.loads(_ask(sys.executable, _ASK_GNU_RADIO).stdout.splitlines()[-1])
-        yield _blocks(searched)
-        yield from _companions_python()
+        elsewhere = list(_companions_python())
+        yield _blocks(searched, needs_our_command=bool(elsewhere))
+        yield from elsewhere
     yield from _packages()
     if "numba" in sys.modules:
         yield from _old_numba()
@@ -119,7 +120,7 @@ def _no_gnu_radio(answer: "subprocess.CompletedProcess[str]") -> Finding:
     return Finding("FAULT", f"GNU Radio does not load ({cause})", cure)
 
 
-def _blocks(searched: str) -> Finding:
+def _blocks(searched: str, needs_our_command: bool) -> Finding:
     folders = [
         *os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep),
         *searched.split(os.pathsep),
@@ -128,9 +129,12 @@ def _blocks(searched: str) -> Finding:
         if grc.holds_blocks(Path(os.path.expandvars(folder)).expanduser()):
             return Finding("ok", f"Companion finds the blocks in {folder}")
     try:
-        text = f"The blocks in {grc.blocks_folder()} are not on Companion's path"
+        own = grc.blocks_folder()
     except OSError as error:
         return Finding("FAULT", str(error))
+    if needs_our_command and own.name == "blocks":  # installed, and not a checkout's
+        return Finding("ok", f"`turboeq grc` gives Companion the blocks in {own}")
+    text = f"The blocks in {own} are not on Companion's path"
     return Finding("FAULT", text, ["turboeq doctor --add-blocks"])
 
 

@@ -22,6 +22,8 @@ PACKAGES = {
     "sigmf": "python3-jsonschema python3-defusedxml python3-pip",
 }
 _NOT_IN_DEBIAN = "sigmf"
+# Without these, pip picks releases that do not load beside Ubuntu 22.04's NumPy.
+_LIMITS = {"numba": "numba!=0.58.0", "soundfile": "soundfile<0.14"}
 
 
 def missing() -> list[str]:
@@ -38,7 +40,8 @@ def install_commands(names: list[str]) -> list[str]:
     if sys.prefix != "/usr" or not Path("/etc/debian_version").exists():
         has_numpy = "numpy" not in names and importlib.util.find_spec("numpy")
         pin = [f"numpy=={importlib.metadata.version('numpy')}"] if has_numpy else []
-        return [pip("install", *names, *pin)]
+        limits = [_LIMITS[n] for n in names if n in _LIMITS and sys.version_info < (3, 11)]
+        return [pip("install", *names, *limits, *pin)]
     commands = ["sudo apt-get install " + " ".join(PACKAGES[name] for name in names)]
     if _NOT_IN_DEBIAN in names:
         local = sysconfig.get_path("purelib")  # under /usr/local, which apt does not manage

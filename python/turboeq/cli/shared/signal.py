@@ -36,7 +36,7 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--format",
         metavar="F",
-        help="cf32, cs16, cs8 or cu8 (I/Q), s16 or f32 (real); default: from the file's ending",
+        help="cf32, cs32, cs16, cs8 or cu8 (I/Q), f32, s32 or s16 (real); default: from the name",
     )
     add("--sample-rate", type=hertz, metavar="HZ", help="such as 48000, 48k or 2.4e6")
     add("--symbol-rate", type=hertz, metavar="HZ", help="default: the waveform's, if it has one")
