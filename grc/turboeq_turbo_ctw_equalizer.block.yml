@@ -101,9 +101,11 @@ outputs:
 - id: soft_bits
   domain: message
   optional: true
+  hide: ${ output == 'bits' }
 - id: symbols
   domain: message
   optional: true
+  hide: ${ output == 'bits' }
 
 asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
@@ -162,8 +164,8 @@ documentation: >-
 
   Output: for a decoder of your own, the coded bits come deinterleaved and descrambled, and a
   positive value means 1, as in gr-fec. Soft bits have a mean magnitude of 1, for the CC Decoder.
-  Log odds are ln P(1) / P(0), for the LDPC Decoder; where that has a Sigma, set it to 0.707. The
-  soft_bits and symbols ports give each frame as a PDU, whatever Output is.
+  Log odds are ln P(1) / P(0), for the LDPC Decoder; where that has a Sigma, set it to 0.707. With any Output
+  but the first, the ports soft_bits and symbols appear, which give each frame as a PDU.
 
 
   Equalizer Options: a dict of settings, such as {'depth': 3}.

@@ -42,21 +42,19 @@ parameters:
   option_labels: ['Yes', 'No']
   hide: ${ 'part' if probe_spacing else 'all' }
 - id: code
-  label: Code
-  category: Bits
+  # On a block's face only a label can be computed. A long one cuts any value short but a choice.
+  label: ${ CustomDialog(locals()).outcome() + '\nCode' }
   dtype: enum
   default: convolutional
   options: [convolutional, ldpc, alist, none]
   option_labels: [Convolutional, LDPC, LDPC from an alist file, None]
 - id: polynomials
   label: Polynomials
-  category: Bits
   dtype: int_vector
   default: '[0o171, 0o133]'
   hide: ${ 'none' if code == 'convolutional' else 'all' }
 - id: notation
   label: Polynomials Written
-  category: Bits
   dtype: enum
   default: octal
   options: [octal, gr-fec]
@@ -64,13 +62,11 @@ parameters:
   hide: ${ 'part' if code == 'convolutional' else 'all' }
 - id: puncture
   label: Puncture Pattern
-  category: Bits
   dtype: string
   default: "'11'"
   hide: ${ 'all' if code != 'convolutional' else 'none' if '0' in puncture else 'part' }
 - id: termination
   label: Termination
-  category: Bits
   dtype: enum
   default: terminated=true
   options: [terminated=true, terminated=false, tail_biting=true]
@@ -78,7 +74,6 @@ parameters:
   hide: ${ 'part' if code == 'convolutional' else 'all' }
 - id: ldpc_rate
   label: Code Rate
-  category: Bits
   dtype: enum
   default: rate=1/2
   options: [rate=1/3, rate=1/2, rate=2/3, rate=3/4]
@@ -86,38 +81,37 @@ parameters:
   hide: ${ 'none' if code == 'ldpc' else 'all' }
 - id: alist
   label: Alist File
-  category: Bits
   dtype: file_open
   default: ''
   hide: ${ 'none' if code == 'alist' else 'all' }
 - id: interleaver
   label: Interleaver
-  category: Bits
+  category: Bit Order and Checks
   dtype: enum
   default: random
   options: [random, block, permutation, none]
   option_labels: [Random, Block, Permutation, None]
 - id: seed
   label: Interleaver Seed
-  category: Bits
+  category: Bit Order and Checks
   dtype: int
   default: '0'
   hide: ${ 'part' if interleaver == 'random' else 'all' }
 - id: rows
   label: Rows
-  category: Bits
+  category: Bit Order and Checks
   dtype: int
   default: '64'
   hide: ${ 'none' if interleaver == 'block' else 'all' }
 - id: permutation
   label: Permutation
-  category: Bits
+  category: Bit Order and Checks
   dtype: raw
   default: '[1, 3, 0, 2]'
   hide: ${ 'part' if interleaver == 'permutation' else 'all' }
 - id: scrambler
   label: Scrambler
-  category: Bits
+  category: Bit Order and Checks
   dtype: raw
   default: "'none'"
   options: ["'none'", "'lfsr:mask=0x8A,seed=0x7F,length=7'"]
@@ -125,7 +119,7 @@ parameters:
   hide: ${ 'part' if str(scrambler) == 'none' else 'none' }
 - id: scrambled
   label: Scrambler Acts On
-  category: Bits
+  category: Bit Order and Checks
   dtype: enum
   default: information
   options: [information, coded, interleaved, symbols]
@@ -133,7 +127,7 @@ parameters:
   hide: ${ 'all' if str(scrambler) == 'none' else 'part' }
 - id: crc
   label: CRC
-  category: Bits
+  category: Bit Order and Checks
   dtype: string
   default: none
   options: [none, crc32, crc16-ccitt, crc16-x25]
@@ -141,7 +135,7 @@ parameters:
   hide: ${ 'part' if crc == 'none' else 'none' }
 - id: bit_order
   label: First Bit Of A Byte
-  category: Bits
+  category: Bit Order and Checks
   dtype: enum
   default: lsb
   options: [lsb, msb]
@@ -158,8 +152,7 @@ parameters:
   default: ''
   hide: ${ 'none' if save_to else 'part' }
 - id: rolloff
-  # On a block's face only a label can be computed, so the outcome stands above the last one.
-  label: ${ CustomDialog(locals()).outcome() + '\nRoll-off' }
+  label: Roll-off
   dtype: real
   default: '0.35'
 - id: version

@@ -122,7 +122,7 @@ def test_a_custom_waveform_is_the_same_in_the_dialog_the_script_and_its_file(
     block = dragged_in(platform, CUSTOM, {**values, "save_to": "saved.json"})
     assert not list(block.iter_error_messages()) and not (tmp_path / "saved.json").exists()
     shown = block.parent_flowgraph.evaluate("dragged")
-    assert f"{shown.payload_bits} payload bits" in block.params["rolloff"].name
+    assert f"{shown.payload_bits} payload bits" in block.params["code"].name
 
     exec(block.get_var_make(), {"turboeq": turboeq, "self": SimpleNamespace()})
     shown.save("shown.json")
@@ -135,7 +135,7 @@ def test_a_custom_waveform_is_the_same_in_the_dialog_the_script_and_its_file(
 
 def test_a_mistake_in_a_custom_waveform_stands_on_the_block_in_words(platform):
     values, words = {"interleaver": "block", "rows": "7"}, "rows is 7; it must be a divisor of 4096"
-    assert words in " ".join(dragged_in(platform, CUSTOM, values).params["rolloff"].name.split())
+    assert words in " ".join(dragged_in(platform, CUSTOM, values).params["code"].name.split())
     assert words in complaints(platform, CUSTOM, values)[0]
 
 
