@@ -34,7 +34,7 @@ def test_hfdl_recording(scripts, tmp_path):
 
 
 def test_the_live_ber_names_its_floor(scripts):
-    assert "is no errors" in (scripts / "live_display.py").read_text()
+    assert "dotted: no errors" in (scripts / "live_display.py").read_text()
 
 
 def test_the_readmes_commands(tmp_path):

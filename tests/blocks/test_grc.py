@@ -141,7 +141,7 @@ def test_simulated_channel(scripts):
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run")
 def test_live_display(scripts):
-    driver = [sys.executable, ROOT / "tests" / "live_display.py", scripts / "live_display.py"]
+    driver = [sys.executable, ROOT / "tests/helpers/live_display.py", scripts / "live_display.py"]
     result = subprocess.run(
         ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24", *driver],
         env={**os.environ, "XDG_CONFIG_HOME": str(scripts), "QT_QPA_PLATFORM": "xcb"},

@@ -9,9 +9,13 @@ from ..support.arrays import Array, power
 
 _STRETCH = 2**16  # samples that are rated together
 _KEPT_STRETCHES = 16  # a preamble at 2 MS/s and 2400 symbols/s still fits
+# A spectrum costs as much as the search for bursts. So after the first few, one is taken only of
+# every so many stretches, and where the power rises by three deviations of noise's.
+_SPARSE, _RISE = 16, 1.017
 _AVERAGED = 64  # spectra in a stretch
 _STANDS_OUT = 1.8  # times the floor: about five deviations of such an average
 _DEPTH = 100  # a band ends 20 dB below its top, even where the floor is lower
+_LARGEST = 1e12  # NaN and what is larger count as 0, so that powers fit in float32
 
 
 class Band(NamedTuple):
@@ -39,7 +43,7 @@ class Survey:
         self._held = 0
         self._previous = self._best = np.zeros(0, np.complex64)
         self._kept: list[Array] = []
-        self._excess = -1.0
+        self._excess, self._power, self._count = -1.0, 0.0, 0
 
     def push(self, samples: Array) -> None:
         self._parts.append(np.array(samples, np.complex64))
@@ -60,9 +64,18 @@ class Survey:
         return samples if self._is_complex else samples.real, self._band(self._best)
 
     def _rate(self, stretch: Array) -> None:
-        stretch[~np.isfinite(stretch)] = 0
-        _, density, floor = self._spectrum(stretch)
-        excess = np.maximum(density - _STANDS_OUT * floor, 0).mean() * len(stretch)
+        numbers = stretch.view(np.float32)
+        if not -_LARGEST < numbers.min() <= numbers.max() < _LARGEST:
+            numbers[~(abs(numbers) < _LARGEST)] = 0
+        excess, before, self._power = (
+            0.0,
+            self._power,
+            np.vdot(stretch, stretch).real / len(stretch),
+        )
+        self._count += 1
+        if self._power > _RISE * before or self._count < _SPARSE or self._count % _SPARSE == 0:
+            _, density, floor = self._spectrum(stretch)
+            excess = np.maximum(density - _STANDS_OUT * floor, 0).mean() * len(stretch)
         if excess > 2 * self._excess:  # A signal that goes on keeps its start, with the preamble.
             is_continued = self._best is self._previous and len(self._kept) < _KEPT_STRETCHES
             self._kept = self._kept if is_continued else [self._previous]
@@ -74,9 +87,10 @@ class Survey:
     def _spectrum(self, samples: Array) -> tuple[Array, Array, float]:
         """Frequencies in order, the power density at each, and its floor."""
         bins = max(len(samples) // _AVERAGED // 2 * 2, 2)
-        rows = samples[: len(samples) // bins * bins].reshape(-1, bins).astype(np.complex128)
-        rows = (rows - rows.sum() / max(rows.size, 1)) * np.hanning(bins)
-        density = fft.fftshift(power(fft.fft(rows)).sum(axis=0)) / max(rows.size, 1)
+        rows = samples[: len(samples) // bins * bins].reshape(-1, bins)
+        rows = (rows - np.complex64(rows.sum() / max(rows.size, 1))) * np.hanning(bins).astype("f4")
+        density = fft.fftshift(power(fft.fft(rows, overwrite_x=True)).sum(axis=0)).astype(float)
+        density /= max(rows.size, 1)
         first = 0 if self._is_complex else bins // 2
         frequencies, density = np.arange(first, bins) / bins - 0.5, density[first:]
         return frequencies, density, float(np.quantile(density, 0.15))

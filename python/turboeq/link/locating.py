@@ -31,6 +31,7 @@ class FrameLocator:
         self._size = fft.next_fast_len(self._lags + 2 * len(preamble))
         self._matched = fft.fft(preamble, self._size).conj() / power(preamble).sum()
         self._sidelobes = fft.ifft(self._matched * fft.fft(preamble, self._size))
+        self._offset, self._peak = 0, np.inf  # in bins, and what the search found there
 
     def locate(self, samples: Samples) -> tuple[int, int]:
         """Where to cut, from the hint: the frame's start, and its first path.
@@ -62,10 +63,18 @@ class FrameLocator:
         return power(paths).sum(axis=0)
 
     def _correlations(self, samples: Samples) -> Array:
-        """With the preamble, at the carrier offset that gives the highest peak."""
+        """With the preamble, at the latest carrier offset; if the peak has halved, at the best."""
         spectrum, bins = fft.fft(samples, self._size), round(_MAX_OFFSET * self._size)
-        trials = (
-            fft.ifft(np.roll(spectrum, shift, axis=1) * self._matched)[:, : self._lags]
-            for shift in range(-bins, bins + 1)
-        )
-        return max(trials, key=lambda trial: power(trial).sum(axis=0).max())
+
+        def at(offset: int) -> Array:
+            return fft.ifft(np.roll(spectrum, offset, axis=1) * self._matched)[:, : self._lags]
+
+        def peak(correlations: Array) -> float:
+            powers = power(correlations).sum(axis=0)
+            return float(powers.max() / powers.mean()) if powers.any() else 0.0
+
+        latest = at(self._offset)
+        if peak(latest) > max(self._peak / 2, _SIGNIFICANT):
+            return latest
+        self._peak, self._offset = max((peak(at(each)), each) for each in range(-bins, bins + 1))
+        return at(self._offset)
