@@ -67,15 +67,12 @@ class Survey:
         numbers = stretch.view(np.float32)
         if not -_LARGEST < numbers.min() <= numbers.max() < _LARGEST:
             numbers[~(abs(numbers) < _LARGEST)] = 0
-        excess, before, self._power = (
-            0.0,
-            self._power,
-            np.vdot(stretch, stretch).real / len(stretch),
-        )
+        excess, before = 0.0, self._power
+        self._power = float(np.vdot(stretch, stretch).real) / len(stretch)
         self._count += 1
         if self._power > _RISE * before or self._count < _SPARSE or self._count % _SPARSE == 0:
             _, density, floor = self._spectrum(stretch)
-            excess = np.maximum(density - _STANDS_OUT * floor, 0).mean() * len(stretch)
+            excess = float(np.maximum(density - _STANDS_OUT * floor, 0).mean()) * len(stretch)
         if excess > 2 * self._excess:  # A signal that goes on keeps its start, with the preamble.
             is_continued = self._best is self._previous and len(self._kept) < _KEPT_STRETCHES
             self._kept = self._kept if is_continued else [self._previous]
