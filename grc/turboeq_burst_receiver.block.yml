@@ -116,8 +116,8 @@ asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ sample_rate > 0 }
 - "${ 0 < (symbol_rate or waveform.symbol_rate or 0) * (1 + waveform.rolloff) <= sample_rate  # Symbol Rate must be given, and the signal must fit in Sample Rate }"
-- ${ carrier is None or abs(carrier) <= sample_rate / 2 }
-- "${ str(items) == 'complex' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
+- ${ carrier in (None, 'auto') or abs(carrier) <= sample_rate / 2 }
+- "${ str(items) == 'complex' or carrier == 'auto' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 32 }
 - "${ max_offset_hz is None or 0 <= max_offset_hz <= (symbol_rate or waveform.symbol_rate) / 4  # at most a quarter of Symbol Rate }"

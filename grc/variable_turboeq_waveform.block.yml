@@ -8,8 +8,8 @@ parameters:
   label: Preset
   dtype: enum
   default: paper
-  options: [paper, burst, hfdl, mil-std-188-110a, stanag-4285, stanag-4539, file]
-  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A, STANAG 4285, STANAG 4539, From a file]
+  options: [paper, burst, hfdl, mil-std-188-110a, stanag-4285, stanag-4539, auto, file]
+  option_labels: [Paper, Burst, HFDL, MIL-STD-188-110A, STANAG 4285, STANAG 4539, Any HF (receive only), From a file]
 - id: file
   label: File (.json)
   dtype: file_open
@@ -122,7 +122,7 @@ parameters:
   default: '1'
   hide: all
 
-value: ${ turboeq.waveform(file) if preset == 'file' else turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes, code=str(burst_code)) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
+value: ${ turboeq.waveform(file) if preset == 'file' else turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes, code=str(burst_code)) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('auto') if preset == 'auto' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
 
 asserts:
@@ -142,6 +142,8 @@ templates:
     self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes}, code='${burst_code}')
     % elif preset == 'hfdl':
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
+    % elif preset == 'auto':
+    self.${id} = ${id} = turboeq.waveform('auto')
     % elif preset == 'stanag-4285':
     self.${id} = ${id} = turboeq.waveform('stanag-4285', bit_rate=${int(rate_4285) or None}, interleaver=${None if interleaver_4285 == 'any' else repr(str(interleaver_4285))})
     % elif preset == 'stanag-4539':
@@ -177,5 +179,8 @@ documentation: >-
 
   STANAG 4285 announces no mode. A receiver tries the coded modes that Rate and Interleaver leave
   open; an uncoded one must be named.
+
+
+  Any HF: a Burst Receiver looks for all four HF waveforms. Its Carrier may also be 'auto'.
 
 file_format: 1

@@ -21,7 +21,7 @@ _NAMES_BY_MODULE = {
         "custom_waveform",
     ),
     "equalizers": ("Diagnostics", "Equalizer", "FrameEqualizer"),
-    "link": ("Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"),
+    "link": ("Burst", "Frame", "Receiver", "Scanner", "Synchronizer", "Transmitter", "pulse_shape"),
     "analysis": ("ErrorCount",),
     "recordings": ("open_recording",),
     "blocks": (

@@ -198,7 +198,9 @@ class turbo_ctw_equalizer(EqualizerBlock):
         elif frame.fields:
             info["fields"] = dict(frame.fields)
         info.update({name: getattr(frame, name) for name in _IN_TAG}, length=len(frame.bits))
-        self.publish_packet(info, frame.payload)
+        if frame.damaged:
+            info["damaged"] = True
+        self.publish_packet({**info, "parts": frame.parts} if frame.parts else info, frame.payload)
         self.publish("diagnostics", lambda: to_pmt({**info, **vars(frame)}))
         if self.on_frame:
             self.on_frame(frame, info)

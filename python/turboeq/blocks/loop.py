@@ -243,6 +243,8 @@ class loop_siso_decoder(_Listener):
         is_final = count >= self._iterations or (self._early_stop and decision.is_settled)
         if is_final:
             self._decider = None
+            if layout.check.is_damaged(decision.llrs):
+                info["damaged"] = True
             self._pending.append(tagged_frame(decision.bits, info))
             self.publish_packet({**info, "length": len(decision.bits)}, decision.payload)
         self.publish("extrinsic", lambda: pdu({**info, "final": is_final}, decision.extrinsic))

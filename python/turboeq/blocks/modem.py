@@ -5,6 +5,7 @@ from gnuradio import blocks, gr
 
 from ..equalizers import Equalizer
 from ..link.burst_shaper import DEFAULT_AMPLITUDE, DEFAULT_GAP, BurstShaper
+from ..link.scanner import Carrier
 from ..link.shaping import passband_of
 from ..support import checks
 from ..waveforms import Waveform
@@ -110,7 +111,7 @@ class burst_receiver(Hierarchy):
         waveform: Waveform,
         sample_rate: float,
         symbol_rate: float | None = None,
-        carrier: float | None = None,
+        carrier: Carrier = None,
         channel_length: int | None = None,
         max_offset_hz: float | None = None,
         items: str = "complex",

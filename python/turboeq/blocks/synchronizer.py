@@ -11,11 +11,13 @@ from ..frontend.tuner import OVERSAMPLING
 from ..link import Burst, Synchronizer
 from ..link.message_reader import LONGEST_FADE_S
 from ..link.samples import MAX_BRANCHES
+from ..link.scanner import Carrier, Scanner
 from ..link.shaping import passband_of
 from ..recordings.faults import Faults
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
+from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block
 from .runtime.clock import RadioTime, SampleClock, radio_time
@@ -32,7 +34,7 @@ class burst_synchronizer(Block):
     Args:
         items: "complex" or "real" input.
         antennas: The number of inputs. All of them go into each frame, as its branches.
-            The other arguments are those of `Synchronizer`.
+            The other arguments are those of `Synchronizer`, or of `Scanner`.
 
     Attributes:
         overflows: How often `rx_time`, or a recording, has told of lost samples.
@@ -49,7 +51,7 @@ class burst_synchronizer(Block):
         waveform: Waveform,
         sample_rate: float,
         symbol_rate: float | None = None,
-        carrier: float | None = None,
+        carrier: Carrier = None,
         channel_length: int | None = None,
         max_offset_hz: float | None = None,
         items: str = "complex",
@@ -60,12 +62,17 @@ class burst_synchronizer(Block):
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
         super().__init__(item_type, np.complex64, inputs=antennas)
         self.enlarge_buffer(self.gateway, _OUTPUT_BUFFER)
-        self._synchronizer = Synchronizer(
-            waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz, max_doppler
-        )
-        self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
-        if items == "real":
-            self._passband.check_real()
+        bounds = channel_length, max_offset_hz, max_doppler
+        self._synchronizer: Synchronizer | Scanner
+        if isinstance(carrier, str | tuple) or len(members_of(waveform)) > 1:
+            self._synchronizer = Scanner(waveform, sample_rate, symbol_rate, carrier, *bounds)
+            self._passband = passband_of(waveform, sample_rate, symbol_rate, 0.0)
+        else:
+            self._synchronizer = Synchronizer(waveform, sample_rate, symbol_rate, carrier, *bounds)
+            self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
+            if items == "real":
+                self._passband.check_real()
+        self._has_messages = any(isinstance(w, MessageWaveform) for w in members_of(waveform))
         self.waveform, self._antennas = waveform, antennas
         self._clock = SampleClock(sample_rate)
         self.overflows = self.cut_frames = self.unsupported = self.undecodable_frames = 0
@@ -114,11 +121,12 @@ class burst_synchronizer(Block):
         if not gap:
             return
         self.overflows += 1
-        if isinstance(self._synchronizer.waveform, MessageWaveform) and 0 < gap <= LONGEST_FADE_S:
+        if self._has_messages and 0 < gap <= LONGEST_FADE_S:
             yield from self._bridge(round(gap * self._passband.sample_rate))
             return
         held = self._synchronizer.flush()
-        whole = [burst for burst in held if self._end_of(burst) <= self._clock.stretch_s]
+        # A message's last blocks tell for themselves whether they are damaged.
+        whole = [b for b in held if self._has_messages or self._end_of(b) <= self._clock.stretch_s]
         self.cut_frames += len(held) - len(whole)
         yield from self._deliver(whole)
         self._clock.restart(gap)
@@ -155,6 +163,8 @@ class burst_synchronizer(Block):
             "cfo_hz": burst.cfo_hz,
             **self._clock.times_at(burst.time_s),
         }
+        if burst.waveform:
+            info.update(waveform=burst.waveform, carrier_hz=burst.carrier_hz)
         if burst.layout.fields:
             info["fields"] = dict(burst.layout.fields)
         return tagged_frame(np.column_stack(list(burst.samples)).ravel(), info)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from .shared.devices import add_device_arguments, device_named
 from .shared.progress import showing_progress
-from .shared.signal import add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.signal import AUTO, add_signal_arguments, chosen_waveform, creating, upright_passband
 from .shared.usage import UsageError, add_receiver_arguments, checking_arguments, hertz
 
 if TYPE_CHECKING:
     from ..blocks import burst_receiver
     from ..frontend import Passband
+    from ..link.scanner import Carrier
     from ..recordings import Recording
     from ..waveforms import Waveform
 
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-offset",
         type=hertz,
         metavar="HZ",
-        help="how far from the carrier to search; default: 5 %% of the symbol rate",
+        help="how far from the carrier to search; default: 300 for HF, or 5 %% of the symbol rate",
     )
     add(
         "--max-doppler",
@@ -59,6 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from ..blocks import recording_source
     from ..frontend.survey import Survey
+    from ..link.characters import Framing
     from ..recordings import RecordingError
     from ..recordings.payloads import PayloadOutput
     from ..recordings.streams import STANDARD
@@ -81,7 +83,10 @@ def run(arguments: argparse.Namespace) -> None:
             rate = recording.sample_rate if arguments.sample_rate is None else arguments.sample_rate
         passband = upright_passband(arguments, waveform, rate, is_complex)
         items = "complex" if recording or is_complex else "real"
-        receiver = _receiver(arguments, waveform, passband, items, live=device is not None)
+        carrier = _searched_carrier(arguments, waveform, passband, is_complex)
+        receiver = _receiver(arguments, waveform, passband, carrier, items, live=device is not None)
+        if arguments.framing:
+            Framing(arguments.framing)  # to refuse a wrong one before the output is made
     inverter = [conjugate_cc()] if arguments.invert and is_complex else []
     survey = Survey(is_complex)
     receiver.synchronizer.while_searching = lambda new: survey.push(new.conj() if inverter else new)
@@ -92,7 +97,9 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.output:
             with creating([arguments.output], recording.files if recording else (), "recording"):
                 output = stack.enter_context(PayloadOutput(arguments.output))
-        report = FrameReport(arguments.json, output, arguments.invert)
+        report = FrameReport(
+            waveform.name, arguments.json, output, arguments.invert, arguments.framing
+        )
         receiver.synchronizer.warns_at_stop = False  # Only Ctrl-C or a failure stops it early.
         receiver.equalizer.on_frame = report.add
         try:
@@ -107,10 +114,26 @@ def run(arguments: argparse.Namespace) -> None:
     print(report.summary(receiver, recording, advise), file=sys.stderr)
 
 
+def _searched_carrier(
+    arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
+) -> "Carrier":
+    """Real samples hold an inverted signal upright at the negative carrier."""
+    from ..waveforms.hf.any_hf import members_of
+
+    is_mirrored = arguments.invert and not is_complex
+    if arguments.carrier == AUTO:
+        return (-passband.sample_rate / 2, 0.0) if is_mirrored else AUTO
+    if arguments.carrier is None and waveform.name == AUTO:
+        usual = sorted(-member.carrier for member in members_of(waveform))
+        return (usual[0], usual[-1]) if is_mirrored else None
+    return passband.carrier
+
+
 def _receiver(
     arguments: argparse.Namespace,
     waveform: "Waveform",
     passband: "Passband",
+    carrier: "Carrier",
     items: str,
     live: bool,
 ) -> "burst_receiver":
@@ -119,8 +142,8 @@ def _receiver(
     return burst_receiver(
         waveform,
         passband.sample_rate,
-        passband.symbol_rate,
-        passband.carrier,
+        arguments.symbol_rate,
+        carrier,
         channel_length=arguments.channel_length,
         max_offset_hz=arguments.max_offset,
         items=items,

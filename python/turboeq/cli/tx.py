@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from .shared.devices import Device, add_device_arguments, device_named
 from .shared.progress import showing_progress
-from .shared.signal import add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.signal import AUTO, add_signal_arguments, chosen_waveform, creating, upright_passband
 from .shared.usage import UsageError, checking_arguments
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ class _Transmission:
     """The payload on its way to becoming samples."""
 
     def __init__(self, arguments: argparse.Namespace) -> None:
+        from ..link.characters import Framing
         from ..link.numbering import NumberingTransmitter
         from ..recordings.streams import Input
 
@@ -63,6 +64,9 @@ class _Transmission:
             raise UsageError(f"{arguments.payload} is empty; there is nothing to send")
         self._transmitter = NumberingTransmitter(self.waveform)
         self._bytes = self._samples = 0
+        self._framing = Framing(arguments.framing) if arguments.framing else None
+        if arguments.carrier == AUTO or self.waveform.name == AUTO:
+            raise UsageError("auto is for receiving: name the --waveform and the --carrier to send")
 
     def tune(self, sample_rate: float | None, is_complex: bool) -> None:
         from ..link.burst_shaper import BurstShaper
@@ -81,7 +85,8 @@ class _Transmission:
             for payload in read_payloads(self.source, self._transmitter.frame_bytes):
                 if not payload:
                     yield None
-                for symbols in self._transmitter.bursts(payload):
+                sent = self._framing.encode(payload) if self._framing else payload
+                for symbols in self._transmitter.bursts(sent):
                     yield symbols
                     self._samples += self.shaper.length(symbols)
                 self._bytes += len(payload)

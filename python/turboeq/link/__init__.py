@@ -2,8 +2,9 @@
 
 from .burst_reader import Burst
 from .receiver import Frame, Receiver
+from .scanner import Scanner
 from .shaping import pulse_shape
 from .synchronizer import Synchronizer
 from .transmitter import Transmitter
 
-__all__ = ["Burst", "Frame", "Receiver", "Synchronizer", "Transmitter", "pulse_shape"]
+__all__ = ["Burst", "Frame", "Receiver", "Scanner", "Synchronizer", "Transmitter", "pulse_shape"]

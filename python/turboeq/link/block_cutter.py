@@ -15,6 +15,7 @@ from .joining import CLEAR_LEAD, place_scores
 from .receiver import Frame, Receiver
 
 _CLEAR_EVIDENCE = 20.0  # nats by which a mode's code must suit a block better than any other's
+_LEAST_OF_SPAN = 0.3  # with less of the interleaver heard, a trial is not worth its time
 _BLOCKS_KEPT = 2  # before the one on trial, for when that one decides
 _HOPELESS_ERRORS, _WELL_HEARD = 0.2, 0.8  # shares of the bits and of the probes, that do not agree
 
@@ -90,12 +91,14 @@ class BlockCutter:
     def _try(self, modes: list[MessageMode], is_over: bool) -> None:
         """On their next block, which has the same samples. One pass serves each constellation."""
         samples, _ = self._cut(modes[0])
+        span = len(self._window(modes[0])) - modes[0].start_of(1)  # over which a bit is spread
+        is_enough = np.count_nonzero(samples[0]) > _LEAST_OF_SPAN * span
         heard: dict[int, Llrs | None] = {}
         evidence = {}
         for mode in modes:
             layout = mode.open_block(self._next[mode])
             if layout.constellation.bits_per_symbol not in heard:
-                frame = self._decode(samples, layout, iterations=1)
+                frame = self._decode(samples, layout, iterations=1) if is_enough else None
                 heard[layout.constellation.bits_per_symbol] = (
                     _sent(layout, frame) if frame else None
                 )

@@ -23,6 +23,8 @@ class Burst:
         time_s: When its first symbol after the lead-in arrived, from the first input sample.
         cfo_hz: How far above the given carrier it lay.
         doppler: By what share it arrived too fast, from motion and clock error.
+        waveform: From a `Scanner`: the name of its waveform.
+        carrier_hz: From a `Scanner`: where its centre lay in the input.
     """
 
     samples: Samples = field(repr=False)
@@ -30,6 +32,8 @@ class Burst:
     time_s: float
     cfo_hz: float
     doppler: float = 0.0
+    waveform: str | None = None
+    carrier_hz: float | None = None
 
 
 class BurstReader:

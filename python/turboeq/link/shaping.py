@@ -14,6 +14,8 @@ def passband_of(
 ) -> Passband:
     """The waveform's own rate and carrier stand in for those that are None."""
     checked_waveform(waveform)
+    if isinstance(carrier, str | tuple):
+        checks.refuse("carrier", carrier, "a number: only a Scanner or a receiver block finds it")
     rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
     if rate is None:
         checks.refuse("symbol_rate", rate, f"given in Hz: {waveform.name} has none of its own")

@@ -12,6 +12,7 @@ from ..frontend.tuner import OVERSAMPLING
 from ..support import checks
 from ..support.arrays import Samples
 from ..waveforms import Layout, UnsupportedModeError, Waveform
+from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .burst_reader import Burst, BurstReader
@@ -65,6 +66,8 @@ class Synchronizer:
         max_doppler: float | None = None,
     ) -> None:
         self._receiver = Receiver(waveform, channel_length=channel_length)
+        if len(members_of(waveform)) > 1:
+            checks.refuse("waveform", waveform, "a single one: a Scanner looks for several")
         self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         self.waveform = waveform
         self.channel_length = self._receiver.channel_length

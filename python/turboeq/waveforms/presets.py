@@ -11,6 +11,7 @@ from ..support.specs import parse_options
 from .burst import burst
 from .custom import load_waveform
 from .custom.stored import ENDING
+from .hf.any_hf import any_hf
 from .hf.hfdl import hfdl
 from .hf.mil_110a import mil_std_188_110a
 from .hf.stanag_4285 import stanag_4285
@@ -25,6 +26,7 @@ WAVEFORMS: dict[str, Callable[..., Waveform]] = {
     "mil-std-188-110a": mil_std_188_110a,
     "stanag-4285": stanag_4285,
     "stanag-4539": stanag_4539,
+    "auto": any_hf,
 }
 
 

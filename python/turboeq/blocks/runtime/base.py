@@ -76,8 +76,8 @@ class Block(gr.basic_block):
             self.message_port_pub(name, make_message())
 
     def publish_packet(self, info: Info, payload: bytes) -> None:
-        """Send a decoded frame to `packets`, or to `rejected` if it failed its check."""
-        port = "rejected" if info["crc_ok"] is False else "packets"
+        """Send a decoded frame to `packets`, or to `rejected` if it is not to be trusted."""
+        port = "rejected" if info["crc_ok"] is False or info.get("damaged") else "packets"
         self.publish(port, lambda: pdu(info, payload))
 
     def warn(self, count: int, what: str, cure: str = "") -> None:

@@ -11,6 +11,7 @@ from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
 from ...waveforms.burst import CODE_RATES, BurstWaveform, burst
+from ...waveforms.hf.any_hf import members_of
 
 _EBN0_DB = 7.0  # low enough that the first pass leaves work for the second
 _ITERATIONS = 6  # the last ones, with the frame decoded, take paths of their own
@@ -36,12 +37,13 @@ def warm_up_receiver(receiver: Receiver) -> None:
 
 
 def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None:
-    rate = waveform.symbol_rate or 1.0
-    rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)
-    signal = pulse_shape(np.pad(_test_frame(waveform), 100), waveform, *rates)
-    synchronizer = Synchronizer(waveform, *rates, channel_length)
-    synchronizer.push(_noisy(signal, waveform))
-    synchronizer.flush()
+    for member in members_of(waveform):
+        rate = member.symbol_rate or 1.0
+        rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)
+        signal = pulse_shape(np.pad(_test_frame(member), 100), member, *rates)
+        synchronizer = Synchronizer(member, *rates, channel_length)
+        synchronizer.push(_noisy(signal, member))
+        synchronizer.flush()
 
 
 def _test_frame(waveform: Waveform) -> Symbols:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...frontend.survey import Band, Survey, symbol_rate_in
-from ...link import Synchronizer
+from ...link import Scanner
 from ...support.arrays import Array
 from ...waveforms import WAVEFORMS, waveform
 from .signal import chosen_waveform, upright_passband
@@ -41,7 +41,7 @@ def _changes(
 ) -> Iterator[dict[str, Any]]:
     """The changes of options that would agree with what was heard."""
     chosen = chosen_waveform(arguments)
-    others = [each for each in map(waveform, WAVEFORMS) if each.name != chosen.name]
+    others = [each for each in map(waveform, WAVEFORMS) if each.name not in (chosen.name, "auto")]
     measured = symbol_rate_in(samples, band) * sample_rate if band else 0.0
     for each in (chosen, *others):
         base: dict[str, Any] = {} if each is chosen else {"waveform": each.name}
@@ -76,7 +76,7 @@ def _finds(
         )
         rate = changes.get("sample_rate", sample_rate)
         passband = upright_passband(arguments, tried, rate, samples.dtype.kind == "c")
-        synchronizer = Synchronizer(tried, rate, passband.symbol_rate, passband.carrier)
+        synchronizer = Scanner(tried, rate, arguments.symbol_rate, passband.carrier)
         upright = samples.conj() if arguments.invert else samples
         return bool(synchronizer.push(upright) or synchronizer.flush())
     return False

@@ -13,13 +13,19 @@ if TYPE_CHECKING:
     from ...frontend import Passband
     from ...waveforms import Waveform
 
+AUTO = "auto"
+
 _WAVEFORM_OPTIONS = {
     "modulation": (str, "NAME", "burst, paper: bpsk, qpsk, 8psk, 16qam or 64qam"),
     "code": (str, "NAME", "burst: convolutional or ldpc"),
     "code_rate": (str, "RATE", "burst: such as 1/2 or 3/4"),
     "payload_bytes": (int, "N", "burst: the most in one frame"),
-    "bit_rate": (int, "BPS", "hfdl, mil-std-188-110a"),
-    "interleaver": (str, "NAME", "mil-std-188-110a: short or long"),
+    "bit_rate": (int, "BPS", "any HF waveform"),
+    "interleaver": (
+        str,
+        "NAME",
+        "110a: short, long, zero; 4285: short, long, none; 4539: us, vs, s, m, l, vl",
+    ),
     "slots": (int, "N", "hfdl: 1 or 2"),
 }
 
@@ -30,8 +36,8 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
         "--waveform",
         default="burst",
         metavar="NAME",
-        help="burst (default), mil-std-188-110a, hfdl or paper; or NAME:OPTION=VALUE,...; "
-        "or a custom waveform's FILE.json",
+        help="burst (default), stanag-4285, stanag-4539, mil-std-188-110a, hfdl, paper or, "
+        "for rx, auto: any HF one; or NAME:OPTION=VALUE,...; or a custom waveform's FILE.json",
     )
     add(
         "--format",
@@ -42,14 +48,22 @@ def add_signal_arguments(parser: argparse.ArgumentParser) -> None:
     add("--symbol-rate", type=hertz, metavar="HZ", help="default: the waveform's, if it has one")
     add(
         "--carrier",
-        type=hertz,
+        type=_carrier,
         metavar="HZ",
-        help="where the signal's centre lies in the samples; default: the waveform's",
+        help="where the signal's centre lies in the samples, or for rx auto: every signal; "
+        "default: the waveform's",
     )
     add("--invert", action="store_true", help="the spectrum is inverted, as on a lower sideband")
-    group = parser.add_argument_group("mode", "A receiver reads it from the air, except for paper.")
+    add("--framing", metavar="F", help="start-stop characters, such as 8n1, 7e1 or 5n1 (ITA2)")
+    group = parser.add_argument_group(
+        "mode", "A receiver finds it by itself, except for paper and for uncoded stanag-4285."
+    )
     for option, (kind, metavar, text) in _WAVEFORM_OPTIONS.items():
         group.add_argument(f"--{option.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+
+
+def _carrier(text: str) -> float | str:
+    return AUTO if text.lower() == AUTO else hertz(text)
 
 
 def chosen_waveform(arguments: argparse.Namespace) -> "Waveform":
@@ -73,6 +87,8 @@ def upright_passband(
         raise UsageError("give --sample-rate: the samples do not tell it")
     if arguments.symbol_rate is None and waveform.symbol_rate is None:
         raise UsageError(f"give --symbol-rate: the {waveform.name} waveform has none of its own")
+    if arguments.carrier == AUTO:
+        return passband_of(waveform, sample_rate, arguments.symbol_rate, 0.0)
     carrier = waveform.carrier if arguments.carrier is None else arguments.carrier
     if not is_complex and carrier == 0:
         raise UsageError("give --carrier: in real samples the signal cannot lie at 0 Hz")

@@ -181,10 +181,13 @@ class Follower:
         return output.ravel(), gains.repeat(self.chunk)
 
     def _refine(self) -> None:
-        """What was found is too short to tell the clock as well as a step needs it."""
+        """What was found is too short to tell the clock as well as a step needs it.
+
+        Its carrier is kept: between sparse probes, whole turns cannot be told.
+        """
         known = self._probes.between(self._found_at, self._found_at + self._step)
         better = self._aligner.refine(self._baseband, self._found, known)
-        self._track = Track(Fix(self._found_at, better.arrival, better.offset), better.scale)
+        self._track = Track(Fix(self._found_at, better.arrival, self._found.offset), better.scale)
         self._is_refined = True
 
     def _sound(self, known: Symbols) -> tuple[Alignment, Soundings, Array, Array]:

@@ -1,0 +1,215 @@
+"""Receiving with no waveform or no carrier named: a `Synchronizer` for each that might be there."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..frontend import History
+from ..frontend.occupancy import fills_band, occupied
+from ..frontend.resampling import mixed
+from ..support import checks
+from ..support.arrays import Samples
+from ..waveforms import Waveform
+from ..waveforms.hf.any_hf import members_of
+from .burst_reader import Burst
+from .samples import as_branches
+from .shaping import passband_of
+from .synchronizer import Synchronizer, Unsupported
+
+Carrier = float | str | tuple[float, float] | None
+
+# In symbols: a stretch whose spectrum is judged; how much before it a channel that opens is given;
+# and how long a channel stays open after its signal, which is longer than any fade.
+_PIECE, _HEAD_START, _HOLD = 1200, 2400, 14_400
+_DEFAULT_REACH = 0.125  # of the symbol rate: how far each channel searches
+_OVERLAP = 1.05
+_FEW_CHANNELS = 6  # so narrow a band may be all signal, with no noise floor to compare with
+_SAME_SIGNAL = 0.3  # carriers closer than this share of the symbol rate
+
+
+@dataclass
+class _Channel:
+    synchronizers: list[Synchronizer]
+    opened: int
+    """The position of its first sample."""
+    fed: int
+    """Of the next."""
+    closes: int = 0
+
+
+class _Claim(NamedTuple):
+    """A signal that one channel has reported, and that a neighbour may hear as well."""
+
+    channel: int
+    waveform: str
+    carrier_hz: float
+    until_s: float
+
+
+class Scanner:
+    """A `Synchronizer` that also takes `waveform("auto")`, and finds the carriers itself.
+
+    Each `Burst` has its `waveform` and `carrier_hz`. Those of one signal come in order.
+
+    Args:
+        carrier: "auto" for the whole band, or the lowest and the highest carrier in Hz. The other
+            values and arguments are those of `Synchronizer`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        sample_rate: float,
+        symbol_rate: float | None = None,
+        carrier: Carrier = "auto",
+        channel_length: int | None = None,
+        max_offset_hz: float | None = None,
+        max_doppler: float | None = None,
+    ) -> None:
+        passband = passband_of(waveform, sample_rate, symbol_rate, 0.0)
+        self.waveform, self._rate, self._symbol_rate = waveform, sample_rate, passband.symbol_rate
+        self._members = members_of(waveform)
+        self._is_upper_half_enough = carrier == "auto"
+        self._is_sweeping = isinstance(carrier, str | tuple)
+        self._carriers: list[float | None]
+        if isinstance(carrier, str | tuple):
+            reach = max_offset_hz or waveform.max_offset_hz or _DEFAULT_REACH * self._symbol_rate
+            self._carriers, max_offset_hz = [*self._grid(carrier, reach)], _OVERLAP * reach
+        else:
+            self._carriers = [carrier]
+        length = waveform.channel_length if channel_length is None else channel_length
+        self._options = symbol_rate, length, max_offset_hz, max_doppler
+        self._piece, self._head_start, self._hold = (
+            math.ceil(symbols * passband.samples_per_symbol)
+            for symbols in (_PIECE, _HEAD_START, _HOLD)
+        )
+        self._history: History | None
+        self._position: int
+        self._synchronizers(0)  # to refuse bad arguments now
+        self._unsupported: list[Unsupported] = []
+        self.undecodable_frames = 0
+        self._begin_stream()
+
+    def push(self, samples: ArrayLike) -> list[Burst]:
+        rows = as_branches(samples)
+        self._history = self._history or History(len(rows))
+        bursts = []
+        for start in range(0, rows.shape[1], self._piece):
+            self._history.append(mixed(rows[:, start : start + self._piece], 0.0))
+            if self._history.end >= self._position + self._piece:
+                bursts += self._advance(self._history, self._position + self._piece)
+        return bursts
+
+    def flush(self) -> list[Burst]:
+        bursts = self._advance(self._history, self._history.end, True) if self._history else []
+        self._begin_stream()
+        return bursts
+
+    def take_unsupported(self) -> list[Unsupported]:
+        taken, self._unsupported = self._unsupported, []
+        return taken
+
+    def _begin_stream(self) -> None:
+        self._history = None
+        self._position = 0
+        self._channels: dict[int, _Channel] = {}
+        self._claims: list[_Claim] = []
+
+    def _grid(self, band: str | tuple[float, float], reach: float) -> list[float]:
+        edge = self._rate / 2
+        if isinstance(band, str):
+            checks.choice("carrier", band, ["auto"])
+            band = -edge, edge
+        low = checks.number("the lowest carrier", band[0], -edge, edge)
+        high = checks.number("the highest carrier", band[1], low, edge)
+        steps = np.arange(round(low / (2 * reach)), round(high / (2 * reach)) + 1)
+        return [*np.clip(2 * reach * steps, -edge, edge).tolist()]
+
+    def _synchronizers(self, channel: int) -> list[Synchronizer]:
+        symbol_rate, bounds = self._options[0], self._options[1:]
+        carrier = self._carriers[channel]
+        return [
+            Synchronizer(each, self._rate, symbol_rate, carrier, *bounds) for each in self._members
+        ]
+
+    def _advance(self, history: History, end: int, is_final: bool = False) -> list[Burst]:
+        for index in self._worth_opening(history.read(max(end - self._piece, 0), end)):
+            if index not in self._channels:
+                opened = max(self._position - self._head_start, 0)
+                self._channels[index] = _Channel(self._synchronizers(index), opened, opened)
+            self._channels[index].closes = end + self._hold
+        found = []
+        for index, channel in sorted(self._channels.items()):
+            samples, channel.fed = history.read(channel.fed, end), end
+            closes = is_final or end >= channel.closes
+            found += [(index, burst) for burst in self._run(index, samples, closes)]
+            if closes:
+                del self._channels[index]
+        self._position = end
+        history.forget_before(end - self._head_start)
+        # Of two channels that report a signal at once, the nearer has the better view.
+        found.sort(key=lambda each: (round(each[1].time_s, 1), abs(each[1].cfo_hz)))
+        if not self._is_sweeping:
+            return [burst for _, burst in found]
+        return [replace(burst, cfo_hz=0.0) for index, burst in found if self._claim(index, burst)]
+
+    def _worth_opening(self, piece: Samples) -> list[int]:
+        if not self._is_sweeping:
+            return [0]
+        carriers, is_real = np.array(self._carriers, float), not piece.imag.any()
+        is_possible = np.ones(len(carriers), bool)
+        if is_real:  # A signal cannot lie on its own mirror image.
+            least = self._symbol_rate / 3
+            is_possible = (abs(carriers) >= least) & (abs(carriers) <= self._rate / 2 - least)
+            is_possible &= carriers > 0 if self._is_upper_half_enough else True
+        if is_possible.sum() > _FEW_CHANNELS:
+            rates = carriers / self._rate, self._symbol_rate / self._rate
+            is_possible &= occupied(piece, *rates)
+        return [*np.flatnonzero(is_possible).tolist()] if piece.any() else []
+
+    def _run(self, index: int, samples: Samples, closes: bool) -> list[Burst]:
+        channel, found = self._channels[index], []
+        start_s, carrier = channel.opened / self._rate, self._carriers[index]
+        for number, (member, each) in enumerate(
+            zip(self._members, channel.synchronizers, strict=True)
+        ):
+            centre = member.carrier if carrier is None else carrier
+            for burst in each.push(samples) + (each.flush() if closes else []):
+                layout = burst.layout.variant(fields={**burst.layout.fields, "waveform": number})
+                found.append(
+                    replace(
+                        burst,
+                        layout=layout if member is not self.waveform else burst.layout,
+                        time_s=start_s + burst.time_s,
+                        waveform=member.name,
+                        carrier_hz=centre + burst.cfo_hz,
+                    )
+                )
+            self._unsupported += [Unsupported(start_s + t, m) for t, m in each.take_unsupported()]
+            self.undecodable_frames += each.undecodable_frames
+            each.undecodable_frames = 0
+        return found
+
+    def _claim(self, channel: int, burst: Burst) -> bool:
+        """False for what another channel has reported, and for the skirt of a neighbour."""
+        assert burst.waveform and burst.carrier_hz is not None
+        same = [
+            claim
+            for claim in self._claims
+            if claim.waveform == burst.waveform
+            and abs(claim.carrier_hz - burst.carrier_hz) < _SAME_SIGNAL * self._symbol_rate
+        ]
+        if any(claim.channel != channel and burst.time_s < claim.until_s for claim in same):
+            return False
+        goes_on = same and burst.layout.fields.get("sequence")  # perhaps through a fade
+        if not (goes_on or fills_band(burst.samples[0], burst.layout.known)):
+            return False
+        length_s = (burst.layout.frame_symbols - burst.layout.lead_in) / self._symbol_rate
+        self._claims = [claim for claim in self._claims if claim not in same]
+        self._claims.append(
+            _Claim(channel, burst.waveform, burst.carrier_hz, burst.time_s + length_s)
+        )
+        return True
