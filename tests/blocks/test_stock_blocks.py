@@ -49,6 +49,20 @@ def test_a_last_frame_that_lacks_much_is_counted(piece, capfd):
     assert "ended inside a frame" in capfd.readouterr().err
 
 
+def test_the_drawn_loop_finds_its_frames_too():
+    equalizer, decoder = turboeq.ctw_equalizer(SHORT), turboeq.loop_siso_decoder(SHORT)
+    back, forth = turboeq.loop_interleaver(SHORT), turboeq.loop_deinterleaver(SHORT)
+    top, sink = gr.top_block(), turboeq.ber_sink(SHORT)
+    top.connect(*modulated(SHORT, 3), delay(40), equalizer)
+    top.connect(decoder, sink)
+    top.msg_connect(equalizer, "extrinsic", forth, "in")
+    top.msg_connect(forth, "out", decoder, "llrs")
+    top.msg_connect(decoder, "extrinsic", back, "in")
+    top.msg_connect(back, "out", equalizer, "priors")
+    finish(top)
+    assert (sink.errors.frames, sink.errors.bit_errors, equalizer.cut_frames) == (2, 0, 1)
+
+
 def test_two_antennas_are_moved_together():
     samples, tags = run(turboeq.channel_model_source(SHORT, "proakis-b", 12, frames=3, gap=50))
     late = np.pad(samples, (30, 0))

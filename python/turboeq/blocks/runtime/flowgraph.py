@@ -48,16 +48,21 @@ def top_of(block: Any) -> Any:
 def name_of(block: Any) -> str:
     """The ID that Companion, or a flowgraph class, gives to it or to what holds it."""
     *holders, top = _outwards(block)
-    names = [name for name, value in vars(top).items() if holders and value is holders[-1]]
-    return names[0] if names else (holders[-1] if holders else block).alias()
+    outermost = holders[-1] if holders else block
+    names = (name for name, value in vars(top).copy().items() if value is outermost)
+    return next(names, outermost.alias())
 
 
 def senders_of(block: Any) -> dict[Any, bool]:
-    """The nearest of our blocks upstream in a running flowgraph, and whether each is adjacent."""
+    """The nearest of our blocks upstream in a running flowgraph, and whether each is adjacent.
+
+    It follows streams, or messages for a block with no stream input.
+    """
     if (top := top_of(block)) is None:
         return {}
     ours = {each.alias(): each for each in _held_by(top)}
-    edges = re.findall(r"^(.*):\w+->(.*):\w+$", f"{top.edge_list()}\n{top.msg_edge_list()}", re.M)
+    listed = top.edge_list() if list(block.in_sig()) else top.msg_edge_list()
+    edges = re.findall(r"^(.*):\w+->(.*):\w+$", listed, re.M)
     senders, queue = {}, [block.alias()]
     for alias in queue:
         for source in (source for source, sink in edges if sink == alias):

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...frontend import History
 from ...link.locating import FrameLocator
 from ...support.arrays import Array
@@ -61,7 +63,7 @@ class FrameSeeker(FrameCutter):
                 self._frames.pop()
                 self.cut_frames += 1
             self._frames.append(_Hinted(hint, self._length_in(tag.value), tag.value))
-        self._past.append(piece.items.reshape(len(piece.items), -1).T)
+        self._past.append(np.atleast_2d(piece.items.T))
         while self._frames and self._is_whole(self._frames[0]):
             yield self._take()
         next_hint = self._frames[0].hint if self._frames else self._past.end
