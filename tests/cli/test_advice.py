@@ -64,6 +64,11 @@ def test_what_was_heard_is_named(count, noise, tone, words, call):
     assert re.search(words, said) and "is found with" not in said
 
 
+def test_an_off_air_signal_inside_a_receivers_passband(shared_data, call):
+    path = shared_data / "hfdl" / "HFDL_test_12k_cf13270_df13270.wav"
+    assert "is found with --waveform hfdl." in call(f"rx {path} {SERIAL}")
+
+
 def test_a_transfer_that_repeats_lacks_nothing(call):
     rates = "--sample-rate 48k --symbol-rate 9600"
     call(f"tx sent {rates} --payload-bytes 60 --output a.cf32")

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from .shared.devices import add_device_arguments, device_named
 from .shared.progress import showing_progress
-from .shared.signal import AUTO, add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.signal import (
+    add_signal_arguments,
+    chosen_waveform,
+    creating,
+    searched_carrier,
+    upright_passband,
+)
 from .shared.usage import UsageError, add_receiver_arguments, checking_arguments, hertz
 
 if TYPE_CHECKING:
@@ -83,7 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
             rate = recording.sample_rate if arguments.sample_rate is None else arguments.sample_rate
         passband = upright_passband(arguments, waveform, rate, is_complex)
         items = "complex" if recording or is_complex else "real"
-        carrier = _searched_carrier(arguments, waveform, passband, is_complex)
+        carrier = searched_carrier(arguments, waveform, passband, is_complex)
         receiver = _receiver(arguments, waveform, passband, carrier, items, live=device is not None)
         if arguments.framing:
             Framing(arguments.framing)  # to refuse a wrong one before the output is made
@@ -112,21 +118,6 @@ def run(arguments: argparse.Namespace) -> None:
                 print(report.summary(receiver, recording, advise), file=sys.stderr)
                 raise
     print(report.summary(receiver, recording, advise), file=sys.stderr)
-
-
-def _searched_carrier(
-    arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
-) -> "Carrier":
-    """Real samples hold an inverted signal upright at the negative carrier."""
-    from ..waveforms.hf.any_hf import members_of
-
-    is_mirrored = arguments.invert and not is_complex
-    if arguments.carrier == AUTO:
-        return (-passband.sample_rate / 2, 0.0) if is_mirrored else AUTO
-    if arguments.carrier is None and waveform.name == AUTO:
-        usual = sorted(-member.carrier for member in members_of(waveform))
-        return (usual[0], usual[-1]) if is_mirrored else None
-    return passband.carrier
 
 
 def _receiver(

@@ -109,7 +109,9 @@ class Survey:
         first, last = start + np.flatnonzero(inside > np.quantile(inside, 0.9) / _DEPTH)[[0, -1]]
         half_bin = (frequencies[1] - frequencies[0]) / 2
         level = 10 * np.log10(density[first : last + 1].mean() / floor)
-        return Band(frequencies[first] - half_bin, frequencies[last] + half_bin, level)
+        return Band(
+            max(frequencies[first] - half_bin, frequencies[0]), frequencies[last] + half_bin, level
+        )
 
 
 def symbol_rate_in(samples: Array, band: Band) -> float:

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -10,10 +11,10 @@ from ...frontend.survey import Band, Survey, symbol_rate_in
 from ...link import Scanner
 from ...support.arrays import Array
 from ...waveforms import WAVEFORMS, waveform
-from .signal import chosen_waveform, upright_passband
+from .signal import chosen_waveform, searched_carrier, upright_passband
 from .usage import UsageError
 
-_MOST_TRIALS = 48  # each takes up to a tenth of a second
+_PATIENCE = 20.0  # seconds of the processor for trials; most take a tenth, a wide scan several
 _TONE_WIDTH = 5 / 1024  # of the sample rate: what the survey's window makes of a line
 
 
@@ -28,11 +29,12 @@ def advice(survey: Survey, arguments: argparse.Namespace, sample_rate: float) ->
         what = "A narrow signal or a tone" if band.width < _TONE_WIDTH else "A signal"
         heard = f"{what} lies from {low:.0f} to {high:.0f} Hz, {band.snr_db:.0f} dB over the noise."
     trials = sorted(filter(None, _changes(arguments, samples, band, sample_rate)), key=len)
-    for changes in trials[:_MOST_TRIALS]:
+    deadline = time.process_time() + _PATIENCE
+    for changes in itertools.takewhile(lambda _: time.process_time() < deadline, trials):
         if _finds(samples, sample_rate, arguments, changes):
             return f"{heard}\nA transmission is found {_in_words(changes)}."
     if band:
-        return f"{heard}\nCheck --waveform, --symbol-rate, --carrier, --max-offset and --invert."
+        return f"{heard}\nCheck --waveform, the rates and --invert, or try --carrier auto."
     return f"{heard}\nCheck the tuning, the gain, --format and --sample-rate."
 
 
@@ -45,11 +47,12 @@ def _changes(
     measured = symbol_rate_in(samples, band) * sample_rate if band else 0.0
     for each in (chosen, *others):
         base: dict[str, Any] = {} if each is chosen else {"waveform": each.name}
-        if each is not chosen and each.symbol_rate and arguments.symbol_rate:
-            base["symbol_rate"] = None
+        for option in ("symbol_rate", "carrier") if each is not chosen else ():
+            if getattr(each, option) and getattr(arguments, option):  # It has its own.
+                base[option] = None
         usual = (vars(arguments) | base)["symbol_rate"] or each.symbol_rate
-        fits = usual and (each is chosen or not band or 0.5 < band.width * sample_rate / usual < 2)
-        rates: list[dict[str, Any]] = [{}] if fits else []
+        # Whatever its width: the band may be only a receiver's passband, with the signal inside.
+        rates: list[dict[str, Any]] = [{}] if usual else []
         if measured and not each.symbol_rate:
             rates += [{"symbol_rate": rate} for rate in _roundings(measured)]
         elif measured and usual and each is chosen:  # The clock is wrong, then.
@@ -75,8 +78,10 @@ def _finds(
             waveform(arguments.waveform) if "waveform" in changes else chosen_waveform(arguments)
         )
         rate = changes.get("sample_rate", sample_rate)
-        passband = upright_passband(arguments, tried, rate, samples.dtype.kind == "c")
-        synchronizer = Scanner(tried, rate, arguments.symbol_rate, passband.carrier)
+        is_complex = samples.dtype.kind == "c"
+        passband = upright_passband(arguments, tried, rate, is_complex)
+        carrier = searched_carrier(arguments, tried, passband, is_complex)
+        synchronizer = Scanner(tried, rate, arguments.symbol_rate, carrier)
         upright = samples.conj() if arguments.invert else samples
         return bool(synchronizer.push(upright) or synchronizer.flush())
     return False

@@ -11,6 +11,7 @@ from .usage import UsageError, hertz
 
 if TYPE_CHECKING:
     from ...frontend import Passband
+    from ...link.scanner import Carrier
     from ...waveforms import Waveform
 
 AUTO = "auto"
@@ -98,6 +99,21 @@ def upright_passband(
     if arguments.invert and not (is_complex and arguments.carrier is None):
         return replace(passband, carrier=-carrier)
     return passband
+
+
+def searched_carrier(
+    arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
+) -> "Carrier":
+    """Real samples hold an inverted signal upright at the negative carrier."""
+    from ...waveforms.hf.any_hf import members_of
+
+    is_mirrored = arguments.invert and not is_complex
+    if arguments.carrier == AUTO:
+        return (-passband.sample_rate / 2, 0.0) if is_mirrored else AUTO
+    if arguments.carrier is None and waveform.name == AUTO:
+        usual = sorted(-member.carrier for member in members_of(waveform))
+        return (usual[0], usual[-1]) if is_mirrored else None
+    return passband.carrier
 
 
 @contextmanager
