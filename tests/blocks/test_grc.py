@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import radios
 import yaml
-from flowgraphs import ROOT, ber_totals, grcc, python
+from flowgraphs import ROOT, ber_totals, flowgraph_file, grcc, python
 from gnuradio import turboeq
 from gnuradio.turboeq import blocks
 from gnuradio.turboeq.channels import NAMED_TAPS, WATTERSON_PRESETS
@@ -24,30 +24,6 @@ from gnuradio.turboeq.waveforms import WAVEFORMS
 from hfdl_recording import SQUITTERS, write_hfdl
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-
-
-def flowgraph_file(path, parts, chains, messages=()):
-    """`parts` maps a name to a block's id and the parameters that are not left at the default."""
-    state = {"states": {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}}
-    options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run"}
-    flowgraph = {
-        "options": {"parameters": options, **state},
-        "blocks": [
-            {"name": name, "id": kind, "parameters": parameters, **state}
-            for name, (kind, parameters) in parts.items()
-        ],
-        "connections": [
-            *(
-                [chain[n], "0", chain[n + 1], "0"]
-                for chain in chains
-                for n in range(len(chain) - 1)
-            ),
-            *messages,
-        ],
-        "metadata": {"file_format": 1},
-    }
-    path.write_text(yaml.safe_dump(flowgraph))
-    return path
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+import yaml
 from gnuradio import blocks, gr, turboeq
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -67,6 +68,30 @@ def python(*arguments, **options):
 
 def command(*arguments):
     return python("-m", "gnuradio.turboeq", *arguments)
+
+
+def flowgraph_file(path, parts, chains, messages=()):
+    """`parts` maps a name to a block's id and the parameters that are not left at the default."""
+    state = {"states": {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}}
+    options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run"}
+    flowgraph = {
+        "options": {"parameters": options, **state},
+        "blocks": [
+            {"name": name, "id": kind, "parameters": parameters, **state}
+            for name, (kind, parameters) in parts.items()
+        ],
+        "connections": [
+            *(
+                [chain[n], "0", chain[n + 1], "0"]
+                for chain in chains
+                for n in range(len(chain) - 1)
+            ),
+            *messages,
+        ],
+        "metadata": {"file_format": 1},
+    }
+    path.write_text(yaml.safe_dump(flowgraph))
+    return path
 
 
 def grcc(files, folder):

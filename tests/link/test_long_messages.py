@@ -101,7 +101,7 @@ def test_a_message_is_joined_again_after_whole_frames_are_lost(rng, mode, lost_m
         ((MIL, 1200, "long"), 14, 7, 4.8),
         ((S4285, 2400, "short"), 4, 1.3, 1.3),
         ((S4285, 300, "long"), 14, 12.3, 10),
-        ((S4539, 6400, "m"), 12, 3, 8.64),
+        ((S4539, 6400, "m"), 12, 3.5, 4.32),
     ],
 )
 def test_tuning_in_late(rng, mode, seconds, late_s, lost_s):
@@ -111,6 +111,15 @@ def test_tuning_in_late(rng, mode, seconds, late_s, lost_s):
     assert message.endswith(good_bytes(frames))
     assert len(good_bytes(frames)) >= len(message) - len(text(mode, lost_s))
     assert frames[0].fields["sequence"] == 0 and not any(frame.damaged for frame in frames)
+
+
+@pytest.mark.parametrize(("drift", "lost_bytes"), [(0, 0), (3.5, 3456)])
+def test_a_faded_preamble_costs_nothing_unless_the_carrier_moves(rng, drift, lost_bytes):
+    message = rng.bytes(6000)
+    audio = audio_of(message, S4539, 3200, "vl")
+    audio[: RATE // 7] = 0
+    audio = shifted(audio, drift * np.arange(len(audio)) / RATE)
+    assert good_bytes(frames_in(with_noise(audio, 12, rng), S4539)) == message[lost_bytes:]
 
 
 @pytest.mark.parametrize("mode", [(MIL, 2400, "long"), (S4539, 4800, "l")])

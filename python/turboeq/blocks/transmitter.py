@@ -13,6 +13,7 @@ from ..support import checks
 from ..support.arrays import Array, Symbols
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
+from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block, sent_layout
 from .runtime.framing import END_TAG, FrameCutter, Info, Piece, Tag
 from .runtime.pmts import PDUS, SYSTEM, read_bytes
@@ -96,7 +97,8 @@ class bit_sender(_Sender):
     def _bursts(self, bits: Array, info: Info) -> Iterable[Symbols]:
         if (sequence := info.get("sequence")) is not None:
             self.transmitter.sent = checks.whole_number("a frame tag's sequence", sequence, 0)
-        if len(bits) == self._frame_bits:
+        is_message = isinstance(self.waveform, MessageWaveform) and sequence is None
+        if len(bits) == self._frame_bits and not (is_message and len(bits) % 8 == 0):
             return [self.transmitter.modulate(bits)]
         if len(bits) % 8:
             checks.refuse("a frame's length", len(bits), f"{self._frame_bits} or a multiple of 8")

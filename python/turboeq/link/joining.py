@@ -43,6 +43,8 @@ class Joiner:
         self._max_scale, self._margin = aligner.max_scale, 2 * aligner.margin + waveform.chunk
         self._aligners: dict[int, Aligner] = {}
         self._modes = list({mode.signature: mode for mode in waveform.received}.values())
+        # The entry that is found may not be the first that was sent, or the first thing heard.
+        self._look_back = max(STEP_SYMBOLS, *(entry.period for entry in waveform.entries))
         self.restart(-math.inf)
 
     def restart(self, time: float) -> None:
@@ -55,7 +57,7 @@ class Joiner:
     def horizon(self) -> float:
         """In symbols: nothing before this is needed."""
         first = min((detector.horizon for detector in self._detectors), default=self._since)
-        return first - STEP_SYMBOLS - self._waveform.chunk - self._margin
+        return first - self._look_back * (1 + self._max_scale) - self._margin
 
     def join(self, until: float) -> Joined | None:
         """Go on as far as this time, which is infinite at the end of the stream."""
@@ -162,9 +164,8 @@ class Joiner:
             ):
                 return None
             place = period * int(scores[index].argmax())
-        # The entry may not have been the first that was sent.
         room = self._found.arrival - self._since - self._waveform.chunk // 2
-        follower = self._follower(cycles[index], place, int(np.clip(room, 0, STEP_SYMBOLS)))
+        follower = self._follower(cycles[index], place, int(np.clip(room, 0, self._look_back)))
         return Joined(follower, self._waveform.alike(self._modes[index]))
 
 

@@ -81,7 +81,7 @@ class Scanner:
         else:
             self._carriers = [carrier]
         length = waveform.channel_length if channel_length is None else channel_length
-        self._options = symbol_rate, length, max_offset_hz, max_doppler
+        self._bounds = length, max_offset_hz, max_doppler
         self._piece, self._head_start, self._hold = (
             math.ceil(symbols * passband.samples_per_symbol)
             for symbols in (_PIECE, _HEAD_START, _HOLD)
@@ -129,10 +129,12 @@ class Scanner:
         return [*np.clip(2 * reach * steps, -edge, edge).tolist()]
 
     def _synchronizers(self, channel: int) -> list[Synchronizer]:
-        symbol_rate, bounds = self._options[0], self._options[1:]
-        carrier = self._carriers[channel]
+        """A symbol rate that is given scales those of all the members."""
+        usual, carrier = self.waveform.symbol_rate or 1.0, self._carriers[channel]
+        rates = [(each.symbol_rate or 1.0) / usual * self._symbol_rate for each in self._members]
         return [
-            Synchronizer(each, self._rate, symbol_rate, carrier, *bounds) for each in self._members
+            Synchronizer(each, self._rate, rate, carrier, *self._bounds)
+            for each, rate in zip(self._members, rates, strict=True)
         ]
 
     def _advance(self, history: History, end: int, is_final: bool = False) -> list[Burst]:

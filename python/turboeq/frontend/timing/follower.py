@@ -107,7 +107,10 @@ class Follower:
         room = (before - self.time_of(self.position)) / chunk + 0.5
         if (length := chunk * int(min(self._step // chunk, room))) <= 0:
             return False
-        if not self._is_refined and length == self._step:
+        # Looking back from what was found, the carrier may have been followed a whole turn off.
+        is_astray = abs(self._track.latest_offset - self._found.offset) > 1.5 * _MAX_OFFSET_STEP
+        is_at_found = self.position <= self._found_at < self.position + length
+        if length == self._step and (not self._is_refined or (is_at_found and is_astray)):
             self._refine()
         known = self._probes.between(self.position, self.position + length)
         alignment, soundings, profile, stands_out = self._sound(known)
