@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from gnuradio.turboeq.coding import ConvolutionalCode, Interleaver, SisoDecoder
-from gnuradio.turboeq.coding.unrolled import tail_biting
+from gnuradio.turboeq.coding.unrolled import UnrolledCode, tail_biting
 from gnuradio.turboeq.waveforms.hf.walsh import WalshCode
 from scipy.special import logsumexp
 
@@ -43,3 +43,13 @@ def test_the_walsh_decoder_is_close_to_the_exact_one():
     code = WalshCode(ConvolutionalCode(), Interleaver.block(7, 4, 3, 1))
     decoded, exact = decoded_and_exact(code, 12, 3.0)
     assert np.corrcoef(decoded, exact)[0, 1] > 0.95
+
+
+def test_a_long_run_decodes_in_pieces_as_it_does_whole():
+    rng, mother = np.random.default_rng(2), ConvolutionalCode((0o133, 0o171), terminated=False)
+    llrs = 2 - 4.0 * mother.encode(rng.integers(0, 2, 7000)) + 2 * rng.standard_normal(14_000)
+    code = UnrolledCode(mother, 7000, np.arange(7000), np.arange(14_000))
+    for ours, whole in zip(
+        *(SisoDecoder(c, 7000).decode(llrs) for c in (code, mother)), strict=True
+    ):
+        np.testing.assert_allclose(ours[300:], whole[300:], atol=0.01)  # only one knows its start

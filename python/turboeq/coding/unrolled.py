@@ -11,9 +11,8 @@ from ..support.arrays import LLR_LIMIT, Array, Bits, Llrs
 from .code import Code, Decoded, FrameDecoder
 from .convolutional import ConvolutionalCode
 
-_WRAP_LENGTHS = (
-    14  # constraint lengths decoded beyond each end of a circle; rate 3/4 needs about 10
-)
+_OVERLAP_LENGTHS = 14  # constraint lengths decoded beyond what is wanted; rate 3/4 needs about 10
+_PIECE_STEPS = 3000
 
 
 @dataclass(eq=False)
@@ -37,7 +36,9 @@ class UnrolledCode(Code, FrameDecoder):
 
     def __post_init__(self) -> None:
         self._plain = replace(self.mother, terminated=False, puncture=(1,), repeat=1)
-        self._decoder = self._plain.decoder(self.steps)
+        self._overlap = _overlap(self.mother)
+        self._piece = -(-self.steps // -(-self.steps // _PIECE_STEPS))
+        self._decoder = self._plain.decoder(self._piece + 2 * self._overlap)
 
     @property
     def rate(self) -> float:
@@ -63,9 +64,26 @@ class UnrolledCode(Code, FrameDecoder):
         plain = np.bincount(self.outputs, llrs, self._plain.coded_bits(self.steps))
         by_step = plain.astype(np.float32).reshape(self.steps, -1)
         by_step[self.copies[0]] = by_step[self.copies[1]]
-        extrinsic, information = self._decoder.decode(by_step.ravel())
+        extrinsic, information = self._decode_in_pieces(by_step)
         others = (extrinsic + by_step.ravel())[self.outputs] - llrs
         return Decoded(others.clip(-LLR_LIMIT, LLR_LIMIT), information[self.inputs])
+
+    def _decode_in_pieces(self, by_step: Array) -> Decoded:
+        """The decoder keeps 64 numbers a step. For a whole block they would outgrow every cache."""
+        overlap, piece, width = self._overlap, self._piece, by_step.shape[1]
+        padded = np.pad(by_step, ((overlap, overlap + piece), (0, 0)))
+        extrinsic, information = [], []
+        for start in range(0, self.steps, piece):
+            llrs = padded[start : start + piece + 2 * overlap].copy()
+            llrs[: self.mother.memory] = 0  # idle steps, which lead to any state
+            decoded = self._decoder.decode(llrs.ravel())
+            extrinsic.append(decoded.extrinsic[width * overlap : -width * overlap])
+            information.append(decoded.information[overlap:-overlap])
+        return Decoded(np.concatenate(extrinsic)[: by_step.size], np.concatenate(information))
+
+
+def _overlap(code: ConvolutionalCode) -> int:
+    return _OVERLAP_LENGTHS * (code.memory + 1)
 
 
 def tail_biting(mother: ConvolutionalCode, block_bits: int, blocks: int = 1) -> UnrolledCode:
@@ -74,7 +92,7 @@ def tail_biting(mother: ConvolutionalCode, block_bits: int, blocks: int = 1) -> 
     The first bits set that state with no output, and are encoded last. The decoder runs round the
     circle with an overlap at both ends (Anderson and Hladik, 1998).
     """
-    width, wrap = len(mother.generators), _WRAP_LENGTHS * (mother.memory + 1)
+    width, wrap = len(mother.generators), _overlap(mother)
     first = mother.memory + wrap  # idle steps let the decoder begin in any state
     span = first + block_bits + wrap
     starts = first + span * np.arange(blocks)[:, None]

@@ -1,5 +1,6 @@
 """The blocks of one followed transmission, as the turbo loop sees each with no neighbours."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class BlockCutter:
         return Block(number, samples, alignment, SoftBlock(frame.coded_llrs, frame.llrs), is_astray)
 
     def _is_astray(self, mode: MessageMode, window: range, layout: Layout, frame: Frame) -> bool:
-        if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame)):
+        if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame), frame.bits):
             return True
         presence = self._follower.presence
         if window.start < presence.heard.start or presence.heard.stop < window.stop:
@@ -150,7 +151,12 @@ class BlockCutter:
 
 def _window(mode: MessageMode, number: int) -> range:
     start = mode.start_of(number) - mode.lead
-    return range(start, start + mode.open_block(0).frame_symbols)
+    return range(start, start + _window_symbols(mode))
+
+
+@cache
+def _window_symbols(mode: MessageMode) -> int:
+    return mode.open_block(0).frame_symbols
 
 
 def _first_block(mode: MessageMode, position: int) -> int:

@@ -5,7 +5,7 @@ A decoder that is given nonsense still finds a nearest codeword, and may be sure
 
 import numpy as np
 
-from ..support.arrays import Array, Llrs
+from ..support.arrays import Array, Bits, Llrs
 from ..waveforms import Layout
 from ..waveforms.messages import error_chances
 
@@ -26,14 +26,16 @@ def evidence_for(layout: Layout, sent: Llrs) -> float:
     return float(np.bincount(places, gains, 2 * _PERIOD).reshape(-1, 2).min(axis=1).sum())
 
 
-def contradicts(layout: Layout, sent: Llrs) -> bool:
+def contradicts(layout: Layout, sent: Llrs, bits: Bits) -> bool:
     """Whether the decoder overrules far more of the LLRs' weight than they expect to be wrong.
 
     Random bits lie about (1 - R) / 5 of their number from the nearest word of a code of rate R.
     """
-    _, posterior = _second_opinion(layout, sent)
-    excess = abs(sent) @ ((sent * posterior < 0) - error_chances(sent))
-    return bool(excess > (1 - max(layout.code.rate, 0.5)) / 10 * abs(sent).sum())
+    weights = abs(sent)
+    allowed = weights @ (error_chances(sent) + (1 - max(layout.code.rate, 0.5)) / 10)
+    if weights @ (layout.encode(bits) != (sent < 0)) <= allowed:  # `bits` give a codeword that near
+        return False
+    return bool(weights @ (sent * _second_opinion(layout, sent)[1] < 0) > allowed)
 
 
 def _second_opinion(layout: Layout, sent: Llrs) -> tuple[Array, Array]:
