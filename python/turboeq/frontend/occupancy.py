@@ -15,7 +15,7 @@ _CENTRE = 0.3  # of the symbol rate, on either side
 _LEAST_IN_CENTRE = 0.08  # of what lies outside it; a notch in the middle still leaves 0.3
 _OVER_CHANCE = 0.25  # three times its scatter; the weakest signal that is found has twice this
 _CHUNK = 256  # symbols over which the channel is taken to hold still
-_DYNAMIC_RANGE = 1e-7
+_SKIRTS, _DYNAMIC_RANGE = 3e-4, 1e-7  # of the highest density
 
 
 def occupied(samples: Samples, carriers: Array, symbol_rate: float) -> Array:
@@ -29,14 +29,18 @@ def occupied(samples: Samples, carriers: Array, symbol_rate: float) -> Array:
         return np.zeros(len(carriers), bool)
     rows = np.lib.stride_tricks.sliding_window_view(samples, size, axis=1)[:, :: size // 2]
     density = power(fft.fft(rows * np.hanning(size))).sum(axis=(0, 1))
-    smooth = ndimage.uniform_filter1d(density / (density.max() + 1e-300), _FLOOR_BINS, mode="wrap")
+    density /= density.max() + 1e-300
+    smooth = ndimage.uniform_filter1d(density, _FLOOR_BINS, mode="wrap")
     inside = abs(fft.fftfreq(size)) < _PASSBAND
     floor = np.quantile(smooth[inside], _FLOOR_QUANTILE)
-    reach = _BINS_A_SYMBOL_RATE // 4
-    bins = np.round(carriers * size).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    levels = np.median(density.take(bins, mode="wrap"), axis=1) / (density.max() + 1e-300)
+    centres, sweep = np.round(carriers * size).astype(int)[:, None], np.arange(_BINS_A_SYMBOL_RATE)
+    around = centres + (sweep - len(sweep) // 2) // 2
+    levels = np.median(density.take(around, mode="wrap"), axis=1)
+    # Far below the strongest signal, a skirt may lie above the floor. It has no dip on one side.
+    dips = np.max([smooth.take(centres + s * sweep, mode="wrap").min(axis=1) for s in (-1, 1)], 0)
+    floors = np.where(levels < _SKIRTS, np.maximum(dips, floor), floor)
     least = np.maximum(_UNDER_NEIGHBOUR * ndimage.maximum_filter1d(levels, 3), _DYNAMIC_RANGE)
-    return np.asarray(levels > np.maximum(least, _OVER_FLOOR * floor))
+    return np.asarray(levels > np.maximum(least, _OVER_FLOOR * floors))
 
 
 def fills_band(samples: Array, known: Symbols) -> bool:

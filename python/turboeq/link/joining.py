@@ -120,7 +120,8 @@ class Joiner:
     def _confirmed(self, detection: Detection) -> Detection | None:
         """The best match nearby, at any offset, with what the modes really send at the entry.
 
-        Probes resemble themselves at other delays and offsets, and a detector may take those.
+        Probes resemble themselves at other delays and offsets, and a detector may take those,
+        also of a signal that lies outside its range.
         """
         length, positions = len(self._entry.known), _positions(self._entry)
         variants = self._entry.known[None]
@@ -131,18 +132,17 @@ class Joiner:
         samples = self._aligner.cut(self._baseband, around, 0, length + 2 * reach + self._length)
         windows = np.lib.stride_tricks.sliding_window_view(normalized(samples), length, axis=1)
         size = fft.next_fast_len(5 * length // 2)
-        offsets = detection.offset + fft.fftfreq(size)
-        is_allowed = abs(offsets) <= self._max_offset + 1 / size
-        spectra = fft.fft(windows * variants.conj()[:, None, None], size)[..., is_allowed]
+        spectra = fft.fft(windows * variants.conj()[:, None, None], size)
         matches = power(spectra).mean(axis=1) / np.count_nonzero(variants[0])
         matches /= power(windows).mean(axis=(0, 2)).max() + 1e-30
         totals = np.sort(matches, axis=1)[:, -_PATHS_COUNTED:].sum(axis=1)
-        variant, offset = np.unravel_index(totals.argmax(), totals.shape)
-        if not totals.max() > _CONFIRMED:
+        variant, row = np.unravel_index(totals.argmax(), totals.shape)
+        offset = detection.offset + float(fft.fftfreq(size)[row])
+        if not totals.max() > _CONFIRMED or abs(offset) > self._max_offset + 1 / size:
             return None
-        delay = int(matches[variant, :, offset].argmax())
+        delay = int(matches[variant, :, row].argmax())
         position = detection.position + delay - reach
-        return detection._replace(position=position, offset=float(offsets[is_allowed][offset]))
+        return detection._replace(position=position, offset=offset)
 
     def _follower(self, cycle: Symbols, place: int, earlier: int) -> Follower:
         position, probes = place + self._entry.position, Probes(cycle, self._waveform.chunk)
