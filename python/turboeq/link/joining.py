@@ -136,13 +136,14 @@ class Joiner:
         matches = power(spectra).mean(axis=1) / np.count_nonzero(variants[0])
         matches /= power(windows).mean(axis=(0, 2)).max() + 1e-30
         totals = np.sort(matches, axis=1)[:, -_PATHS_COUNTED:].sum(axis=1)
-        variant, row = np.unravel_index(totals.argmax(), totals.shape)
-        offset = detection.offset + float(fft.fftfreq(size)[row])
-        if not totals.max() > _CONFIRMED or abs(offset) > self._max_offset + 1 / size:
+        offsets = detection.offset + fft.fftfreq(size)
+        in_range = totals * (abs(offsets) <= self._max_offset + 2 / size)
+        variant, row = np.unravel_index(in_range.argmax(), totals.shape)
+        if not in_range.max() > max(_CONFIRMED, totals.max() / 2):
             return None
         delay = int(matches[variant, :, row].argmax())
         position = detection.position + delay - reach
-        return detection._replace(position=position, offset=offset)
+        return detection._replace(position=position, offset=float(offsets[row]))
 
     def _follower(self, cycle: Symbols, place: int, earlier: int) -> Follower:
         position, probes = place + self._entry.position, Probes(cycle, self._waveform.chunk)
