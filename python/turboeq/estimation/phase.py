@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..support.arrays import Array
 
-_PHASE_WALKS = (0.0, 1e-4, 1e-3, 1e-2)  # the bandwidths tried, as rad² a segment
+_PHASE_WALKS = (0.0, 1e-4, 4e-4, 1.5e-3, 5e-3, 1.5e-2, 5e-2)  # the bandwidths tried, as rad² a segment
 _FREQUENCY_SPREAD = 0.03  # rad a segment, before anything is seen
 
 
@@ -63,11 +63,15 @@ def _loop(correlations: Array, precisions: Array, walk: float) -> tuple[float, A
 
     # Rauch, Tung and Striebel's smoother. The frequency is constant, so its last value holds.
     phases, variances = filtered[:, 0].copy(), filtered[:, 2].copy()
+    lever = filtered[-1, 3] / frequency_variance  # the phase's error for a unit error in frequency
+    wander = max(variances[-1] - lever**2 * frequency_variance, 0.0)  # and the rest of its variance
     for index in range(count - 2, -1, -1):
         own_phase, own_frequency, own_variance, cross, own_spread = filtered[index]
         expected = own_phase + cross / own_spread * (frequency - own_frequency)
         variance = max(own_variance - cross**2 / own_spread, 1e-12)
         share = variance / (variance + walk)
         phases[index] = expected + share * (phases[index + 1] - frequency - expected)
-        variances[index] = min(own_variance, variances[index + 1] + walk)
+        wander = (1 - share) * variance + share**2 * wander
+        lever = (1 - share) * cross / own_spread + share * (lever - 1)
+        variances[index] = wander + lever**2 * frequency_variance
     return score, phases, variances

@@ -69,7 +69,7 @@ class ChannelRefitter:
             self._track_again()
             return False
         if outcome != Outcome.KEPT:
-            self._design()
+            self._design(symbols.mean_variance)
         return True
 
     def taps(self) -> Array:
@@ -82,8 +82,8 @@ class ChannelRefitter:
         self._tracker = ChannelTracker(*self._tracker_arguments, assume_fading)
         self._design()
 
-    def _design(self) -> None:
-        self.root = WienerFilter(self._tracker.estimate, self._layout)
+    def _design(self, variance: float = 1.0) -> None:
+        self.root = WienerFilter(self._tracker.estimate, self._layout, variance)
 
     def _track_again(self) -> None:
         schedule = self._schedules.pop(0)

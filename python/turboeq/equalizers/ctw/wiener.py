@@ -7,6 +7,7 @@ single stretch. For real symbols the filter is widely linear: G and u are twice 
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...estimation.estimate import BranchEstimate
 from ...estimation.taps import SEGMENT, whole_segments
 from ...kernels.fourier import power_of_two, transform, transform_back
 from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, ZERO, mean, scaled, single, squared
+from ...kernels.scalars import HALF, ONE, ZERO, mean, scaled, single, squared
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Symbols
 from ...waveforms import Layout
@@ -56,13 +57,16 @@ class Design(NamedTuple):
     bounds: Array  # the data symbols bounds[s] to bounds[s + 1] lie in stretch s
     mean_snrs: Array  # the diagonal of G, for each stretch
     symbol_snrs: Array  # and for each symbol of the frame, before `parts`
+    noise_factors: Array  # for each symbol of the frame: its noise, over what that SNR implies
     parts: float  # 2 if only the real part counts, else 1
 
 
 class WienerFilter:
-    """The filter for one channel estimate."""
+    """The filter for one channel estimate, and soft symbols of about this mean `variance`."""
 
-    def __init__(self, channel: ChannelEstimate, layout: Layout) -> None:
+    def __init__(self, channel: ChannelEstimate, layout: Layout, variance: float = 0.0) -> None:
+        pairs = [_evened(branch, variance) for branch in channel.branches]
+        channel, noises = (replace(channel, branches=each) for each in zip(*pairs, strict=True))
         self.channel, self.layout = channel, layout
         self._blocks, stretch = _plan(channel)
         self._spectra = np.zeros(
@@ -72,7 +76,9 @@ class WienerFilter:
             _add_spectra(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
         bounds, snrs = _stretches(self._spectra, stretch, layout.data_positions)
         parts = 2.0 if layout.is_real else 1.0
-        self.design = Design(layout.placement, stretch, bounds, snrs, channel.symbol_snrs(), parts)
+        gains = channel.symbol_snrs()
+        factors = noises.symbol_snrs() / (gains + _LEAST_SNR)
+        self.design = Design(layout.placement, stretch, bounds, snrs, gains, factors, parts)
         self._snr = sum(snrs.tolist()) / len(snrs)
 
     def is_negligible(self, symbols: SoftSymbols) -> bool:
@@ -106,6 +112,36 @@ def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
     if 2 * block > length:
         return blocks_for(length, length, min(guard, max(length // 8, 2 * span))), length
     return blocks_for(length, block, guard), length
+
+
+@kernel
+def _evened(branch: BranchEstimate, variance: float) -> tuple[BranchEstimate, BranchEstimate]:
+    """The branch with weights w that a stationary filter can undo, and with their noise w² σ².
+
+    Weights of 1 / σ²(t) modulate the unknown symbols too, which leaves ISI that no stationary
+    filter removes: the cleaner the signal, the more. So a sample is weighted by all that disturbs
+    it, w ∝ 1 / (σ²(t) + v |h|²). That becomes 1 / σ²(t) as the symbols become known.
+    """
+    samples, taps, delays, precisions = branch
+    unknown = ZERO
+    for tap in taps.flat:
+        unknown += squared(tap)
+    unknown *= single(variance / len(taps))
+    weights, noises = np.empty_like(precisions), np.empty_like(precisions)
+    pooled = pooled_noise = single(1e-30)
+    for index in range(len(weights)):
+        share = ONE / (ONE + unknown * precisions[index])  # the noise's, of all that disturbs
+        weights[index] = precisions[index] * share
+        pooled += weights[index]
+        pooled_noise += weights[index] * share
+        noises[index] = share
+    for index in range(len(weights)):
+        weights[index] *= pooled / pooled_noise
+        noises[index] *= weights[index] * (pooled / pooled_noise)
+    return (
+        BranchEstimate(samples, taps, delays, weights),
+        BranchEstimate(samples, taps, delays, noises),
+    )
 
 
 @kernel
@@ -195,11 +231,13 @@ def localize(design: Design, means: Symbols, corrections: Symbols, variances: Ar
     """
     values, localized = np.empty_like(means), np.empty_like(variances)
     snrs, parts = select(design.placement, design.symbol_snrs), single(design.parts)
+    factors = select(design.placement, design.noise_factors)
     for stretch, mean_snr in enumerate(design.mean_snrs):
         for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
             weakness = min(mean_snr / (parts * snrs[index] + _LEAST_SNR), single(1e4))
             values[index] = means[index] + scaled(corrections[index], weakness)
             interference = max(variances[index] - ONE / mean_snr, ZERO)
             swelling = max(weakness, ONE)
-            localized[index] = parts * (weakness / mean_snr + interference * swelling * swelling)
+            variance = weakness / mean_snr + interference * swelling * swelling
+            localized[index] = parts * variance * max(factors[index], HALF)
     return Estimates(values, localized)
