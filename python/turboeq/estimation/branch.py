@@ -9,7 +9,7 @@ from ..kernels.scalars import ONE, ZERO, single, squared
 from ..support.arrays import Array
 from .estimate import BranchEstimate
 from .observation import Observation, hints_at_movement, observe
-from .residual import Evidence, Misfit, Residual, Taps, leave_one_out, misfit, noise_in, residual_of
+from .residual import Evidence, Misfit, Residual, Signal, Taps, leave_one_out, misfit, noise_in, residual_of
 from .solver import solve_taps
 from .tap_prior import STATIC, FadingModel, static_model
 from .taps import SEGMENT
@@ -30,12 +30,18 @@ class Branch:
     """The samples have a power of about 1.
 
     Attributes:
+        received: The samples as they came.
+        signal: What the taps are fitted to: those less the `interference`, with the carrier's
+            phase taken out.
         gain: The taps' mean energy.
         errors: That of their error, for each row of them.
     """
 
     def __init__(self, samples: Array, channel_length: int) -> None:
-        self.samples = samples
+        self.received = samples
+        self.signal = Signal(samples, np.zeros(len(samples), np.float32))
+        self.interference: Array | None = None
+        self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
         self._channel_length = channel_length
         self._fitted_to: Evidence | None = None
@@ -43,11 +49,11 @@ class Branch:
     def look_at(self, symbols: Evidence) -> None:
         """Take these symbols for `observe`, `fit` and `turn`."""
         self._symbols = symbols
-        self.residual = residual_of(self.samples, symbols, self.taps, self.noise)
+        self.residual = residual_of(self.signal, symbols, self.taps, self.noise)
 
     def misfit(self, symbols: Evidence, first_data: int) -> Misfit:
         self.look_at(symbols)
-        return misfit(self.samples, self.residual, self.noise, first_data)
+        return misfit(self.signal.samples, self.residual, self.noise, first_data)
 
     def observe(self) -> Observation:
         is_fitted = self._symbols is self._fitted_to
@@ -56,16 +62,16 @@ class Branch:
     def fit(self, model: FadingModel, least_noise: float) -> bool:
         """Solve for the taps and measure the noise; say whether little has changed."""
         before = Fit(self.taps, self.noise, self.residual)
-        self._adopt(_refit(self.samples, self._symbols, before, model, least_noise))
+        self._adopt(_refit(self.signal, self._symbols, before, model, least_noise))
         speed, self.speed = self.speed, model.speed
         return _is_settled(before.noise, self.noise) and abs(self.speed - speed) <= 1
 
     def fit_static(self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool) -> bool:
         """Fit static taps until they settle. With `watch`, give up at a hint of movement: False."""
         self._symbols = symbols
-        start = self.taps, self.noise, self._fitted_to is not None
+        start = self.taps, self.noise, self.taps is not _NO_TAPS
         fit, is_fitted, is_static = _fit_static(
-            self.samples, symbols, start, self._channel_length, least_noise, shrink, watch
+            self.signal, symbols, start, self._channel_length, least_noise, shrink, watch
         )
         if is_fitted:
             self._adopt(fit)
@@ -80,15 +86,29 @@ class Branch:
     def turn(self, phases: Array) -> None:
         """Take a phase, one for each segment, out of the samples and the moving taps."""
         centres = (np.arange(len(phases)) + 0.5) * SEGMENT - 0.5
-        smooth = np.interp(np.arange(len(self.samples)), centres, phases)
-        self.samples = self.samples * np.exp(-1j * smooth).astype(np.complex64)
+        smooth = np.interp(np.arange(len(self.received)), centres, phases)
+        rotation = np.exp(-1j * smooth).astype(np.complex64)
+        self._rotation = rotation if self._rotation is None else self._rotation * rotation
+        self.signal = self.signal._replace(samples=self.signal.samples * rotation)
         if self.speed != STATIC:
             self.taps.values[:] *= np.exp(-1j * phases[:, None])
         self.look_at(self._symbols)
 
+    def unturned(self, values: Array) -> Array:
+        """With the carrier's phase put back."""
+        return values if self._rotation is None else values * self._rotation.conj()
+
+    def cancel(self, interference: Array, kept: Array) -> None:
+        """Take this out of the received samples, in place of any earlier estimate."""
+        self.interference, self._fitted_to = interference, None
+        samples = np.where(self.received != 0, self.received - interference, np.complex64(0))
+        if self._rotation is not None:
+            samples *= self._rotation
+        self.signal = Signal(samples, 1 / kept - 1)
+
     def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
         """For an equalizer, to which the taps' `errors` are more noise."""
-        return _estimate(self.samples, symbols, self.taps, self.noise, errors, frame_symbols)
+        return _estimate(self.signal, symbols, self.taps, self.noise, errors, frame_symbols)
 
 
 @kernel
@@ -98,21 +118,21 @@ def _is_settled(noise_before: float, noise: float) -> bool:
 
 @kernel
 def _refit(
-    samples: Array, symbols: Evidence, before: Fit, model: FadingModel, least_noise: float
+    signal: Signal, symbols: Evidence, before: Fit, model: FadingModel, least_noise: float
 ) -> Fit:
-    taps = solve_taps(samples, symbols.means, before.residual.weights, model)
-    residual = residual_of(samples, symbols, taps, before.noise)
+    taps = solve_taps(signal.samples, symbols.means, before.residual.weights, model)
+    residual = residual_of(signal, symbols, taps, before.noise)
     noise = max(noise_in(residual, before.noise), least_noise)
     if noise < before.noise:
         _follow_noise(taps.variances, residual, before.noise, noise)
     if not _is_settled(before.noise, noise):
-        residual = residual_of(samples, symbols, taps, noise)
+        residual = residual_of(signal, symbols, taps, noise)
     return Fit(taps, noise, residual)
 
 
 @kernel
 def _fit_static(
-    samples: Array,
+    signal: Signal,
     symbols: Evidence,
     start: tuple[Taps, float, bool],
     channel_length: int,
@@ -122,7 +142,7 @@ def _fit_static(
 ) -> tuple[Fit, bool, bool]:
     """The fit, whether it is new, and whether it is final."""
     taps, noise, had_taps = start
-    fit = Fit(taps, noise, residual_of(samples, symbols, taps, noise))
+    fit = Fit(taps, noise, residual_of(signal, symbols, taps, noise))
     for rounds in range(MAX_ROUNDS):
         seen = observe(symbols, fit.taps, fit.residual, channel_length, rounds > 0)
         # Before any taps are known, they interfere with each other in ways that mimic movement.
@@ -130,7 +150,7 @@ def _fit_static(
         if watch and has_taps and hints_at_movement(seen):
             return fit, rounds > 0, False
         noise = fit.noise
-        fit = _refit(samples, symbols, fit, static_model(seen, shrink), least_noise)
+        fit = _refit(signal, symbols, fit, static_model(seen, shrink), least_noise)
         if has_taps and _is_settled(noise, fit.noise):
             break
     return fit, True, True
@@ -138,12 +158,12 @@ def _fit_static(
 
 @kernel
 def _estimate(
-    samples: Array, symbols: Evidence, taps: Taps, noise: float, errors: Array, frame_symbols: int
+    signal: Signal, symbols: Evidence, taps: Taps, noise: float, errors: Array, frame_symbols: int
 ) -> BranchEstimate:
-    residual = residual_of(samples, symbols, taps, noise)
+    residual = residual_of(signal, symbols, taps, noise)
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
-    return BranchEstimate(leave_one_out(samples, residual), taps.values, taps.delays, precisions)
+    return BranchEstimate(leave_one_out(signal.samples, residual), taps.values, taps.delays, precisions)
 
 
 @kernel
@@ -173,7 +193,8 @@ def _precisions(residual: Residual, noise: float, errors: Array) -> Array:
     for row in range(len(errors)):
         level = single(noise) + errors[row]
         for index in range(np.uintp(row * span), np.uintp((row + 1) * span)):
-            precision = ONE / (level + residual.clicks[index] + residual.bursts[index])
+            local = residual.excision[index] + residual.clicks[index] + residual.bursts[index]
+            precision = ONE / (level + local)
             precisions[index] = precision if residual.weights[index] > 0 else ZERO
     return precisions
 

@@ -29,6 +29,13 @@ class Evidence(NamedTuple):
     energies: Array  # |means|²
 
 
+class Signal(NamedTuple):
+    """A branch's samples, once interference has been taken out."""
+
+    samples: Array
+    dilation: Array  # 1 / m - 1, where excision kept the share m of the band around a sample
+
+
 class Taps(NamedTuple):
     values: Array  # (segments, delays), or one row if static
     variances: Array  # of their errors
@@ -39,7 +46,8 @@ class Residual(NamedTuple):
     """The residual of each sample, and the variances that account for it."""
 
     values: Array  # 0 for a lost sample
-    interference: Array  # from what is unknown about the symbols
+    interference: Array  # from what is unknown about the symbols, and from excision
+    excision: Array  # the latter alone
     misestimation: Array  # from what is unknown about the taps
     clicks: Array  # single samples far above those and the noise
     bursts: Array  # stretches well above them, for whatever reason
@@ -47,7 +55,8 @@ class Residual(NamedTuple):
 
 
 @kernel
-def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> Residual:
+def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> Residual:
+    samples, dilation = signal
     values = convolve(taps.values, taps.delays, symbols.means)
     tap_powers, energy = np.empty_like(taps.variances), ZERO
     for row in range(len(tap_powers)):
@@ -63,7 +72,10 @@ def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> 
     for index in range(len(values)):
         weights[index] = ONE if squared(samples[index]) > 0 else ZERO
         values[index] = scaled(samples[index] - values[index], weights[index])
-    ratios = np.empty_like(interference)
+    ratios, excision = np.empty_like(interference), np.empty_like(interference)
+    for index in range(len(values)):
+        excision[index] = dilation[index] * (level + interference[index])
+        interference[index] += excision[index]
     for index in range(len(values)):
         error, expected = squared(values[index]), level + interference[index] + misestimation[index]
         # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
@@ -77,7 +89,7 @@ def residual_of(samples: Array, symbols: Evidence, taps: Taps, noise: float) -> 
         disturbance = level + interference[index] + clicks[index]
         bursts[index] = (bursts[index] - ONE) * (disturbance + misestimation[index])
         weights[index] /= disturbance + bursts[index]
-    return Residual(values, interference, misestimation, clicks, bursts, weights)
+    return Residual(values, interference, excision, misestimation, clicks, bursts, weights)
 
 
 @kernel

@@ -15,6 +15,7 @@ from . import tap_prior
 from .branch import MAX_ROUNDS, Branch
 from .carrier import Carrier
 from .estimate import ChannelEstimate
+from .interference import cancel_interference
 from .observation import Observation
 from .residual import Evidence
 from .tap_prior import STATIC, FadingModel
@@ -26,6 +27,7 @@ _LOST_SIGHT = 0.15  # the taps' error over their energy, at which decisions star
 _STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth a refit
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
+_SETTLED_FLOOR = 0.8  # a round that lowers the noise by less is the last; later ones follow
 _LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32
 
 
@@ -65,11 +67,17 @@ class ChannelTracker:
         self._slowest = tap_prior.speed_for(segments / 2, segments) if assume_fading else STATIC
         self.gain = _typical_amplitude(samples)
         rows = (_normalized(row, self.gain, self._length) for row in samples)
-        self._branches = [Branch(row, channel_length) for row in rows]
-        self._carrier = Carrier(self._branches, self._segments)
-        self._fit(
-            self._evidence(layout.known, layout.unknown, layout.known_until), layout.known_until
-        )
+        known = self._evidence(layout.known, layout.unknown, layout.known_until)
+        self._begin([Branch(row, channel_length) for row in rows], known)
+        # The noise level includes the interference at first. Each round lowers both.
+        for _ in range(MAX_ROUNDS):
+            noise = self._noise
+            if not self._cancel_interference(known):
+                break
+            self._begin(self._rescaled(), known)
+            if self._noise > _SETTLED_FLOOR * noise:
+                break
+        self.estimate = self._summarize(known)
 
     @property
     def is_moving(self) -> bool:
@@ -81,9 +89,10 @@ class ChannelTracker:
         return all(b.errors.max() > _LOST_SIGHT * min(b.gain, 1) for b in self._branches)
 
     def is_within(self, tolerance: float) -> bool:
-        """Whether the channel looks static, with an error below this share of the noise."""
+        """Whether the channel looks static and clear, with an error below this share of the noise."""
         errors = (branch.errors[0] / branch.noise for branch in self._branches)
-        return not self.is_moving and max(errors) < tolerance
+        is_clear = all(branch.interference is None for branch in self._branches)
+        return is_clear and not self.is_moving and max(errors) < tolerance
 
     def update(self, data: SoftSymbols, tolerance: float = _NEGLIGIBLE) -> Outcome:
         """Refit to the decoder's soft data symbols, unless that would gain nothing.
@@ -92,6 +101,7 @@ class ChannelTracker:
         """
         end = self._layout.frame_symbols
         symbols = self._evidence_of(data, end)
+        self._cancel_interference(symbols)
         misfits = [
             branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches
         ]
@@ -107,6 +117,7 @@ class ChannelTracker:
             means = data.means * single(np.clip(gain, 1 - room, 1 + room))
             symbols = self._evidence_of(SoftSymbols(means, data.variances), end)
         self._fit(symbols, end, may_turn=drift > _STALE_DRIFT)
+        self.estimate = self._summarize(symbols)
         return Outcome.LOST if is_stale and unexplained > _LOST_POWER else Outcome.REFITTED
 
     def follow(self, decisions: SoftSymbols, until: int) -> None:
@@ -115,7 +126,31 @@ class ChannelTracker:
         They make the noise look weaker than it is, so they can only raise its level.
         """
         end = min(until, self._layout.frame_symbols)
-        self._fit(self._evidence_of(decisions, end), end, may_turn=True, keep_noise=True)
+        symbols = self._evidence_of(decisions, end)
+        self._fit(symbols, end, may_turn=True, keep_noise=True)
+        self.estimate = self._summarize(symbols)
+
+    def _begin(self, branches: list[Branch], known: Evidence) -> None:
+        self._branches = branches
+        self._carrier = Carrier(branches, self._segments)
+        self._fit(known, self._layout.known_until)
+
+    def _cancel_interference(self, symbols: Evidence) -> bool:
+        return any([cancel_interference(branch, symbols) for branch in self._branches])  # noqa: C419
+
+    def _rescaled(self) -> list[Branch]:
+        """New branches, whose samples have a power of about 1 without the interference."""
+        gain = single(_typical_amplitude(np.array([b.signal.samples for b in self._branches])))
+        self.gain *= float(gain)
+        branches = [Branch(old.received / gain, self._channel_length) for old in self._branches]
+        for new, old in zip(branches, self._branches, strict=True):
+            if old.interference is not None:
+                new.cancel(old.interference / gain, 1 / (1 + old.signal.dilation))
+        return branches
+
+    @property
+    def _noise(self) -> float:
+        return self.gain**2 * sum(branch.noise for branch in self._branches)
 
     def _snrs(self) -> list[float]:
         return [branch.gain / branch.noise + 1e-9 for branch in self._branches]
@@ -152,7 +187,6 @@ class ChannelTracker:
             is_static = all(verdicts)
         if self._track and (may_turn or self._slowest != STATIC or not is_static):
             self._fit_moving(floors, may_turn)
-        self.estimate = self._summarize(symbols)
 
     def _fit_moving(self, noise_floors: list[float], may_turn: bool) -> None:
         """Choose the speed, solve for the taps and measure the noise, in turn until they agree."""

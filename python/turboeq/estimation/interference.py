@@ -1,0 +1,115 @@
+"""The interference in a branch: whatever its residual holds beyond the spectrum that is expected.
+
+The expected spectrum is the noise floor plus v |H(f)|², for what is unknown about the symbols. As
+the turbo loop learns them, fainter interference stands out, and removing it costs less signal.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from ..frontend.cleaning.excision import Excision, Expectation, excise, is_coloured, window_of
+from ..kernels.jit import kernel
+from ..kernels.scalars import ZERO, single, squared
+from ..support.arrays import Array
+from .branch import Branch
+from .residual import Evidence, Taps, residual_of
+from .taps import SEGMENT
+
+_CLICK_WINDOW = 32
+_CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
+
+
+def cancel_interference(branch: Branch, symbols: Evidence) -> bool:
+    """Estimate it anew and take it out of the branch's samples. False if there is none."""
+    residual = residual_of(branch.signal, symbols, branch.taps, branch.noise)
+    heard = np.flatnonzero(branch.received)
+    if len(heard) == 0:
+        return False
+    span = slice(heard[0], heard[-1] + 1)
+    unknown = (residual.interference - residual.excision)[span]
+    expect = _expectation(branch.taps, unknown, branch.noise + float(branch.errors.mean()), heard[0])
+
+    # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
+    rest = branch.unturned(_without_clicks(residual.values))[span]
+    if branch.interference is not None:
+        rest += branch.interference[span]
+    elif not is_coloured(rest, expect):
+        return False
+    found = excise(rest, expect)
+    if found is None and branch.interference is None:
+        return False
+
+    cleaned, share = found or Excision(rest, np.ones(1))
+    interference, kept = np.zeros_like(branch.received), np.ones_like(residual.weights)
+    interference[span], kept[span] = rest - cleaned, share
+    branch.cancel(interference, kept)
+    return True
+
+
+def _expectation(taps: Taps, unknown: Array, noise: float, start: int) -> Expectation:
+    """`unknown` is the power that the symbols' variances give each sample from `start` on."""
+    running = np.concatenate([[0], unknown]).cumsum()
+
+    def expect(window: Array, middles: Array) -> Array:
+        rows = np.clip((start + middles) // SEGMENT, 0, len(taps.values) - 1)
+        rows = rows[:1] if len(taps.values) == 1 else rows
+        shapes = fft.fft(_correlations(taps, rows, _lag_window(len(window))), overwrite_x=True)
+        return _expected(shapes, running, middles, noise)
+
+    return expect
+
+
+@cache
+def _lag_window(size: int) -> Array:
+    """How much of a correlation at each lag a window of this size sees."""
+    return np.correlate(window_of(size), window_of(size), "full")[size - 1 :].copy()
+
+
+@kernel
+def _correlations(taps: Taps, rows: Array, lag_window: Array) -> Array:
+    """Of these rows of taps, at unit energy. The real part of the transform is |H(f)|²."""
+    correlations = np.zeros((len(rows), len(lag_window)), np.complex64)
+    for number, row in enumerate(rows):
+        values, energy = taps.values[row], single(1e-30)
+        for later, delay in enumerate(taps.delays):
+            energy += squared(values[later])
+            for earlier in range(later):
+                lag = delay - taps.delays[earlier]
+                if lag < len(lag_window):
+                    correlations[number, lag] += values[later] * values[earlier].conjugate()
+        for lag in range(len(lag_window)):
+            correlations[number, lag] *= single(2) * lag_window[lag] / energy
+        correlations[number, 0] = 1
+    return correlations
+
+
+@kernel
+def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Array:
+    size, last = shapes.shape[1], len(running) - 1
+    expected = np.empty((len(middles), size), np.float32)
+    for number, middle in enumerate(middles):
+        first = min(max(middle - size // 4, 0), last - 1)  # a window's weight is in its middle half
+        end = max(min(middle + size // 4, last), first + 1)
+        level = single(max(running[end] - running[first], 0.0) / (end - first))
+        shape = shapes[min(number, len(shapes) - 1)]
+        for index in range(size):
+            expected[number, index] = single(noise) + level * max(shape[index].real, ZERO)
+    return expected
+
+
+@kernel
+def _without_clicks(values: Array) -> Array:
+    result, sizes = values.copy(), np.empty(len(values), np.float32)
+    for index in range(len(values)):
+        sizes[index] = np.sqrt(squared(values[index]))
+    for start in range(0, len(values), SEGMENT):
+        first = max(start - (_CLICK_WINDOW - SEGMENT) // 2, 0)
+        near, total, heard = sizes[first : first + _CLICK_WINDOW], ZERO, 0
+        for index in range(len(near)):
+            total, heard = total + near[index], heard + (near[index] > 0)
+        for index in range(start, start + SEGMENT):
+            if sizes[index] * heard > _CLICK_SIZE * total:
+                result[index] = 0
+    return result
