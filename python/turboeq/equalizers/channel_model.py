@@ -7,7 +7,7 @@ They see a frame as G = Hᴴ W H and Hᴴ W y over its data symbols alone, which
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,12 +72,15 @@ class ModelEqualizer(Equalizer):
         return _ModelFrame(self, samples, layout, channel_length)
 
     def check(self, layout: Layout, channel_length: int) -> None:
-        longest = min(MAX_BAND_ENTRIES // len(layout.data_positions), self.longest_channel(layout))
+        longest = self.longest_taken(layout)
         name, length = "channel_length", channel_length
         if self.channel is not None:
             name, length = "the length of channel", np.shape(self.channel)[-1]
         if length > longest:
             checks.refuse(name, length, f"at most {longest} for {self.describe_limit(layout)}")
+
+    def longest_taken(self, layout: Layout) -> int:
+        return min(MAX_BAND_ENTRIES // len(layout.data_positions), self.longest_channel(layout))
 
     def longest_channel(self, layout: Layout) -> int:
         return MAX_BAND_ENTRIES
@@ -90,14 +93,6 @@ class ModelEqualizer(Equalizer):
         """Extrinsic LLRs, and the equalized symbols."""
 
 
-def diagnose(
-    channel: ChannelEstimate, gain: float, layout: Layout, length: int, symbols: Symbols
-) -> Diagnostics:
-    reach = max(length, *(int(branch.delays.max()) + 1 for branch in channel.branches))
-    taps = channel.taps_at(np.array([layout.frame_symbols // 2]), reach)[:, 0, :length]
-    return Diagnostics(channel.snr_db, symbols, taps * np.float32(gain))
-
-
 class _ModelFrame(FrameEqualizer):
     def __init__(
         self, settings: ModelEqualizer, samples: Samples, layout: Layout, channel_length: int
@@ -106,11 +101,12 @@ class _ModelFrame(FrameEqualizer):
         self._symbols = np.zeros(0, np.complex64)
         self._tracker: ChannelTracker | None = None
         if settings.channel is None:
-            self._tracker = ChannelTracker(samples, layout, channel_length)
+            spare = settings.longest_taken(layout) - channel_length
+            self._tracker = ChannelTracker(samples, layout, channel_length, spare_taps=spare)
             self._follow(self._tracker)
         else:
             taps, noise = np.asarray(settings.channel), np.asarray(settings.noise)
-            self._channel, self._gain = _known_channel(samples, layout, taps, noise), 1.0
+            self._channel = _known_channel(samples, layout, taps, noise)
             self._matched = match(self._channel.branches, layout)
 
     def equalize(self, priors: Llrs) -> Llrs:
@@ -122,11 +118,24 @@ class _ModelFrame(FrameEqualizer):
         return extrinsic
 
     def diagnostics(self) -> Diagnostics:
-        length = self._channel_length
-        return diagnose(self._channel, self._gain, self._layout, length, self._symbols)
+        seen = Diagnostics(self._channel.snr_db, self._symbols, self._taps())
+        if self._tracker is None:
+            return seen
+        spectrum, removed = self._tracker.noise_spectrum(), self._tracker.interference_db()
+        return replace(seen, noise_spectrum=spectrum, interference_db=removed)
+
+    def echo_delays(self, reach: int) -> range:
+        return self._tracker.echo_delays(reach) if self._tracker else range(0)
+
+    def _taps(self) -> Array:
+        if self._tracker:
+            return self._tracker.taps()
+        length, middle = self._channel_length, np.array([self._layout.frame_symbols // 2])
+        reach = max(length, *(int(branch.delays.max()) + 1 for branch in self._channel.branches))
+        return self._channel.taps_at(middle, reach)[:, 0, :length]
 
     def _follow(self, tracker: ChannelTracker) -> None:
-        self._channel, self._gain = tracker.estimate, tracker.gain
+        self._channel = tracker.estimate
         self._matched = match([trimmed(branch) for branch in self._channel.branches], self._layout)
 
 

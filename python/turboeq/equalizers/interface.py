@@ -20,6 +20,9 @@ class Diagnostics:
         level_weights: The mean weight of each level of the tree, root first, on the latest
             pass that used it; empty with no tree.
         confidence: The factor that makes the decoder's final LLRs as sure as they should be.
+        noise_spectrum: Of noise and interference, over the signal's power, at evenly spaced
+            frequencies from -1/2 of the symbol rate up; empty if it is not estimated.
+        interference_db: By how much the power of noise and interference was lowered.
     """
 
     snr_db: float
@@ -27,6 +30,8 @@ class Diagnostics:
     channel: Array
     level_weights: Array = field(default_factory=lambda: np.empty(0, np.float32))
     confidence: float = 1.0
+    noise_spectrum: Array = field(default_factory=lambda: np.empty(0, np.float32))
+    interference_db: float = 0.0
 
 
 class FrameEqualizer(ABC):
@@ -41,6 +46,13 @@ class FrameEqualizer(ABC):
 
     @abstractmethod
     def diagnostics(self) -> Diagnostics: ...
+
+    def echo_delays(self, reach: int) -> range:
+        """The delays within ±`reach` that hold echoes, from first to last; empty if unknown.
+
+        If they run past those of `channel_length`, the turbo loop starts again with more.
+        """
+        return range(0)
 
 
 class Equalizer(ABC):

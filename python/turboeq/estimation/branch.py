@@ -9,7 +9,17 @@ from ..kernels.scalars import ONE, ZERO, single, squared
 from ..support.arrays import Array
 from .estimate import BranchEstimate
 from .observation import Observation, hints_at_movement, observe
-from .residual import Evidence, Misfit, Residual, Signal, Taps, leave_one_out, misfit, noise_in, residual_of
+from .residual import (
+    Evidence,
+    Misfit,
+    Residual,
+    Signal,
+    Taps,
+    leave_one_out,
+    misfit,
+    noise_in,
+    residual_of,
+)
 from .solver import solve_taps
 from .tap_prior import STATIC, FadingModel, static_model
 from .taps import SEGMENT
@@ -31,7 +41,7 @@ class Branch:
 
     Attributes:
         received: The samples as they came.
-        signal: What the taps are fitted to: those less the `interference`, with the carrier's
+        signal: What the taps are fitted to: those less all that is `unwanted`, with the carrier's
             phase taken out.
         gain: The taps' mean energy.
         errors: That of their error, for each row of them.
@@ -40,11 +50,18 @@ class Branch:
     def __init__(self, samples: Array, channel_length: int) -> None:
         self.received = samples
         self.signal = Signal(samples, np.zeros(len(samples), np.float32))
-        self.interference: Array | None = None
+        self.unwanted: dict[str, Array] = {}
         self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
-        self._channel_length = channel_length
+        self.channel_length = channel_length
         self._fitted_to: Evidence | None = None
+
+    def restarted(self, gain: float) -> "Branch":
+        """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
+        branch = Branch(self.received / single(gain), self.channel_length)
+        for kind, values in self.unwanted.items():
+            branch.cancel(kind, values / single(gain), self.signal.dilation)
+        return branch
 
     def look_at(self, symbols: Evidence) -> None:
         """Take these symbols for `observe`, `fit` and `turn`."""
@@ -57,7 +74,7 @@ class Branch:
 
     def observe(self) -> Observation:
         is_fitted = self._symbols is self._fitted_to
-        return observe(self._symbols, self.taps, self.residual, self._channel_length, is_fitted)
+        return observe(self._symbols, self.taps, self.residual, self.channel_length, is_fitted)
 
     def fit(self, model: FadingModel, least_noise: float) -> bool:
         """Solve for the taps and measure the noise; say whether little has changed."""
@@ -71,7 +88,7 @@ class Branch:
         self._symbols = symbols
         start = self.taps, self.noise, self.taps is not _NO_TAPS
         fit, is_fitted, is_static = _fit_static(
-            self.signal, symbols, start, self._channel_length, least_noise, shrink, watch
+            self.signal, symbols, start, self.channel_length, least_noise, shrink, watch
         )
         if is_fitted:
             self._adopt(fit)
@@ -98,13 +115,13 @@ class Branch:
         """With the carrier's phase put back."""
         return values if self._rotation is None else values * self._rotation.conj()
 
-    def cancel(self, interference: Array, kept: Array) -> None:
-        """Take this out of the received samples, in place of any earlier estimate."""
-        self.interference, self._fitted_to = interference, None
-        samples = np.where(self.received != 0, self.received - interference, np.complex64(0))
+    def cancel(self, kind: str, values: Array, dilation: Array | None = None) -> None:
+        """Take this out of the received samples, in place of any earlier estimate of its kind."""
+        self.unwanted[kind], self._fitted_to = values, None
+        samples = (self.received - sum(self.unwanted.values())) * (self.received != 0)
         if self._rotation is not None:
             samples *= self._rotation
-        self.signal = Signal(samples, 1 / kept - 1)
+        self.signal = Signal(samples, self.signal.dilation if dilation is None else dilation)
 
     def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
         """For an equalizer, to which the taps' `errors` are more noise."""
@@ -163,7 +180,9 @@ def _estimate(
     residual = residual_of(signal, symbols, taps, noise)
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
-    return BranchEstimate(leave_one_out(signal.samples, residual), taps.values, taps.delays, precisions)
+    return BranchEstimate(
+        leave_one_out(signal.samples, residual), taps.values, taps.delays, precisions
+    )
 
 
 @kernel

@@ -7,45 +7,69 @@ the turbo loop learns them, fainter interference stands out, and removing it cos
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..frontend.cleaning.excision import Excision, Expectation, excise, is_coloured, window_of
+from ..frontend.cleaning.excision import (
+    OVERLAP,
+    Excision,
+    Expectation,
+    excise,
+    is_coloured,
+    window_of,
+)
 from ..kernels.jit import kernel
 from ..kernels.scalars import ZERO, single, squared
-from ..support.arrays import Array
+from ..support.arrays import Array, power
 from .branch import Branch
-from .residual import Evidence, Taps, residual_of
+from .residual import Taps
 from .taps import SEGMENT
+
+INTERFERENCE = "interference"
+SPECTRUM_BINS = 256
 
 _CLICK_WINDOW = 32
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
 
-def cancel_interference(branch: Branch, symbols: Evidence) -> bool:
-    """Estimate it anew and take it out of the branch's samples. False if there is none."""
-    residual = residual_of(branch.signal, symbols, branch.taps, branch.noise)
+def cancel_interference(branch: Branch) -> bool:
+    """Estimate it from the branch's latest residual, and take it out. False if there is none."""
+    residual, before = branch.residual, branch.unwanted.get(INTERFERENCE)
     heard = np.flatnonzero(branch.received)
     if len(heard) == 0:
         return False
     span = slice(heard[0], heard[-1] + 1)
     unknown = (residual.interference - residual.excision)[span]
-    expect = _expectation(branch.taps, unknown, branch.noise + float(branch.errors.mean()), heard[0])
+    expect = _expectation(
+        branch.taps, unknown, branch.noise + float(branch.errors.mean()), heard[0]
+    )
 
     # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
-    rest = branch.unturned(_without_clicks(residual.values))[span]
-    if branch.interference is not None:
-        rest += branch.interference[span]
+    rest = branch.unturned(without_clicks(residual.values))[span]
+    if before is not None:
+        rest += before[span]
     elif not is_coloured(rest, expect):
         return False
     found = excise(rest, expect)
-    if found is None and branch.interference is None:
+    if found is None and before is None:
         return False
 
     cleaned, share = found or Excision(rest, np.ones(1))
     interference, kept = np.zeros_like(branch.received), np.ones_like(residual.weights)
     interference[span], kept[span] = rest - cleaned, share
-    branch.cancel(interference, kept)
+    branch.cancel(INTERFERENCE, interference, 1 / kept - 1)
     return True
+
+
+def noise_spectrum(branch: Branch) -> Array:
+    """The floor and the interference that was taken out, from -1/2 to 1/2 of the symbol rate."""
+    spectrum = np.full(SPECTRUM_BINS, branch.noise, np.float32)
+    if INTERFERENCE in branch.unwanted:
+        padded = np.pad(branch.unwanted[INTERFERENCE], SPECTRUM_BINS)
+        runs = sliding_window_view(padded, SPECTRUM_BINS)[:: SPECTRUM_BINS // OVERLAP]
+        energies = power(fft.fft(runs * window_of(SPECTRUM_BINS))).sum(axis=0)
+        spectrum += fft.fftshift(energies) * (SPECTRUM_BINS / OVERLAP / len(branch.received))
+    return spectrum
 
 
 def _expectation(taps: Taps, unknown: Array, noise: float, start: int) -> Expectation:
@@ -100,7 +124,8 @@ def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Ar
 
 
 @kernel
-def _without_clicks(values: Array) -> Array:
+def without_clicks(values: Array) -> Array:
+    """With 0 for each value that is far larger than its neighbours."""
     result, sizes = values.copy(), np.empty(len(values), np.float32)
     for index in range(len(values)):
         sizes[index] = np.sqrt(squared(values[index]))

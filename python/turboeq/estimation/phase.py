@@ -11,7 +11,15 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..support.arrays import Array
 
-_PHASE_WALKS = (0.0, 1e-4, 4e-4, 1.5e-3, 5e-3, 1.5e-2, 5e-2)  # the bandwidths tried, as rad² a segment
+_PHASE_WALKS = (
+    0.0,
+    1e-4,
+    4e-4,
+    1.5e-3,
+    5e-3,
+    1.5e-2,
+    5e-2,
+)  # the bandwidths tried, as rad² a segment
 _FREQUENCY_SPREAD = 0.03  # rad a segment, before anything is seen
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, scaled, single, squared
-from ..support.arrays import Array
+from ..support.arrays import Array, Symbols
 from .noise import CLICK, likeliest_noise, local_excess
 from .taps import convolve, convolve_powers
 
@@ -27,6 +27,9 @@ class Evidence(NamedTuple):
     means: Array
     variances: Array
     energies: Array  # |means|²
+
+    def until(self, end: int) -> "Evidence":
+        return Evidence(self.means[:end], self.variances[:end], self.energies[:end])
 
 
 class Signal(NamedTuple):
@@ -52,6 +55,17 @@ class Residual(NamedTuple):
     clicks: Array  # single samples far above those and the noise
     bursts: Array  # stretches well above them, for whatever reason
     weights: Array  # 1 over the noise and all of these but the misestimation; 0 for a lost sample
+
+
+@kernel
+def evidence_of(means: Symbols, variances: Array, first: int, end: int, length: int) -> Evidence:
+    """The symbols from `first` to `end`; anything may be sent outside them."""
+    result = Evidence(np.zeros(length, np.complex64), np.full(length, ONE), np.full(length, ZERO))
+    for index in range(np.uintp(first), np.uintp(end)):
+        result.means[index] = means[index]
+        result.variances[index] = variances[index]
+        result.energies[index] = squared(means[index])
+    return result
 
 
 @kernel

@@ -5,21 +5,19 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..kernels.jit import kernel
-from ..kernels.ranks import ranked
-from ..kernels.scalars import ONE, ZERO, scaled, single, squared
+from ..kernels.scalars import single
 from ..modulation import SoftSymbols
-from ..support.arrays import Array, Samples, Symbols, power
+from ..support.arrays import Array, Samples, Symbols
 from ..waveforms import Layout
-from . import tap_prior
 from .branch import MAX_ROUNDS, Branch
-from .carrier import Carrier
-from .estimate import ChannelEstimate
-from .interference import cancel_interference
-from .observation import Observation
-from .residual import Evidence
-from .tap_prior import STATIC, FadingModel
-from .taps import SEGMENT, whole_segments
+from .delay_spread import echo_delays
+from .fit import ChannelFit, FitSettings
+from .hardware import cancel_distortion, cancel_image
+from .interference import INTERFERENCE, cancel_interference, noise_spectrum
+from .residual import Evidence, evidence_of
+from .scaling import divided, typical_amplitude
+from .spatial import ORDERS, SharedNoise, unwhitened, whitened
+from .taps import whole_segments
 
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB
 _LOST_POWER = 0.25  # unexplained, of all that is received; less would restart hard frames
@@ -28,7 +26,8 @@ _STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth 
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _SETTLED_FLOOR = 0.8  # a round that lowers the noise by less is the last; later ones follow
-_LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32
+_MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
+_UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 
 
 class Outcome(Enum):
@@ -41,10 +40,15 @@ class Outcome(Enum):
 class ChannelTracker:
     """Estimates taps, phase and noise from a frame's known symbols, then from its soft ones.
 
+    Whatever else it finds in the residual, it takes out of the samples: interference, noise that
+    the branches share, and the faults of radios. Equalizers then see a channel and white noise.
+
     Args:
         shrink: Drop or shrink the taps that the signal gives little evidence for.
         track: Let the taps and the phase move; otherwise the channel is taken to be static.
         assume_fading: Let the taps move over the frame even where nothing shows that they do.
+        spare_taps: By how much whitening may lengthen the channel.
+        clean: False leaves the samples as they are, at first, for an equalizer that adapts by itself.
 
     Attributes:
         estimate: For the samples divided by `gain`.
@@ -58,30 +62,25 @@ class ChannelTracker:
         shrink: bool = True,
         track: bool = True,
         assume_fading: bool = False,
+        spare_taps: int = _MAX_WHITENERS * ORDERS[-1],
+        clean: bool = True,
     ) -> None:
-        self._layout, self._channel_length = layout, channel_length
-        self._shrink, self._track = shrink, track
+        self._layout, self._channel_length, self._spare_taps = layout, channel_length, spare_taps
+        self._settings = FitSettings(shrink, track, assume_fading)
         self._length = whole_segments(samples.shape[1])
-        self._segments = self._length // SEGMENT
-        segments = self._segments
-        self._slowest = tap_prior.speed_for(segments / 2, segments) if assume_fading else STATIC
-        self.gain = _typical_amplitude(samples)
-        rows = (_normalized(row, self.gain, self._length) for row in samples)
-        known = self._evidence(layout.known, layout.unknown, layout.known_until)
-        self._begin([Branch(row, channel_length) for row in rows], known)
-        # The noise level includes the interference at first. Each round lowers both.
-        for _ in range(MAX_ROUNDS):
-            noise = self._noise
-            if not self._cancel_interference(known):
-                break
-            self._begin(self._rescaled(), known)
-            if self._noise > _SETTLED_FLOOR * noise:
-                break
-        self.estimate = self._summarize(known)
+        self._known = self._evidence(layout.known, layout.unknown, layout.known_until)
+        self._whiteners: list[Array] = []
+        self._whitening_gain, self.gain = 1.0, 1.0
+        # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
+        self._may_be_distorted = layout.constellation.bits_per_symbol > 2
+        self._acquire(samples, MAX_ROUNDS if clean else 0)
+        while clean and self._whiten():
+            pass
+        self._summarize(self._known)
 
     @property
     def is_moving(self) -> bool:
-        return self._carrier.variances is not None or self._speed != STATIC
+        return self._fit.is_moving
 
     @property
     def has_lost_sight(self) -> bool:
@@ -89,22 +88,26 @@ class ChannelTracker:
         return all(b.errors.max() > _LOST_SIGHT * min(b.gain, 1) for b in self._branches)
 
     def is_within(self, tolerance: float) -> bool:
-        """Whether the channel looks static and clear, with an error below this share of the noise."""
-        errors = (branch.errors[0] / branch.noise for branch in self._branches)
-        is_clear = all(branch.interference is None for branch in self._branches)
-        return is_clear and not self.is_moving and max(errors) < tolerance
+        """Whether the channel is static and clear, with an error below this share of the noise."""
+        error = max(branch.errors[0] / branch.noise for branch in self._branches)
+        is_clear = not any(branch.unwanted for branch in self._branches)
+        return is_clear and not self.is_moving and error < tolerance
 
-    def update(self, data: SoftSymbols, tolerance: float = _NEGLIGIBLE) -> Outcome:
+    def update(
+        self, data: SoftSymbols, tolerance: float = _NEGLIGIBLE, decisions: Symbols | None = None
+    ) -> Outcome:
         """Refit to the decoder's soft data symbols, unless that would gain nothing.
 
-        That is when the estimate suits the samples and `is_within` the `tolerance`.
+        That is when the estimate suits the samples and `is_within` the `tolerance`. `decisions`
+        are the best guesses of the symbols, which may lean on the samples.
         """
         end = self._layout.frame_symbols
         symbols = self._evidence_of(data, end)
         self._cancel_interference(symbols)
-        misfits = [
-            branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches
-        ]
+        if self._may_be_distorted:
+            self._cancel_faults(symbols, data.means if decisions is None else decisions)
+        first_data = self._layout.data_positions[0]
+        misfits = [branch.misfit(symbols, first_data) for branch in self._branches]
         excess, unexplained, drift, clicks, _ = map(max, zip(*misfits, strict=True))
         excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
         is_stale = excess > _STALE_EXCESS or drift > _STALE_DRIFT or clicks > _NEGLIGIBLE
@@ -112,12 +115,12 @@ class ChannelTracker:
             return Outcome.KEPT
         if not self.is_moving:
             # A decoder that is too sure, or not sure enough, would look like a change of gain.
-            gain = np.average([each.gain for each in misfits], weights=self._snrs())
+            gain = np.average([each.gain for each in misfits], weights=self._fit.snrs)
             room = _MISCALIBRATION * float(data.variances.mean())
             means = data.means * single(np.clip(gain, 1 - room, 1 + room))
             symbols = self._evidence_of(SoftSymbols(means, data.variances), end)
-        self._fit(symbols, end, may_turn=drift > _STALE_DRIFT)
-        self.estimate = self._summarize(symbols)
+        self._fit.refit(symbols, end, may_turn=drift > _STALE_DRIFT)
+        self._summarize(symbols)
         return Outcome.LOST if is_stale and unexplained > _LOST_POWER else Outcome.REFITTED
 
     def follow(self, decisions: SoftSymbols, until: int) -> None:
@@ -127,157 +130,118 @@ class ChannelTracker:
         """
         end = min(until, self._layout.frame_symbols)
         symbols = self._evidence_of(decisions, end)
-        self._fit(symbols, end, may_turn=True, keep_noise=True)
-        self.estimate = self._summarize(symbols)
+        self._fit.refit(symbols, end, may_turn=True, keep_noise=True)
+        self._summarize(symbols)
 
-    def _begin(self, branches: list[Branch], known: Evidence) -> None:
-        self._branches = branches
-        self._carrier = Carrier(branches, self._segments)
-        self._fit(known, self._layout.known_until)
+    def echo_delays(self, reach: int) -> range:
+        """The delays within ±`reach` that hold echoes, from the first to the last."""
+        # Before any symbol is decoded, the training holds nearly all the evidence.
+        head = int(self._layout.data_positions[0])
+        is_trained = self._symbols is self._known and head >= reach / 2
+        symbols = self._symbols.until(whole_segments(head + reach)) if is_trained else self._symbols
+        found = echo_delays(self._branches, symbols, self._taps_length, reach)
+        return range(found.start, found.stop - self._taps_length + self._channel_length)
+
+    def taps(self) -> Array:
+        """In mid-frame, as the samples came: (branches, channel_length)."""
+        middle = np.array([self._layout.frame_symbols // 2])
+        taps = self.estimate.taps_at(middle, self._taps_length)[:, 0] * self.gain
+        for whitener in reversed(self._whiteners):
+            taps = unwhitened(taps, whitener)
+        return np.asarray(taps[:, : self._channel_length], np.complex64)
+
+    def noise_spectrum(self) -> Array:
+        """Of noise and interference together, over the signal's power."""
+        snrs = sum(branch.gain / noise_spectrum(branch) for branch in self._branches)
+        overlap = sum(self._fit.snrs) / 10 ** (self.estimate.snr_db / 10)
+        return np.asarray(overlap / (snrs + 1e-9), np.float32)
+
+    def interference_db(self) -> float:
+        """By how much the power of noise and interference has been lowered."""
+        if not self._whiteners and all(INTERFERENCE not in b.unwanted for b in self._branches):
+            return 0.0
+        excised = float(self.noise_spectrum().mean()) * 10 ** (self.estimate.snr_db / 10)
+        return 10 * math.log10(max(excised * self._whitening_gain, 1))
+
+    @property
+    def _branches(self) -> list[Branch]:
+        return self._fit.branches
+
+    @property
+    def _taps_length(self) -> int:
+        return self._channel_length + sum(len(whitener) - 1 for whitener in self._whiteners)
+
+    def _acquire(self, samples: Samples, rounds: int = MAX_ROUNDS) -> None:
+        """Start from the known symbols alone.
+
+        The noise level includes any interference at first, so only its peaks stand out, and the
+        signal is safe. Each round takes them out, and so lowers the level for the next.
+        """
+        gain = typical_amplitude(samples)
+        self._begin(
+            [Branch(divided(row, gain, self._length), self._taps_length) for row in samples]
+        )
+        self.gain *= gain
+        for _ in range(rounds):
+            if not self._cancel_interference(self._known):
+                return
+            noise = sum(branch.noise for branch in self._branches)
+            gain = typical_amplitude(np.array([b.signal.samples for b in self._branches]))
+            self._begin([branch.restarted(gain) for branch in self._branches])
+            self.gain *= gain
+            if gain**2 * sum(branch.noise for branch in self._branches) > _SETTLED_FLOOR * noise:
+                break
+        self._look_at(self._known)
+
+    def _begin(self, branches: list[Branch]) -> None:
+        self._fit = ChannelFit(branches, self._settings)
+        self._fit.refit(self._known, self._layout.known_until)
+
+    def _whiten(self) -> bool:
+        """Start again on whitened samples, if the branches' residuals share noise that matters."""
+        if len(self._branches) == 1 or len(self._whiteners) == _MAX_WHITENERS:
+            return False
+        snr = sum(self._fit.snrs)
+        if snr > _UNSEEN_SNR and not SharedNoise(self._branches).is_directional():
+            return False
+        # A tap that was shrunk would leave signal in the residual, to be whitened like noise.
+        unbiased = self._branches
+        if not self.is_moving:
+            unbiased = [branch.restarted(1.0) for branch in unbiased]
+            for branch in unbiased:
+                branch.fit_static(self._known, 0.0, shrink=False, watch=False)
+        noise = SharedNoise(unbiased)
+        if not noise.is_directional():
+            return False
+        spare = self._spare_taps + self._channel_length - self._taps_length
+        self._whiteners.append(noise.whitener(spare))
+        before = noise.snr()
+        self._acquire(whitened(np.array([b.received for b in self._branches]), self._whiteners[-1]))
+        self._whitening_gain *= sum(self._fit.snrs) / before
+        return True
+
+    def _look_at(self, symbols: Evidence) -> None:
+        for branch in self._branches:
+            branch.look_at(symbols)
 
     def _cancel_interference(self, symbols: Evidence) -> bool:
-        return any([cancel_interference(branch, symbols) for branch in self._branches])  # noqa: C419
+        self._look_at(symbols)
+        return sum(map(cancel_interference, self._branches)) > 0
 
-    def _rescaled(self) -> list[Branch]:
-        """New branches, whose samples have a power of about 1 without the interference."""
-        gain = single(_typical_amplitude(np.array([b.signal.samples for b in self._branches])))
-        self.gain *= float(gain)
-        branches = [Branch(old.received / gain, self._channel_length) for old in self._branches]
-        for new, old in zip(branches, self._branches, strict=True):
-            if old.interference is not None:
-                new.cancel(old.interference / gain, 1 / (1 + old.signal.dilation))
-        return branches
+    def _cancel_faults(self, symbols: Evidence, decisions: Symbols) -> None:
+        """The known symbols show a fault at once or never, so a frame without is tested once."""
+        self._look_at(symbols)
+        has_image = sum(map(cancel_image, self._branches)) > 0
+        self._look_at(symbols)
+        guesses = self._layout.assemble(decisions, self._length)
+        self._may_be_distorted = cancel_distortion(self._branches, symbols, guesses) or has_image
 
-    @property
-    def _noise(self) -> float:
-        return self.gain**2 * sum(branch.noise for branch in self._branches)
-
-    def _snrs(self) -> list[float]:
-        return [branch.gain / branch.noise + 1e-9 for branch in self._branches]
-
-    @property
-    def _speed(self) -> int:
-        return max(branch.speed for branch in self._branches)
-
-    @property
-    def _coherence(self) -> float:
-        return tap_prior.coherence(self._speed, self._segments)
+    def _summarize(self, symbols: Evidence) -> None:
+        self._symbols, self.estimate = symbols, self._fit.summarize(symbols, self._layout)
 
     def _evidence_of(self, data: SoftSymbols, end: int) -> Evidence:
         layout = self._layout
         return self._evidence(layout.assemble(data.means), layout.spread(data.variances), end)
 
     def _evidence(self, means: Symbols, variances: Array, end: int) -> Evidence:
-        return _evidence(means, variances, self._layout.lead_in, end, self._length)
-
-    def _fit(
-        self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
-    ) -> None:
-        branches = self._branches
-        reach = whole_segments(end + self._channel_length - 1)
-        seen = Evidence(symbols.means[:reach], symbols.variances[:reach], symbols.energies[:reach])
-        floors = [branch.noise if keep_noise else 0.0 for branch in branches]
-        if self.is_moving:
-            is_static = False
-            for branch in branches:
-                branch.look_at(seen)
-        else:
-            pairs = zip(branches, floors, strict=True)
-            verdicts = [b.fit_static(seen, floor, self._shrink, self._track) for b, floor in pairs]
-            is_static = all(verdicts)
-        if self._track and (may_turn or self._slowest != STATIC or not is_static):
-            self._fit_moving(floors, may_turn)
-
-    def _fit_moving(self, noise_floors: list[float], may_turn: bool) -> None:
-        """Choose the speed, solve for the taps and measure the noise, in turn until they agree."""
-        for _ in range(MAX_ROUNDS):
-            seen, models = self._choose_models()
-            is_moving = self.is_moving or any(model.speed != STATIC for model in models)
-            may_lock = self._slowest == STATIC and (may_turn or is_moving)
-            if may_lock and self._lock_phase(seen, models):
-                seen, models = self._choose_models()
-            settled = list(map(Branch.fit, self._branches, models, noise_floors))
-            if self._speed != STATIC and self._carrier.centre(seen[0].in_time, self._coherence):
-                continue
-            if all(settled):
-                return
-
-    def _choose_models(self) -> tuple[list[Observation], list[FadingModel]]:
-        seen = [branch.observe() for branch in self._branches]
-        return seen, [
-            tap_prior.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
-            for branch, each in zip(self._branches, seen, strict=True)
-        ]
-
-    def _lock_phase(self, seen: list[Observation], models: list[FadingModel]) -> bool:
-        statics = [tap_prior.static_model(each, self._shrink) for each in seen]
-        fading_gain = sum(m.evidence - s.evidence for m, s in zip(models, statics, strict=True))
-        return self._carrier.lock(seen, statics, fading_gain)
-
-    def _summarize(self, symbols: Evidence) -> ChannelEstimate:
-        branches = []
-        for branch in self._branches:
-            errors = branch.errors
-            if self._carrier.variances is not None:
-                errors = errors + self._carrier.variances * single(branch.gain)
-            branches.append(branch.estimate(symbols, errors, self._layout.frame_symbols))
-        snr = sum(self._snrs())
-        if len(branches) > 1:
-            overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, self._layout)
-            branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
-            snr /= overlap
-        coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
-        return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)), coherence)
-
-
-@kernel
-def _typical_amplitude(samples: Samples) -> float:
-    """About the RMS, but not moved by a few huge samples or by lost ones; never 0."""
-    stride = 1 + samples.shape[1] // 128
-    powers, count = np.empty(len(samples) * 128), 0
-    for branch in range(len(samples)):
-        for index in range(0, samples.shape[1], stride):
-            powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
-            count += powers[count] > 0
-    return min(math.sqrt(ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
-
-
-@kernel
-def _normalized(samples: Array, gain: float, length: int) -> Array:
-    """Divided by `gain` and padded; a sample too loud to compute with is lost."""
-    result = np.zeros(length, np.complex64)
-    root = single(1 / math.sqrt(gain))  # in two steps, since 1 / gain may not fit
-    for index in range(len(samples)):
-        value = scaled(scaled(samples[index], root), root)
-        is_usable = (abs(value.real) < _LOUDEST) & (abs(value.imag) < _LOUDEST)
-        result[index] = complex(
-            value.real if is_usable else ZERO, value.imag if is_usable else ZERO
-        )
-    return result
-
-
-@kernel
-def _evidence(means: Symbols, variances: Array, first: int, end: int, length: int) -> Evidence:
-    """The symbols from `first` to `end`; anything may be sent outside them."""
-    result = Evidence(np.zeros(length, np.complex64), np.full(length, ONE), np.full(length, ZERO))
-    for index in range(np.uintp(first), np.uintp(end)):
-        result.means[index] = means[index]
-        result.variances[index] = variances[index]
-        result.energies[index] = squared(means[index])
-    return result
-
-
-def _noise_overlap(estimate: ChannelEstimate, means: Array, layout: Layout) -> float:
-    """How many times over the branches hold the same noise: 2 for half-symbol samples.
-
-    It is the noise that is measured after combining them, over the noise that independent
-    branches would give, where the symbols are known.
-    """
-    reach = max(int(branch.delays[-1]) for branch in estimate.branches) + 1
-    clean = slice(layout.lead_in + reach, max(int(layout.data_positions[0]) - reach, 0))
-    expected = estimate.symbol_snrs()[clean]
-    if len(expected) < SEGMENT or not expected.any():
-        return 1.0
-    overlap = float(power(estimate.matched_residual(means)[clean]).sum() / expected.sum())
-    is_significant = overlap > 1 + 5 / math.sqrt(len(expected))
-    return min(overlap, len(estimate.branches)) if is_significant else 1.0
+        return evidence_of(means, variances, self._layout.lead_in, end, self._length)

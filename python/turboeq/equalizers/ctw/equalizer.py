@@ -106,10 +106,15 @@ class _CtwFrame(FrameEqualizer):
 
     def diagnostics(self) -> Diagnostics:
         assert self._first is not None and self._latest is not None
-        taps, is_moving = self._channel.taps(), math.isfinite(self._channel.root.channel.coherence)
+        tracker = self._channel.tracker
+        taps, is_moving = tracker.taps(), math.isfinite(tracker.estimate.coherence)
         sureness = confidence(self._first.variances, self._latest.variances, taps, is_moving)
-        snr_db = self._channel.root.channel.snr_db
-        return Diagnostics(snr_db, self._latest.values, taps, self._level_weights, sureness)
+        own = self._latest.values, taps, self._level_weights, sureness
+        noise = tracker.noise_spectrum(), tracker.interference_db()
+        return Diagnostics(tracker.estimate.snr_db, *own, *noise)
+
+    def echo_delays(self, reach: int) -> range:
+        return self._channel.tracker.echo_delays(reach)
 
     def _estimate(
         self, prior: Prior, decoded: SoftSymbols, feedback: SoftSymbols, passes: int

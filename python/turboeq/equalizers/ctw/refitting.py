@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimation import ChannelTracker, Outcome
 from ...modulation import Prior, SoftSymbols
-from ...support.arrays import Array, Samples
+from ...support.arrays import Samples
 from ...waveforms import Layout
 from .contexts import contexts_of, root_estimates
 from .expectation_propagation import DAMPING, inflate_variances, propagate
@@ -43,15 +43,15 @@ class ChannelRefitter:
         shrink: bool,
         track: bool,
     ) -> None:
-        self._layout, self._channel_length, self._reestimate = layout, channel_length, reestimate
+        self._layout, self._reestimate = layout, reestimate
         self._tracker_arguments = samples, layout, channel_length, shrink, track
         self._tolerance = _EASY_TOLERANCE
         lacks_probes = layout.known_until < layout.frame_symbols / 2
         self._schedules = list(_SCHEDULES) if track and reestimate and lacks_probes else []
         self._start(assume_fading=False)
-        if self._schedules and self._tracker.is_moving:
+        if self._schedules and self.tracker.is_moving:
             self._track_by_decisions(self._schedules.pop(0))
-            if self._tracker.has_lost_sight:
+            if self.tracker.has_lost_sight:
                 self._track_again()
 
     def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_promising: bool) -> bool:
@@ -61,10 +61,10 @@ class ChannelRefitter:
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
         """
         tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
-        if not self._reestimate or (is_promising and self._tracker.is_within(tolerance)):
+        if not self._reestimate or (is_promising and self.tracker.is_within(tolerance)):
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
-        outcome = self._tracker.update(symbols, tolerance)
+        outcome = self.tracker.update(symbols, tolerance, posterior.means)
         if outcome == Outcome.LOST and self._schedules:
             self._track_again()
             return False
@@ -72,18 +72,12 @@ class ChannelRefitter:
             self._design(symbols.mean_variance)
         return True
 
-    def taps(self) -> Array:
-        """In mid-frame, at the samples' own scale: (branches, channel_length)."""
-        middle = np.array([self._layout.frame_symbols // 2])
-        taps = self._tracker.estimate.taps_at(middle, self._channel_length)
-        return np.asarray(taps[:, 0] * self._tracker.gain, np.complex64)
-
     def _start(self, assume_fading: bool) -> None:
-        self._tracker = ChannelTracker(*self._tracker_arguments, assume_fading)
+        self.tracker = ChannelTracker(*self._tracker_arguments, assume_fading)
         self._design()
 
     def _design(self, variance: float = 1.0) -> None:
-        self.root = WienerFilter(self._tracker.estimate, self._layout, variance)
+        self.root = WienerFilter(self.tracker.estimate, self._layout, variance)
 
     def _track_again(self) -> None:
         schedule = self._schedules.pop(0)
@@ -106,7 +100,7 @@ class ChannelRefitter:
             )
             if not decisions.means.any():
                 return
-            self._tracker.follow(decisions, horizon)
+            self.tracker.follow(decisions, horizon)
             self._design()
 
     def _decide(self, feedback: SoftSymbols, prior: Prior) -> tuple[Estimates, SoftSymbols]:

@@ -13,7 +13,7 @@ from ...estimation import ChannelEstimate, ChannelTracker
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Llrs, Samples, Symbols, power
 from ...waveforms import Layout
-from ..channel_model import diagnose, trimmed
+from ..channel_model import trimmed
 from ..interface import Diagnostics, FrameEqualizer
 from ..tree import DECIDE, NO_TARGET, ContextTree, TreeOutput
 from .calibration import Outputs, calibrate
@@ -70,9 +70,9 @@ class AdaptiveFrame(FrameEqualizer):
         channel_length: int,
     ) -> None:
         self._settings, self._layout = settings, layout
-        tracker = ChannelTracker(samples, layout, channel_length, track=False)
+        tracker = ChannelTracker(samples, layout, channel_length, track=False, clean=False)
         channel, nothing = tracker.estimate, np.zeros(0, np.complex64)
-        self._seen = diagnose(channel, tracker.gain, layout, channel_length, nothing)
+        self._seen = Diagnostics(channel.snr_db, nothing, tracker.taps())
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
         self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
         wide = samples.astype(np.complex128)  # the gain, or its inverse, may not fit a float32

@@ -59,7 +59,9 @@ def is_coloured(signal: Array, expect: Expectation) -> bool:
         return False
     window = window_of(_SCREEN)
     spectra = fft.fft(signal[: count * _SCREEN].reshape(count, _SCREEN) * window)
-    brief, steady, count = _flatness(spectra, expect(window, _SCREEN * np.arange(count) + _SCREEN // 2))
+    brief, steady, count = _flatness(
+        spectra, expect(window, _SCREEN * np.arange(count) + _SCREEN // 2)
+    )
     by_chance = np.euler_gamma + 4.5 / math.sqrt(_SCREEN * count)
     return bool(brief > by_chance + _LEAST_GAIN or steady > 0.9 / count + _LEAST_GAIN)
 
@@ -72,7 +74,9 @@ def excise(signal: Array, expect: Expectation) -> Excision | None:
         margin = max(sizes)
         padded = extended(signal, margin)
         grids = [_Grid(padded, margin, size, expect, kept) for size in sizes]
-        best = min((grid.weigh(span) for grid in grids for span in _RESOLUTIONS[grid.size]), key=_noise)
+        best = min(
+            (grid.weigh(span) for grid in grids for span in _RESOLUTIONS[grid.size]), key=_noise
+        )
         if not best.gain > _LEAST_GAIN:
             break
         signal, share = best.grid.apply(best)

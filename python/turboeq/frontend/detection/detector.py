@@ -10,13 +10,15 @@ tested on a finer grid, with the noise whitened anew for just its own stretch of
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
 from ...kernels.fourier import power_of_two, taper_for, transform, twiddles_for
-from ...support.arrays import Samples, Symbols
+from ...support.arrays import Array, Samples, Symbols
+from ..cleaning.blind import decorrelated
 from ..cleaning.impulses import limited
 from ..cleaning.levels import largest_part
 from ..cleaning.whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
@@ -56,12 +58,7 @@ class Detector:
     ) -> None:
         self._length = len(reference)
         reference = reference / np.linalg.norm(reference)
-        widths = 2 ** np.arange(1, max(2, min(channel_length, self._length // 4)).bit_length())
-        self._widest = int(widths[-1])
-        self._sweep_scales, self._test_scales = (
-            (1 / special.betaincinv(widths, self._length - widths, 1 - chance)).astype(np.float32)
-            for chance in (_SUSPECTS, _FALSE_ALARMS)
-        )
+        self._widest = 1 << max(2, min(channel_length, self._length // 4)).bit_length() - 1
 
         self._block = power_of_two(max(4 * self._length, 512))
         if 2 * self._block + self._length <= burst_symbols:
@@ -127,19 +124,40 @@ class Detector:
         spectra = [whitened_spectrum(row) for row in rows if largest_part(row)]
         if not spectra:
             return []
-        signal = fft.ifft(np.array(spectra), overwrite_x=True)
+        # Antennas may share their noise, unless they have been decorrelated.
+        found = self._search(np.array(spectra), 1)
+        if len(spectra) > 1:
+            found += self._search(*decorrelated(np.array(spectra)))
+        return sorted(found)
+
+    def _search(self, spectra: Samples, independent: int) -> list[Detection]:
+        sweep_scales, scales = _scales(self._length, self._widest, independent)
+        signal = fft.ifft(spectra, overwrite_x=True)
         floor = _QUIETEST * float(np.vdot(signal, signal).real) / self._block + 1e-30
         weights = weights_of(signal, floor, self._length)
-        scores = sweep(signal, self._bank, self._twiddles, weights, self._sweep_scales)
+        scores = sweep(signal, self._bank, self._twiddles, weights, sweep_scales)
         named = suspects(scores, _TAPER_SYMBOLS, self._hop, self._widest).tolist()
-        tested = [self._test(signal, floor, suspect, self._offsets[row]) for suspect, row in named]
+        tested = [self._test(signal, floor, at, self._offsets[row], scales) for at, row in named]
         return [detection for detection in tested if detection.score > 1]
 
-    def _test(self, signal: Samples, floor: float, suspect: int, offset: float) -> Detection:
+    def _test(
+        self, signal: Samples, floor: float, suspect: int, offset: float, scales: Array
+    ) -> Detection:
         start = _TAPER_SYMBOLS + suspect - _SLACK
         end = start + self._length + self._widest + 2 * _SLACK
         errors = np.array([prediction_error(row[start - PREDICTOR_ORDER : end]) for row in signal])
         weights = weights_of(errors, floor, self._length)
         offsets = offset + self._finer
-        best = best_match(errors, self._conjugate, offsets, weights, self._test_scales)
+        best = best_match(errors, self._conjugate, offsets, weights, scales)
         return Detection(self._searched + suspect, *best)
+
+
+@cache
+def _scales(length: int, widest: int, antennas: int) -> Array:
+    """One over the threshold for each window of 2, 4, 8... delays: of the sweep, and of the test."""
+    widths, chances = (
+        2 ** np.arange(1, widest.bit_length()),
+        np.array([[_SUSPECTS], [_FALSE_ALARMS]]),
+    )
+    shares = special.betaincinv(antennas * widths, antennas * (length - widths), 1 - chances)
+    return np.asarray(1 / shares, np.float32)

@@ -86,7 +86,7 @@ class Aligner:
         self._lead = channel_length + 2
         self._delays = 3 * self._lead
         self.margin = self._delays + self._matched.reach + 4 * smear
-        training = _front(preamble, 10 * channel_length)
+        self._training = training = _front(preamble, 10 * channel_length)
         self._estimator = _channel_estimator(training, self._delays)
         self._window_estimator = self._estimator[:, :channel_length].copy()
         self._pivot = len(training) / 2
@@ -96,6 +96,7 @@ class Aligner:
         limit = Drift(1 / len(self.reference), self.max_scale)
         steady = self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
         head = self.cut(baseband, steady, 0, len(self._estimator))
+        head = sound(head, self._training, len(self._training)).samples
         profile = power_profile(_taps(head, self._estimator))
 
         peak = interpolated_peak(profile)

@@ -3,13 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ...kernels.jit import kernel
 from ...kernels.multiply_accumulate import multiply_accumulate
+from ...kernels.ranks import median
 from ...kernels.scalars import squared
 from ...support.arrays import Array, Samples, Symbols
+from ..cleaning.blind import decorrelated, suppressed
 from ..cleaning.levels import normalized
 from ..tuner import OVERSAMPLING
+
+_CLEAR = 0.15  # a clarity that is ample for timing; asking for more would slow clean bursts
+_CLEARER = 1.3  # cleaning distorts the signal a little, so it must gain this much
 
 
 class Soundings(NamedTuple):
@@ -21,13 +27,43 @@ class Soundings(NamedTuple):
     """The mean position of each chunk's known symbols, from that of them all."""
     profile: Array
     """The power at each delay. It has a floor, from noise and unknown symbols."""
+    samples: Samples
+    """Those that were correlated, at an arbitrary level."""
+    clarity: float
+    """The strongest path's share of their power."""
 
 
 def sound(samples: Samples, known: Symbols, chunk: int) -> Soundings:
-    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays."""
+    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays.
+
+    If the signal is faint in them, interference is pressed down, where that makes it clearer.
+    """
     starts, times, counts = _chunks(known, chunk)
-    responses = _correlate(_in_time_order(normalized(samples)), known, starts, chunk)
-    return Soundings(responses, times, _profile(responses, counts))
+
+    def sounded(rows: Samples) -> Soundings:
+        rows = normalized(rows)
+        responses = _correlate(_in_time_order(rows), known, starts, chunk)
+        profile = _profile(responses, counts)
+        total = OVERSAMPLING * rows.shape[1], float(np.vdot(rows, rows).real) * counts.sum()
+        clarity = (profile.max() - median(profile)) * total[0] / (total[1] + 1e-30)
+        return Soundings(responses, times, profile, rows, clarity)
+
+    best = sounded(samples)
+    for clean in (suppressed, _nulled):
+        if best.clarity < _CLEAR and (cleaned := clean(best.samples)) is not best.samples:
+            other = sounded(cleaned)
+            best = other if other.clarity > _CLEARER * best.clarity else best
+    return best
+
+
+def _nulled(samples: Samples) -> Samples:
+    """Without what the antennas share most. `samples` itself if there is only one."""
+    if len(samples) == OVERSAMPLING:
+        return samples
+    rows = _in_time_order(samples)
+    spectra, _ = decorrelated(fft.fft(rows, fft.next_fast_len(rows.shape[1])))
+    by_phase = fft.ifft(spectra)[:, : rows.shape[1]].reshape(len(rows), -1, OVERSAMPLING)
+    return by_phase.transpose(0, 2, 1).reshape(samples.shape).copy()
 
 
 @kernel

@@ -1,0 +1,92 @@
+"""Looking for echoes outside the delays that the taps cover, where the residual still holds them."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy import fft, special
+
+from ..kernels.fourier import power_of_two
+from ..kernels.jit import kernel
+from ..kernels.ranks import median
+from ..kernels.scalars import scaled, squared
+from ..support.arrays import Array, Symbols, power
+from .branch import Branch
+from .residual import Evidence
+
+_WIDTHS = (1, 4, 16, 64)  # delays judged together: from one clear echo to a room's faint tail
+_FALSE_ALARMS = 1e-7  # for each run of delays; an alarm costs only time
+_DELAYS_A_LOOK = 2  # neighbours that are worth one independent delay, since the signal is coloured
+_NEGLIGIBLE = 0.02  # of the noise: a run of echoes that costs less than 0.1 dB
+_LEAST_KNOWN = 64  # symbols
+_REPEAT = 0.2  # the correlation of known symbols with later ones, at which they pass for an echo
+
+
+def unambiguous_delays(known: Symbols, most: int) -> int:
+    """How far known symbols can tell an echo from their own repetition, up to `most`."""
+    correlation = abs(fft.ifft(power(fft.fft(known, power_of_two(len(known) + most))))[:most])
+    repeats = np.flatnonzero(correlation[1:] > _REPEAT * correlation[0])
+    is_enough = correlation[0] >= _LEAST_KNOWN
+    return is_enough * min(int(repeats[0]) // 2 if len(repeats) else most, len(known) // 2)
+
+
+def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reach: int) -> range:
+    """The taps' own `length` of delays, widened to the echoes within ±`reach`.
+
+    At each delay d, |Σ w(t) r(t) x̄(t - d)*|² has the mean Σ w(t) |x̄(t - d)|² if no echo is there.
+    """
+    count = min(len(symbols.means), len(branches[0].residual.values))
+    size = power_of_two(count + reach)
+    pulls = np.zeros((len(branches) + 1, size), np.complex64)
+    levels = np.zeros((2, size), np.float32)
+    pulls[-1, :count], levels[1, :count] = symbols.means[:count], symbols.energies[:count]
+    for row, branch in zip(pulls, branches, strict=False):
+        _weigh(branch.residual.values[:count], branch.residual.weights, row, levels[0])
+    spectra = fft.fft(pulls, overwrite_x=True)
+    products = fft.ifft(spectra[:-1] * spectra[-1].conj(), overwrite_x=True)
+    weights, energies = fft.rfft(levels)
+    means = fft.irfft(weights * energies.conj())
+    precision = sum(1 / branch.noise for branch in branches)
+    return range(*_span(products, means, length, reach, precision, _thresholds()))
+
+
+@cache
+def _thresholds() -> Array:
+    looks = np.maximum(np.array(_WIDTHS) / _DELAYS_A_LOOK, 1)
+    return special.gammainccinv(looks, _FALSE_ALARMS) / looks
+
+
+@kernel
+def _weigh(residual: Array, weights: Array, pulls: Array, total: Array) -> None:
+    for index in range(len(residual)):
+        pulls[index] = scaled(residual[index], weights[index])
+        total[index] += weights[index]
+
+
+@kernel
+def _span(
+    products: Array, means: Array, length: int, reach: int, precision: float, thresholds: Array
+) -> tuple[int, int]:
+    """The first delay and the one past the last. Negative delays index the arrays from their end."""
+    ratios, snrs = np.zeros(2 * reach), np.zeros(2 * reach)
+    least = 1e-3 * means[0] + 1e-30  # less may be the transform's rounding
+    for delay in range(-reach, reach):
+        mean = max(means[delay], least)
+        for branch in range(len(products)):
+            ratios[reach + delay] += squared(products[branch, delay]) / mean
+        snrs[reach + delay] = precision / mean
+    # Whatever the residual's weights leave out raises all the delays alike.
+    floor = max(median(ratios) / math.log(2), 1.0)
+    floor = min(floor, max(ratios.mean(), 1.0))
+    first, end = 0, length
+    for level, width in enumerate(_WIDTHS):
+        for start in range(0, 2 * reach - width + 1, max(width // 2, 1)):
+            total = snr = 0.0
+            for index in range(start, start + width):
+                if not 0 <= index - reach < length:
+                    total += ratios[index]
+                    snr += (ratios[index] - floor) * snrs[index]
+            if total > thresholds[level] * width * floor and snr > _NEGLIGIBLE:
+                first, end = min(first, start - reach), max(end, start + width - reach)
+    return first, end

@@ -1,0 +1,125 @@
+"""Taps, phase and noise level of all the branches, fitted to soft symbols until they agree."""
+
+import math
+from typing import NamedTuple
+
+from ..kernels.scalars import single
+from ..support.arrays import Array, power
+from ..waveforms import Layout
+from . import tap_prior
+from .branch import MAX_ROUNDS, Branch
+from .carrier import Carrier
+from .estimate import ChannelEstimate
+from .observation import Observation
+from .residual import Evidence
+from .tap_prior import STATIC, FadingModel
+from .taps import SEGMENT, whole_segments
+
+
+class FitSettings(NamedTuple):
+    """See `ChannelTracker`."""
+
+    shrink: bool
+    track: bool
+    assume_fading: bool
+
+
+class ChannelFit:
+    def __init__(self, branches: list[Branch], settings: FitSettings) -> None:
+        self.branches = branches
+        self._shrink, self._track = settings.shrink, settings.track
+        self._segments = segments = len(branches[0].received) // SEGMENT
+        self._carrier = Carrier(branches, segments)
+        slow = tap_prior.speed_for(segments / 2, segments)
+        self._slowest = slow if settings.assume_fading else STATIC
+
+    @property
+    def is_moving(self) -> bool:
+        return self._carrier.variances is not None or self._speed != STATIC
+
+    @property
+    def snrs(self) -> list[float]:
+        return [branch.gain / branch.noise + 1e-9 for branch in self.branches]
+
+    def refit(
+        self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
+    ) -> None:
+        """To the symbols before `end`. With `keep_noise`, its level can only rise."""
+        branches = self.branches
+        seen = symbols.until(whole_segments(end + branches[0].channel_length - 1))
+        floors = [branch.noise if keep_noise else 0.0 for branch in branches]
+        if self.is_moving:
+            is_static = False
+            for branch in branches:
+                branch.look_at(seen)
+        else:
+            pairs = zip(branches, floors, strict=True)
+            verdicts = [b.fit_static(seen, floor, self._shrink, self._track) for b, floor in pairs]
+            is_static = all(verdicts)
+        if self._track and (may_turn or self._slowest != STATIC or not is_static):
+            self._fit_moving(floors, may_turn)
+
+    def summarize(self, symbols: Evidence, layout: Layout) -> ChannelEstimate:
+        branches = []
+        for branch in self.branches:
+            errors = branch.errors
+            if self._carrier.variances is not None:
+                errors = errors + self._carrier.variances * single(branch.gain)
+            branches.append(branch.estimate(symbols, errors, layout.frame_symbols))
+        snr = sum(self.snrs)
+        if len(branches) > 1:
+            overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, layout)
+            branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
+            snr /= overlap
+        coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
+        return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)), coherence)
+
+    @property
+    def _speed(self) -> int:
+        return max(branch.speed for branch in self.branches)
+
+    @property
+    def _coherence(self) -> float:
+        return tap_prior.coherence(self._speed, self._segments)
+
+    def _fit_moving(self, noise_floors: list[float], may_turn: bool) -> None:
+        """Choose the speed, solve for the taps and measure the noise, in turn until they agree."""
+        for _ in range(MAX_ROUNDS):
+            seen, models = self._choose_models()
+            is_moving = self.is_moving or any(model.speed != STATIC for model in models)
+            may_lock = self._slowest == STATIC and (may_turn or is_moving)
+            if may_lock and self._lock_phase(seen, models):
+                seen, models = self._choose_models()
+            settled = list(map(Branch.fit, self.branches, models, noise_floors))
+            if self._speed != STATIC and self._carrier.centre(seen[0].in_time, self._coherence):
+                continue
+            if all(settled):
+                return
+
+    def _choose_models(self) -> tuple[list[Observation], list[FadingModel]]:
+        seen = [branch.observe() for branch in self.branches]
+        return seen, [
+            tap_prior.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
+            for branch, each in zip(self.branches, seen, strict=True)
+        ]
+
+    def _lock_phase(self, seen: list[Observation], models: list[FadingModel]) -> bool:
+        statics = [tap_prior.static_model(each, self._shrink) for each in seen]
+        fading_gain = sum(m.evidence - s.evidence for m, s in zip(models, statics, strict=True))
+        return self._carrier.lock(seen, statics, fading_gain)
+
+
+def _noise_overlap(estimate: ChannelEstimate, means: Array, layout: Layout) -> float:
+    """How many times over the branches hold the same noise: 2 for half-symbol samples.
+
+    It is the noise that is measured after combining them, over the noise that independent
+    branches would give, where the symbols are known.
+    """
+    reach = max(int(branch.delays[-1]) for branch in estimate.branches) + 1
+    clean = slice(layout.lead_in + reach, max(int(layout.data_positions[0]) - reach, 0))
+    expected = estimate.symbol_snrs()[clean]
+    if len(expected) < SEGMENT or not expected.any():
+        return 1.0
+    overlap = float(power(estimate.matched_residual(means)[clean]).sum() / expected.sum())
+    is_significant = overlap > 1 + 5 / math.sqrt(len(expected))
+    return min(overlap, len(estimate.branches)) if is_significant else 1.0

@@ -1,0 +1,95 @@
+"""Faults of radios that the residual shows: a receiver's image, and a transmitter's distortion."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..frontend.pulse import root_raised_cosine
+from ..kernels.fourier import power_of_two
+from ..support.arrays import Array, Symbols, power
+from .branch import Branch
+from .residual import Evidence
+from .taps import convolve
+
+IMAGE, DISTORTION = "image", "distortion"
+
+_SIGNIFICANCE = 50.0  # nats that a fault must explain; soft symbols are not exactly what they claim
+_IMAGE_GRID = 8  # frequencies tried for each turn over the frame
+_SAMPLES_A_SYMBOL = 3  # enough that third-order products do not alias into the band
+_ROLLOFF = 0.3  # a layout does not say; this serves from 0.2 to 0.4
+_CURVE_TERMS = 3  # more follow a sharper knee, but go wilder beyond the training's amplitudes
+_KNEE = 2.0  # the power, over the mean, at which the curve's terms level off
+
+
+def cancel_image(branch: Branch) -> bool:
+    """Take out what I/Q imbalance adds: c y* exp(j ν t), where ν is twice the carrier's offset.
+
+    The residual r then makes r y a tone, whose periodogram gives c and ν. False if there is none.
+    """
+    signal, residual = branch.unturned(branch.signal.samples), branch.residual
+    rest = branch.unturned(residual.values) + branch.unwanted.get(IMAGE, 0)
+    signal = signal + branch.unwanted.get(IMAGE, 0)
+    spectrum = fft.fft(residual.weights * rest * signal, power_of_two(_IMAGE_GRID * len(rest)))
+    peak, precision = int(power(spectrum).argmax()), residual.weights @ power(signal) + 1e-30
+    if power(spectrum[peak]) < _SIGNIFICANCE * precision and IMAGE not in branch.unwanted:
+        return False
+    turns = np.exp(2j * np.pi * peak / len(spectrum) * np.arange(len(rest)))
+    branch.cancel(IMAGE, (spectrum[peak] / precision * turns * signal.conj()).astype(np.complex64))
+    return True
+
+
+def cancel_distortion(branches: Sequence[Branch], symbols: Evidence, guesses: Symbols) -> bool:
+    """Take out what an amplifier of unknown curve adds. False if it adds nothing.
+
+    The curve is a sum of terms, which pass through the channel like the symbols. Their weights are
+    the least-squares fit to the residual (Morgan et al., 2006), made with `symbols`, which owe
+    nothing to the noise. The distortion is then built from the best `guesses`.
+    """
+    terms = np.vstack([symbols.means, _terms(symbols.means)])
+    gram, pull = np.zeros((len(terms), len(terms)), complex), np.zeros(len(terms), complex)
+    for branch in branches:
+        outputs = np.array([convolve(branch.taps.values, branch.taps.delays, t) for t in terms])
+        outputs = branch.unturned(outputs).astype(complex)
+        rest = branch.unturned(branch.residual.values) + branch.unwanted.get(DISTORTION, 0)
+        weighted = outputs.conj() * branch.residual.weights
+        gram, pull = gram + weighted @ outputs.T, pull + weighted @ rest
+    gram += np.eye(len(terms))  # a prior, for terms that the symbols so far do not tell apart
+    weights = np.linalg.solve(gram, pull)
+    evidence = np.vdot(pull, weights).real - power(pull[0]) / gram[0, 0].real  # beyond a mere gain
+    if evidence < _SIGNIFICANCE * len(branches) and DISTORTION not in branches[0].unwanted:
+        return False
+    # The part in proportion to the symbols is left to the taps.
+    added = weights[1:] @ _terms(guesses)
+    added = (added - np.vdot(guesses, added) / np.vdot(guesses, guesses) * guesses).astype("F")
+    for branch in branches:
+        distortion = convolve(branch.taps.values, branch.taps.delays, added)
+        branch.cancel(DISTORTION, branch.unturned(distortion))
+    return True
+
+
+def _terms(symbols: Symbols) -> Array:
+    """As a matched filter would give them: (terms, time).
+
+    They are the conjugate, for the transmitter's I/Q imbalance, and the curve's terms: both of the
+    shaped signal, and of the bare symbols, as in a simulation at one sample a symbol.
+    """
+    size = fft.next_fast_len(len(symbols))
+    pulse = _pulse_spectrum(size)
+    shaped = fft.ifft(np.tile(fft.fft(symbols, size), _SAMPLES_A_SYMBOL) * pulse)
+    spectra = fft.fft(_curve(shaped)) * pulse / _SAMPLES_A_SYMBOL**2
+    matched = fft.ifft(spectra.reshape(_CURVE_TERMS, _SAMPLES_A_SYMBOL, size).sum(axis=1))
+    return np.vstack([symbols.conj(), matched[:, : len(symbols)], _curve(symbols)])
+
+
+def _curve(signal: Array) -> Array:
+    """s qᵏ, where q = |s|² / (|s|² + knee): polynomials that level off as amplifiers do."""
+    level = power(signal) / (power(signal) + np.float32(_KNEE))
+    return signal * np.cumprod([level] * _CURVE_TERMS, axis=0)
+
+
+@lru_cache(maxsize=8)
+def _pulse_spectrum(symbols: int) -> Array:
+    times = fft.fftfreq(_SAMPLES_A_SYMBOL * symbols, 1 / symbols)
+    return np.asarray(fft.fft(root_raised_cosine(times, _ROLLOFF)).real, np.float32)
