@@ -27,8 +27,9 @@ def unambiguous_delays(known: Symbols, most: int) -> int:
     """How far known symbols can tell an echo from their own repetition, up to `most`."""
     correlation = abs(fft.ifft(power(fft.fft(known, power_of_two(len(known) + most))))[:most])
     repeats = np.flatnonzero(correlation[1:] > _REPEAT * correlation[0])
-    is_enough = correlation[0] >= _LEAST_KNOWN
-    return is_enough * min(int(repeats[0]) // 2 if len(repeats) else most, len(known) // 2)
+    if correlation[0] < _LEAST_KNOWN:
+        return 0
+    return int(repeats[0]) // 2 if len(repeats) else most
 
 
 def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reach: int) -> range:

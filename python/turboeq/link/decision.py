@@ -57,14 +57,14 @@ class Decider:
         With no check of either kind, an iteration that changes no bit settles the frame.
         """
         if crc_ok is not None:
-            return crc_ok or _expected_errors(information) < _NO_DOUBT
+            return crc_ok or expected_errors(information) < _NO_DOUBT
         if self._decoder.parity_ok is not None:
             return self._decoder.parity_ok
-        return is_repeat or _expected_errors(information) < _NEGLIGIBLE_ERRORS
+        return is_repeat or expected_errors(information) < _NEGLIGIBLE_ERRORS
 
 
 @kernel
-def _expected_errors(llrs: Llrs) -> float:
+def expected_errors(llrs: Llrs) -> float:
     errors = ZERO
     for index in range(len(llrs)):
         errors += exp(-abs(llrs[index]))

@@ -1,5 +1,6 @@
 """The turbo loop. It knows nothing of which equalizer or waveform it runs."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
 from ..kernels.blas import one_blas_thread
+from ..kernels.fourier import power_of_two
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..waveforms import Layout, Waveform
 from ..waveforms.layout import Part
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
-from .decision import Decider
+from .channel_span import SpanningFrame, reach_of
+from .decision import Decider, expected_errors
 from .samples import as_branches, fitted
 
 MAX_ITERATIONS = 100
@@ -35,11 +38,15 @@ class Frame:
         fields: What the frame's header said, if it has one.
         history: `bits` as they stood after each iteration, (iterations, payload bits).
         symbols: The equalized data symbols.
-        channel: The estimated taps in mid-frame, (branches, channel_length).
+        channel: The estimated taps in mid-frame, (branches, delays): `channel_length` of them, or
+            more if that was not given and echoes were found beyond the usual.
         level_weights: The mean weight of each level of the tree, root first.
         coded_llrs: What the equalizer last said of each coded bit, in the encoder's order.
         parts: The pieces of an HFDL unit after its header, each with `payload` and `crc_ok`.
         damaged: In an HF message, which has no check: the LLRs expect too many errors.
+        noise_spectrum: Of noise and interference, over the signal's power, at evenly spaced
+            frequencies from -1/2 of the symbol rate up.
+        interference_db: By how much the power of noise and interference was lowered.
     """
 
     bits: Bits
@@ -57,6 +64,8 @@ class Frame:
     coded_llrs: Llrs = field(repr=False)
     parts: tuple[Part, ...] = field(default=(), repr=False)
     damaged: bool = False
+    noise_spectrum: Array = field(default_factory=lambda: np.empty(0, np.float32), repr=False)
+    interference_db: float = 0.0
 
 
 class Receiver:
@@ -65,7 +74,8 @@ class Receiver:
     Args:
         equalizer: A name, or an `Equalizer` of your own.
         iterations: A cap on the turbo iterations.
-        channel_length: An upper bound on the delay spread, in symbols. Default: the waveform's.
+        channel_length: An upper bound on the delay spread, in symbols. Default: as long as the
+            signal shows it to be, starting from the waveform's usual length.
         early_stop: Stop once the frame check passes or no error is expected any more. A frame with
             no check also stops when an iteration changes no bit.
         options: Settings of the named equalizer, such as `depth=3`.
@@ -85,6 +95,7 @@ class Receiver:
         self.iterations = checks.whole_number("iterations", iterations, 1, MAX_ITERATIONS)
         bound = waveform.channel_length if channel_length is None else channel_length
         self.channel_length = checks.whole_number("channel_length", bound, 1, MAX_CHANNEL_LENGTH)
+        self._is_bounded = channel_length is not None
         self.early_stop = checks.flag("early_stop", early_stop)
         self.equalizer.check(waveform.layout, self.channel_length)
 
@@ -98,7 +109,7 @@ class Receiver:
         head = fitted(as_branches(samples), length)
 
         def decode_header(layout: Layout) -> bytes | None:
-            header = self._turbo_loop(layout, _start(self, head, layout), self.iterations)
+            header = self._turbo_loop(layout, self._start(head, layout), self.iterations)
             return header.payload if header.crc_ok else None
 
         return self.waveform.identify(head, self.channel_length, decode_header)
@@ -117,7 +128,21 @@ class Receiver:
         """
         cap = self.iterations if iterations is None else iterations
         checks.whole_number("iterations", cap, 1, MAX_ITERATIONS)
-        return self._turbo_loop(*begin_frame(self, samples, layout), cap)
+        layout, equalizer = begin_frame(self, samples, layout)
+        frame = self._turbo_loop(layout, equalizer, cap)
+        if _may_be_wrong(frame) and (span := equalizer.uncovered_span()):
+            # Rounded up, so that it is enough, and so that Python shows each message once.
+            warnings.warn(
+                f"echoes spread over up to {power_of_two(span)} symbols, but channel_length is"
+                f" {self.channel_length}: raise it, or leave it out with the ctw equalizer",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return frame
+
+    def _start(self, branches: Samples, layout: Layout) -> SpanningFrame:
+        span = self.channel_length, reach_of(self.waveform.layout), not self._is_bounded
+        return SpanningFrame(self.equalizer, branches, layout, *span)
 
     def _turbo_loop(self, layout: Layout, equalizer: FrameEqualizer, cap: int) -> Frame:
         priors = np.zeros(layout.coded_bits, np.float32)
@@ -149,12 +174,14 @@ class Receiver:
             coded_llrs=coded,
             parts=layout.check.parts(decision.payload),
             damaged=layout.check.is_damaged(llrs),
+            noise_spectrum=seen.noise_spectrum,
+            interference_db=seen.interference_db,
         )
 
 
 def begin_frame(
     receiver: Receiver, samples: ArrayLike, layout: Layout | None
-) -> tuple[Layout, FrameEqualizer]:
+) -> tuple[Layout, SpanningFrame]:
     """A frame's mode, and the receiver's equalizer ready for its first pass."""
     branches = as_branches(samples)
     # With an unreadable header, the frame's own check is left to reject the best guess.
@@ -162,9 +189,8 @@ def begin_frame(
     if branches.shape[1] < layout.frame_symbols:
         allowed = f"at least {layout.frame_symbols}, the length of a {layout.mode} frame"
         checks.refuse("the number of samples", branches.shape[1], allowed)
-    return layout, _start(receiver, branches, layout)
+    return layout, receiver._start(branches, layout)
 
 
-def _start(receiver: Receiver, branches: Samples, layout: Layout) -> FrameEqualizer:
-    samples = fitted(branches, layout.frame_symbols + receiver.channel_length - 1)
-    return receiver.equalizer.start(samples, layout, receiver.channel_length)
+def _may_be_wrong(frame: Frame) -> bool:
+    return expected_errors(frame.llrs) > 1 if frame.crc_ok is None else not frame.crc_ok

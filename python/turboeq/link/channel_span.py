@@ -1,0 +1,91 @@
+"""Finding the channel's length from the signal, for any equalizer that can say where echoes lie."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..equalizers import Diagnostics, Equalizer, FrameEqualizer
+from ..estimation.delay_spread import unambiguous_delays
+from ..support.arrays import Llrs, Samples
+from ..waveforms import Layout
+from ..waveforms.waveform import MAX_CHANNEL_LENGTH
+from .samples import fitted
+
+_FIRST_LOOKS = 3  # strong echoes hide faint ones until they are covered
+_LATER_LOOKS = (2, 4)  # the passes before which soft symbols may show fainter echoes
+_TAIL = 0.2  # of the span, added for the echoes that are too faint to show yet
+
+
+@lru_cache(maxsize=16)
+def reach_of(layout: Layout) -> int:
+    return unambiguous_delays(layout.known, MAX_CHANNEL_LENGTH)
+
+
+class SpanningFrame(FrameEqualizer):
+    """Runs an equalizer on `length` delays, and starts it again on more if echoes lie outside.
+
+    Args:
+        reach: How far to look, before and after the first delay.
+        may_grow: False keeps to `length`.
+    """
+
+    def __init__(
+        self,
+        equalizer: Equalizer,
+        branches: Samples,
+        layout: Layout,
+        length: int,
+        reach: int,
+        may_grow: bool,
+    ) -> None:
+        reach = min(reach, layout.frame_symbols // 2)  # or the next frame would pass for an echo
+        self._equalizer, self._layout = equalizer, layout
+        self._branches = branches[:, : layout.frame_symbols + max(length, reach)].copy()
+        self._reach, self._may_grow = reach, may_grow and reach > length
+        self._passes = 0
+        self._start(range(length))
+        for _ in range(_FIRST_LOOKS):
+            if not self._grow():
+                break
+
+    def equalize(self, priors: Llrs) -> Llrs:
+        if self._passes in _LATER_LOOKS:
+            self._grow()
+        self._passes += 1
+        return self._frame.equalize(priors)
+
+    def diagnostics(self) -> Diagnostics:
+        return self._frame.diagnostics()
+
+    def uncovered_span(self) -> int:
+        """From the first echo to the last, in symbols, if that is more than is covered; else 0."""
+        span = len(self._frame.echo_delays(self._reach)) if self._reach else 0
+        return span if span > len(self._delays) else 0
+
+    def _start(self, delays: range) -> None:
+        # An early echo of the first symbols came before the first sample: it counts as lost.
+        branches = self._branches
+        if delays.start:
+            branches = np.pad(branches, ((0, 0), (-delays.start, 0)))
+        samples = fitted(branches, self._layout.frame_symbols + len(delays) - 1)
+        self._delays = delays
+        self._frame = self._equalizer.start(samples, self._layout, len(delays))
+
+    def _grow(self) -> bool:
+        if not self._may_grow:
+            return False
+        old, found = self._delays, self._frame.echo_delays(self._reach)
+        if len(found) <= len(old):
+            return False
+        tail = int(_TAIL * len(found)) if found.stop > len(old) else 0
+        delays = range(old.start + found.start, old.start + found.stop + tail)
+        delays = delays[: max(MAX_CHANNEL_LENGTH, len(old))]
+        try:
+            self._equalizer.check(self._layout, len(delays))
+        except ValueError:
+            self._may_grow = False
+            return False
+        if delays.stop < old.stop or delays == old:
+            return False
+        self._start(delays)
+        return True
