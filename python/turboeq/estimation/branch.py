@@ -54,13 +54,15 @@ class Branch:
         self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
         self.channel_length = channel_length
+        self.gain, self.errors = 0.0, np.zeros(1, np.float32)
         self._fitted_to: Evidence | None = None
 
-    def restarted(self, gain: float) -> "Branch":
+    def restarted(self, gain: float, symbols: Evidence) -> "Branch":
         """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
         branch = Branch(self.received / single(gain), self.channel_length)
         for kind, values in self.unwanted.items():
             branch.cancel(kind, values / single(gain), self.signal.dilation)
+        branch.look_at(symbols)
         return branch
 
     def look_at(self, symbols: Evidence) -> None:
@@ -139,7 +141,7 @@ def _refit(
 ) -> Fit:
     taps = solve_taps(signal.samples, symbols.means, before.residual.weights, model)
     residual = residual_of(signal, symbols, taps, before.noise)
-    noise = max(noise_in(residual, before.noise), least_noise)
+    noise = max(noise_in(residual, signal.dilation, before.noise), least_noise)
     if noise < before.noise:
         _follow_noise(taps.variances, residual, before.noise, noise)
     if not _is_settled(before.noise, noise):

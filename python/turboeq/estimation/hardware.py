@@ -15,7 +15,7 @@ from .taps import convolve
 
 IMAGE, DISTORTION = "image", "distortion"
 
-_SIGNIFICANCE = 50.0  # nats that a fault must explain; soft symbols are not exactly what they claim
+_SIGNIFICANCE = 20.0  # nats a branch that a fault must explain; chance brings 6 to 12
 _IMAGE_GRID = 8  # frequencies tried for each turn over the frame
 _SAMPLES_A_SYMBOL = 3  # enough that third-order products do not alias into the band
 _ROLLOFF = 0.3  # a layout does not say; this serves from 0.2 to 0.4
@@ -53,7 +53,7 @@ def cancel_distortion(branches: Sequence[Branch], symbols: Evidence, guesses: Sy
         outputs = np.array([convolve(branch.taps.values, branch.taps.delays, t) for t in terms])
         outputs = branch.unturned(outputs).astype(complex)
         rest = branch.unturned(branch.residual.values) + branch.unwanted.get(DISTORTION, 0)
-        weighted = outputs.conj() * branch.residual.weights
+        weighted = outputs.conj() * _pure_weights(branch)
         gram, pull = gram + weighted @ outputs.T, pull + weighted @ rest
     gram += np.eye(len(terms))  # a prior, for terms that the symbols so far do not tell apart
     weights = np.linalg.solve(gram, pull)
@@ -67,6 +67,12 @@ def cancel_distortion(branches: Sequence[Branch], symbols: Evidence, guesses: Sy
         distortion = convolve(branch.taps.values, branch.taps.delays, added)
         branch.cancel(DISTORTION, branch.unturned(distortion))
     return True
+
+
+def _pure_weights(branch: Branch) -> Array:
+    """Low where symbols are in doubt: a decoder that is too sure would pass for a curve."""
+    weights = branch.residual.weights
+    return weights * (1 - branch.residual.interference * weights) ** 2
 
 
 def _terms(symbols: Symbols) -> Array:

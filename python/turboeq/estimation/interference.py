@@ -28,6 +28,7 @@ from .taps import SEGMENT
 INTERFERENCE = "interference"
 SPECTRUM_BINS = 256
 
+_DEEPEST_NULL = single(0.01)  # of a channel; below it, the taps' errors would pass for interference
 _CLICK_WINDOW = 32
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
@@ -45,7 +46,7 @@ def cancel_interference(branch: Branch) -> bool:
     )
 
     # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
-    rest = branch.unturned(without_clicks(residual.values))[span]
+    rest = branch.unturned(without_clicks(residual.values, residual.clicks))[span]
     if before is not None:
         rest += before[span]
     elif not is_coloured(rest, expect):
@@ -119,13 +120,13 @@ def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Ar
         level = single(max(running[end] - running[first], 0.0) / (end - first))
         shape = shapes[min(number, len(shapes) - 1)]
         for index in range(size):
-            expected[number, index] = single(noise) + level * max(shape[index].real, ZERO)
+            expected[number, index] = single(noise) + level * max(shape[index].real, _DEEPEST_NULL)
     return expected
 
 
 @kernel
-def without_clicks(values: Array) -> Array:
-    """With 0 for each value that is far larger than its neighbours."""
+def without_clicks(values: Array, suspects: Array) -> Array:
+    """With 0 for each suspect that is far larger than its neighbours, unlike a keyed carrier."""
     result, sizes = values.copy(), np.empty(len(values), np.float32)
     for index in range(len(values)):
         sizes[index] = np.sqrt(squared(values[index]))
@@ -135,6 +136,6 @@ def without_clicks(values: Array) -> Array:
         for index in range(len(near)):
             total, heard = total + near[index], heard + (near[index] > 0)
         for index in range(start, start + SEGMENT):
-            if sizes[index] * heard > _CLICK_SIZE * total:
+            if suspects[index] > 0 and sizes[index] * heard > _CLICK_SIZE * total:
                 result[index] = 0
     return result

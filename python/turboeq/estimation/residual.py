@@ -36,7 +36,7 @@ class Signal(NamedTuple):
     """A branch's samples, once interference has been taken out."""
 
     samples: Array
-    dilation: Array  # 1 / m - 1, where excision kept the share m of the band around a sample
+    dilation: Array  # by what share excision has raised the noise and the unknown symbols
 
 
 class Taps(NamedTuple):
@@ -107,14 +107,15 @@ def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> 
 
 
 @kernel
-def noise_in(residual: Residual, noise: float) -> float:
+def noise_in(residual: Residual, dilation: Array, noise: float) -> float:
     """The noise level that a fit's residual shows, from a first guess."""
     errors = np.empty_like(residual.weights)
     for index in range(len(errors)):
         # The fit absorbed a share of each sample's disturbance, which is given back here.
         absorbed = residual.misestimation[index] * residual.weights[index]
-        errors[index] = squared(residual.values[index]) * (ONE + absorbed)
-    return likeliest_noise(errors, residual.interference + residual.clicks, noise)
+        errors[index] = squared(residual.values[index]) * (ONE + absorbed) / (ONE + dilation[index])
+    explained = residual.interference - residual.excision + residual.clicks
+    return likeliest_noise(errors, explained, noise)
 
 
 @kernel

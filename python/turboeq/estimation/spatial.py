@@ -23,9 +23,10 @@ ORDERS = (0, 3, 12)
 _WORTH_WHITENING = (
     1.15  # the gain in SNR; samples half a symbol apart promise a little by themselves
 )
-_WORTH_AN_ORDER = 1.05  # over a lower one, against the longer channel's cost
 _LOADING = 0.03  # of the noise, in the quick test, where errors of the taps would pass for a gain
 _DEEPEST_NULL = 1e-6
+# Half-symbol samples leave a third of the directions empty, and interferers fill up to half.
+_NOISE_RANK = 0.42  # between them lies the noise; raising what is below would only raise errors
 _BINS = 32
 _BLOCK = 4 * SEGMENT  # samples that share a weight
 
@@ -34,8 +35,9 @@ class SharedNoise:
     """The covariances of the branches' latest residuals, at the lags up to the highest order."""
 
     def __init__(self, branches: Sequence[Branch]) -> None:
-        self._branches = branches
-        residuals = np.array([branch.residual.values for branch in branches])
+        residuals = np.array(
+            [without_clicks(b.residual.values, b.residual.clicks) for b in branches]
+        )
         unknown = sum(b.residual.interference - b.residual.excision for b in branches)
         self._covariances, self._unknown, self._count = _covariances(residuals, unknown, ORDERS[-1])
         self._taps = np.zeros(
@@ -45,11 +47,6 @@ class SharedNoise:
             self._taps.T, (b.taps for b in branches), strict=True
         ):
             column[delays] = values[min(len(values), residuals.shape[1] // SEGMENT) // 4]
-
-    def snr(self) -> float:
-        """Summed over the branches, as if their noise were independent."""
-        levels = self._covariances[0].diagonal().real + 1e-30
-        return float(np.sum(np.abs(self._taps) ** 2 / levels)) + 1e-9
 
     def is_directional(self) -> bool:
         """Whether hᴴ R⁻¹ h, summed over frequency, beats weighting each branch by its own noise."""
@@ -67,23 +64,15 @@ class SharedNoise:
         passed = (weights.conj() * (noise @ weights)).real.sum(axis=(1, 2))
         return bool(best > _WORTH_WHITENING * np.sum(gains**2 / (passed + 1e-30)))
 
-    def whitener(self, highest_order: int) -> Array:
-        """The filter that leaves the most signal, (lags, branches out, branches in)."""
-        taps, count = np.pad(self._taps, ((0, ORDERS[-1]), (0, 0))), len(self._branches)
-        signal = [taps[lag:].T @ taps[: len(taps) - lag].conj() for lag in range(ORDERS[-1] + 1)]
-        covariances = (
-            self._covariances - self._unknown * np.array(signal) / np.trace(signal[0]).real
+    def whitener(self, order: int) -> Array:
+        """(lags, branches out, branches in)"""
+        taps = np.pad(self._taps, ((0, order), (0, 0)))
+        signal = np.array(
+            [taps[lag:].T @ taps[: len(taps) - lag].conj() for lag in range(order + 1)]
         )
-        least = 2 * self._unknown / np.sqrt(self._count)  # the error of that subtraction
-        best, most = np.eye(count)[None], 0.0
-        for order in (order for order in ORDERS if order <= highest_order):
-            whitener = _prediction_error_filter(covariances[: order + 1], least)
-            output = sum(np.roll(taps, lag, axis=0) @ part.T for lag, part in enumerate(whitener))
-            # Each coefficient that is fitted takes a share of the noise that it saw (Akaike, 1969).
-            snr = np.sum(np.abs(output) ** 2) * (1 - 2 * count * order / self._count)
-            if snr > _WORTH_AN_ORDER * most:
-                best, most = whitener, snr
-        return best
+        signal *= self._unknown / (np.trace(signal[0]).real + 1e-30)
+        least = 2 * self._unknown / np.sqrt(self._count)  # the error of subtracting it
+        return _prediction_error_filter(self._covariances[: order + 1] - signal, least)
 
 
 def whitened(samples: Samples, whitener: Array) -> Samples:
@@ -123,7 +112,8 @@ def _prediction_error_filter(covariances: Array, least: float) -> Array:
         [[both_ways[column - row] for column in range(size)] for row in range(size)]
     )
     levels, directions = np.linalg.eigh(toeplitz)
-    levels = np.maximum(levels, max(least, _DEEPEST_NULL * levels[-1], 1e-30))
+    floor = levels[int(_NOISE_RANK * len(levels))] / 2
+    levels = np.maximum(levels, max(floor, least, _DEEPEST_NULL * levels[-1], 1e-30))
     first_row = directions[:count] / levels @ directions.conj().T
     precisions, axes = np.linalg.eigh(first_row[:, :count])
     scaled_row = (axes / np.sqrt(precisions)).conj().T @ first_row
@@ -134,10 +124,7 @@ def _prediction_error_filter(covariances: Array, least: float) -> Array:
 def _covariances(residuals: Array, unknown: Array, order: int) -> tuple[Array, float, float]:
     """With each block weighted by its purity. Also the unknown symbols' power, and the count."""
     count, length = residuals.shape
-    weighted = np.empty_like(residuals)
-    for branch in range(count):
-        for index, value in enumerate(without_clicks(residuals[branch])):
-            weighted[branch, index] = value
+    weighted = residuals.copy()
     total = squares = left = 1e-30
     for start in range(0, length, _BLOCK):
         end, seen, expected = min(start + _BLOCK, length), single(1e-30), ZERO

@@ -26,6 +26,8 @@ _MAX_FREEDOM = 0.4  # parameters fitted for each known symbol; more would fit an
 _TAP_COST = 1.0  # nats of evidence that a tap must bring: noise alone does so 4 % of the time
 _WITNESS_COST = 3.0  # and more to count toward a speed, or hundreds of empty delays would decide
 _MOVEMENT_COST = 5.0  # nats by which any movement must beat a static channel
+# Each tap is judged as if the others were right, which flatters a model of very many parameters.
+_CROWDING_COST = 0.6  # nats for each, times their number over that of the known symbols
 
 
 def coherence(speed: int, segments: int) -> float:
@@ -136,7 +138,8 @@ def _model(
             freedom += precision * variance
     if speed != STATIC:
         is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
-        evidence = evidence - _MOVEMENT_COST if is_identifiable else -math.inf
+        evidence -= _MOVEMENT_COST + _CROWDING_COST * freedom**2 / seen.known_symbols
+        evidence = evidence if is_identifiable else -math.inf
     return FadingModel(speed, evidence, basis, delays, powers[delays], variances, coefficients)
 
 

@@ -1,5 +1,6 @@
 """Keeps the channel estimate of a frame up to date as more of its symbols become known."""
 
+import copy
 import math
 from enum import Enum, auto
 
@@ -12,9 +13,9 @@ from ..waveforms import Layout
 from .branch import MAX_ROUNDS, Branch
 from .delay_spread import echo_delays
 from .fit import ChannelFit, FitSettings
-from .hardware import cancel_distortion, cancel_image
+from .hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
 from .interference import INTERFERENCE, cancel_interference, noise_spectrum
-from .residual import Evidence, evidence_of
+from .residual import Evidence, Misfit, evidence_of
 from .scaling import divided, typical_amplitude
 from .spatial import ORDERS, SharedNoise, unwhitened, whitened
 from .taps import whole_segments
@@ -27,6 +28,8 @@ _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _SETTLED_FLOOR = 0.8  # a round that lowers the noise by less is the last; later ones follow
 _MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
+_WORTH_AN_ORDER = 1.1  # the gain in SNR; the fit of a longer filter flatters it a little
+_FAULT_TESTS = 2  # iterations that look for a radio's faults in vain; each costs a fifth of one
 _UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 
 
@@ -72,15 +75,19 @@ class ChannelTracker:
         self._whiteners: list[Array] = []
         self._whitening_gain, self.gain = 1.0, 1.0
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
-        self._may_be_distorted = layout.constellation.bits_per_symbol > 2
+        self._fault_tests = _FAULT_TESTS if layout.constellation.bits_per_symbol > 2 else 0
         self._acquire(samples, MAX_ROUNDS if clean else 0)
         while clean and self._whiten():
             pass
-        self._summarize(self._known)
 
     @property
     def is_moving(self) -> bool:
         return self._fit.is_moving
+
+    @property
+    def may_find_faults(self) -> bool:
+        """Whether `update` would look for those of the radios."""
+        return self._fault_tests > 0
 
     @property
     def has_lost_sight(self) -> bool:
@@ -103,12 +110,12 @@ class ChannelTracker:
         """
         end = self._layout.frame_symbols
         symbols = self._evidence_of(data, end)
-        self._cancel_interference(symbols)
-        if self._may_be_distorted:
-            self._cancel_faults(symbols, data.means if decisions is None else decisions)
-        first_data = self._layout.data_positions[0]
-        misfits = [branch.misfit(symbols, first_data) for branch in self._branches]
-        excess, unexplained, drift, clicks, _ = map(max, zip(*misfits, strict=True))
+        misfits = self._misfits(symbols)
+        is_lost = max(each.unexplained for each in misfits) > _LOST_POWER
+        # What wrong taps leave of the signal is no interference.
+        if not is_lost and self._clean(symbols, data.means if decisions is None else decisions):
+            misfits = self._misfits(symbols)
+        excess, _, drift, clicks, _ = map(max, zip(*misfits, strict=True))
         excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
         is_stale = excess > _STALE_EXCESS or drift > _STALE_DRIFT or clicks > _NEGLIGIBLE
         if not is_stale and self.is_within(tolerance):
@@ -121,7 +128,7 @@ class ChannelTracker:
             symbols = self._evidence_of(SoftSymbols(means, data.variances), end)
         self._fit.refit(symbols, end, may_turn=drift > _STALE_DRIFT)
         self._summarize(symbols)
-        return Outcome.LOST if is_stale and unexplained > _LOST_POWER else Outcome.REFITTED
+        return Outcome.LOST if is_stale and is_lost else Outcome.REFITTED
 
     def follow(self, decisions: SoftSymbols, until: int) -> None:
         """Refit to an equalizer's own soft decisions, those before the position `until`.
@@ -182,16 +189,21 @@ class ChannelTracker:
             [Branch(divided(row, gain, self._length), self._taps_length) for row in samples]
         )
         self.gain *= gain
-        for _ in range(rounds):
-            if not self._cancel_interference(self._known):
-                return
+        for number in range(rounds):
+            self._look_at(self._known)
+            seen = self._branches
+            if number == 0:  # Taps that are fitted under interference would keep some of it.
+                seen = [b if b.gain > b.noise else b.restarted(1.0, self._known) for b in seen]
+            if not sum(map(cancel_interference, seen)):
+                break
             noise = sum(branch.noise for branch in self._branches)
-            gain = typical_amplitude(np.array([b.signal.samples for b in self._branches]))
-            self._begin([branch.restarted(gain) for branch in self._branches])
+            gain = typical_amplitude(np.array([branch.signal.samples for branch in seen]))
+            self._begin([branch.restarted(gain, self._known) for branch in seen])
             self.gain *= gain
             if gain**2 * sum(branch.noise for branch in self._branches) > _SETTLED_FLOOR * noise:
+                self._look_at(self._known)
                 break
-        self._look_at(self._known)
+        self._summarize(self._known)
 
     def _begin(self, branches: list[Branch]) -> None:
         self._fit = ChannelFit(branches, self._settings)
@@ -207,34 +219,46 @@ class ChannelTracker:
         # A tap that was shrunk would leave signal in the residual, to be whitened like noise.
         unbiased = self._branches
         if not self.is_moving:
-            unbiased = [branch.restarted(1.0) for branch in unbiased]
+            unbiased = [branch.restarted(1.0, self._known) for branch in unbiased]
             for branch in unbiased:
                 branch.fit_static(self._known, 0.0, shrink=False, watch=False)
         noise = SharedNoise(unbiased)
         if not noise.is_directional():
             return False
-        spare = self._spare_taps + self._channel_length - self._taps_length
-        self._whiteners.append(noise.whitener(spare))
-        before = noise.snr()
-        self._acquire(whitened(np.array([b.received for b in self._branches]), self._whiteners[-1]))
-        self._whitening_gain *= sum(self._fit.snrs) / before
-        return True
+        samples, best = np.array([branch.received for branch in self._branches]), self
+        for order in ORDERS:
+            if self._taps_length + order <= self._channel_length + self._spare_taps:
+                trial = copy.copy(self)
+                trial._whiteners = [*self._whiteners, noise.whitener(order)]
+                trial._acquire(whitened(samples, trial._whiteners[-1]))
+                best = trial if trial._data_snr > _WORTH_AN_ORDER * best._data_snr else best
+        best._whitening_gain *= best._data_snr / self._data_snr
+        vars(self).update(vars(best))
+        return best is not self
+
+    @property
+    def _data_snr(self) -> float:
+        """As an equalizer would see it, with the taps' errors and what excision costs."""
+        return float(self._layout.select(self.estimate.symbol_snrs()).mean()) + 1e-9
 
     def _look_at(self, symbols: Evidence) -> None:
         for branch in self._branches:
             branch.look_at(symbols)
 
-    def _cancel_interference(self, symbols: Evidence) -> bool:
-        self._look_at(symbols)
-        return sum(map(cancel_interference, self._branches)) > 0
+    def _misfits(self, symbols: Evidence) -> list[Misfit]:
+        return [branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches]
 
-    def _cancel_faults(self, symbols: Evidence, decisions: Symbols) -> None:
-        """The known symbols show a fault at once or never, so a frame without is tested once."""
-        self._look_at(symbols)
-        has_image = sum(map(cancel_image, self._branches)) > 0
-        self._look_at(symbols)
-        guesses = self._layout.assemble(decisions, self._length)
-        self._may_be_distorted = cancel_distortion(self._branches, symbols, guesses) or has_image
+    def _clean(self, symbols: Evidence, decisions: Symbols) -> bool:
+        """Take out anew all that the latest residuals show. False if they show nothing."""
+        if sum(map(cancel_interference, self._branches)):
+            self._look_at(symbols)
+        if self._fault_tests:
+            if sum(map(cancel_image, self._branches)):
+                self._look_at(symbols)
+            guesses = self._layout.assemble(decisions, self._length)
+            cancel_distortion(self._branches, symbols, guesses)
+            self._fault_tests -= not {IMAGE, DISTORTION} & self._branches[0].unwanted.keys()
+        return any(branch.unwanted for branch in self._branches)
 
     def _summarize(self, symbols: Evidence) -> None:
         self._symbols, self.estimate = symbols, self._fit.summarize(symbols, self._layout)

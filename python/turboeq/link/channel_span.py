@@ -13,7 +13,7 @@ from .samples import fitted
 
 _FIRST_LOOKS = 3  # strong echoes hide faint ones until they are covered
 _LATER_LOOKS = (2, 4)  # the passes before which soft symbols may show fainter echoes
-_TAIL = 0.2  # of the span, added for the echoes that are too faint to show yet
+_TAIL = 0.5  # of the span, added for the echoes that are too faint to show yet
 
 
 @lru_cache(maxsize=16)

@@ -148,7 +148,7 @@ def test_propagation_divides_the_estimate_out_of_the_posterior():
     m, each = posterior = link.prior.posterior(*estimates)
     p = each.mean()
 
-    moved = propagate(link.root, link.soft, estimates, posterior, share=0.25)
+    moved = propagate(link.root, link.soft, estimates, posterior, damping=0.25)
 
     np.testing.assert_allclose(
         moved.means, 0.75 * link.soft.means + 0.25 * (m * v - z * p) / (v - p), atol=1e-5

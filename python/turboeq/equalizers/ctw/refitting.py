@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimation import ChannelTracker, Outcome
+from ...kernels.scalars import single
 from ...modulation import Prior, SoftSymbols
 from ...support.arrays import Samples
 from ...waveforms import Layout
@@ -54,17 +55,24 @@ class ChannelRefitter:
             if self.tracker.has_lost_sight:
                 self._track_again()
 
-    def update(self, decoded: SoftSymbols, posterior: SoftSymbols, is_promising: bool) -> bool:
+    def update(
+        self, decoded: SoftSymbols, posterior: SoftSymbols, error: float, is_promising: bool
+    ) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
 
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
+        `error` is the variance of the equalizer's estimates.
         """
         tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
-        if not self._reestimate or (is_promising and self.tracker.is_within(tolerance)):
+        is_easy = is_promising and not self.tracker.may_find_faults
+        if not self._reestimate or (is_easy and self.tracker.is_within(tolerance)):
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
-        outcome = self.tracker.update(symbols, tolerance, posterior.means)
+        # Distortion is built from the symbols, so a posterior would confirm its own mistakes.
+        doubt = single(decoded.mean_variance / (decoded.mean_variance + error))
+        guesses = decoded.means + doubt * (posterior.means - decoded.means)
+        outcome = self.tracker.update(symbols, tolerance, guesses)
         if outcome == Outcome.LOST and self._schedules:
             self._track_again()
             return False

@@ -3,7 +3,8 @@
 In each cell of a short-time Fourier transform, the input r has an expected power γ and an excess
 S over it. The Wiener weight W = γ / (γ + S) leaves what was expected. Dividing by the mean weight m
 makes the result unbiased, as in orthogonal approximate message passing (Ma and Ping, 2017): it is
-the expected part of r, plus noise of the power γ (1 / m - 1).
+the expected part of r, with its power raised by the factor mean(W²) / m². For a notch, that is one
+over the share of the band that is kept.
 
 S is a local average, and there is one way to take it for each kind of interferer: long windows
 for carriers, short ones for sweeps, long averages for a faint colour. The one that leaves the least
@@ -35,13 +36,13 @@ _WINDOWS_A_LOOK = 1.7  # overlapping windows that are worth one independent one
 _SIGNIFICANCE = single(2.5)  # standard deviations of chance excess that are left alone
 _LEAST_GAIN = 0.03  # nats, or 0.13 dB; less would follow chance, and cost time on every iteration
 _MAX_PASSES = 3  # each takes another kind of interferer
-_LEAST_KEPT = 0.01  # bounds the gain 1 / m
+_LEAST_MEAN_WEIGHT = 1e-4
 _SCREEN = 128  # samples in the windows of the quick test
 
 
 class Excision(NamedTuple):
     cleaned: Array  # W r / m
-    kept: Array  # m, for each sample
+    kept: Array  # m² / mean(W²), for each sample
 
 
 def white(level: float) -> Expectation:
@@ -102,7 +103,7 @@ def window_of(size: int) -> Array:
 class _Weighting(NamedTuple):
     grid: "_Grid"
     weights: Array  # W
-    kept: Array  # m, for each window
+    gains: Array  # m, for each window
     noise: float  # the mean log of the output's power over γ
     gain: float  # by how much that is less than the input's
 
@@ -120,15 +121,17 @@ class _Grid:
         self._expected /= kept.take(self._middles, mode="clip")[:, None]
 
     def weigh(self, span: int) -> _Weighting:
-        weights, kept, before, after = _weights(self._powers, self._expected, span // 2)
-        inside = slice(OVERLAP // 2 - 1, len(kept) - OVERLAP // 2 + 1)
+        weights, gains, before, after = _weights(self._powers, self._expected, span // 2)
+        inside = slice(OVERLAP // 2 - 1, len(gains) - OVERLAP // 2 + 1)
         noise = float(np.log(after[inside]).mean())
         gain = float(np.log(before[inside]).mean()) - noise
-        return _Weighting(self, weights, kept, noise + 1.25 / self.size, gain)
+        return _Weighting(self, weights, gains, noise + 1.25 / self.size, gain)
 
     def apply(self, weighting: _Weighting) -> Excision:
         runs = fft.ifft(self._spectra * weighting.weights, overwrite_x=True)
-        return _overlap_add(runs, window_of(self.size), weighting.kept, self._length)
+        gains = weighting.gains
+        kept = np.minimum(gains * gains / power(weighting.weights).mean(axis=1), 1)
+        return _overlap_add(runs, window_of(self.size), gains, kept, self._length)
 
 
 @kernel
@@ -162,7 +165,7 @@ def _weights(powers: Array, expected: Array, reach: int) -> tuple[Array, Array, 
     m is the mean divergence, W + |r|² dW / d|r|², and not the mean W alone.
     """
     rows, size = powers.shape
-    weights, kept = np.empty_like(powers), np.empty(rows, np.float32)
+    weights, gains = np.empty_like(powers), np.empty(rows, np.float32)
     before, after = np.empty(rows, np.float32), np.empty(rows, np.float32)
     excess, precision = np.zeros(size), np.zeros(size)
     looks = single(_WINDOWS_A_LOOK if reach else 1.0)
@@ -185,25 +188,27 @@ def _weights(powers: Array, expected: Array, reach: int) -> tuple[Array, Array, 
             share += weight * max(ONE - influence * ratio * weight, -ONE)
             given += ratio
             left += weight * weight * ratio
-        kept[row] = max(share / single(size), single(_LEAST_KEPT))
+        gains[row] = max(share / single(size), single(_LEAST_MEAN_WEIGHT))
         before[row] = given / single(size) + single(1e-9)
-        after[row] = left / single(size) / (kept[row] * kept[row]) + single(1e-9)
-    return weights, kept, before, after
+        after[row] = left / single(size) / (gains[row] * gains[row]) + single(1e-9)
+    return weights, gains, before, after
 
 
 @kernel
-def _overlap_add(runs: Array, window: Array, kept: Array, length: int) -> Excision:
+def _overlap_add(runs: Array, window: Array, gains: Array, kept: Array, length: int) -> Excision:
     size = len(window)
     hop = size // OVERLAP
     signal = np.zeros(len(runs) * hop + size, np.complex64)
-    shares = np.zeros(len(signal), np.float32)
+    sums = np.zeros((2, len(signal)), np.float32)
     for row in range(len(runs)):
-        target, share = signal[row * hop :], shares[row * hop :]
+        target, gain, share = signal[row * hop :], sums[0, row * hop :], sums[1, row * hop :]
         for index in range(size):
             target[index] += scaled(runs[row, index], window[index])
-            share[index] += kept[row] * window[index] * window[index]
-    signal, shares = signal[size - hop :][:length], shares[size - hop :][:length]
+            weight = gains[row] * window[index] * window[index]
+            gain[index] += weight
+            share[index] += weight * kept[row]
+    signal, gain, share = signal[size - hop :], sums[0, size - hop :], sums[1, size - hop :]
     for index in range(length):
-        signal[index] = scaled(signal[index], ONE / shares[index])
-        shares[index] *= single(hop)
-    return Excision(signal, shares)
+        signal[index] = scaled(signal[index], ONE / gain[index])
+        share[index] /= gain[index]
+    return Excision(signal[:length], share[:length])

@@ -21,7 +21,7 @@ from ..resampling import Instants, mixed
 from ..tuner import OVERSAMPLING
 from .drift import Drift, measure_drift
 from .echoes import best_delay, interpolated_peak, power_profile
-from .sounding import sound
+from .sounding import clearest, sound
 
 # A longer reference finds weaker bursts, but needs a finer grid of offsets and a steadier channel.
 _SHORTEST_REFERENCE, _LONGEST_REFERENCE = 256, 2048
@@ -96,7 +96,7 @@ class Aligner:
         limit = Drift(1 / len(self.reference), self.max_scale)
         steady = self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
         head = self.cut(baseband, steady, 0, len(self._estimator))
-        head = sound(head, self._training, len(self._training)).samples
+        head = clearest(head, self._training)
         profile = power_profile(_taps(head, self._estimator))
 
         peak = interpolated_peak(profile)

@@ -27,31 +27,39 @@ class Soundings(NamedTuple):
     """The mean position of each chunk's known symbols, from that of them all."""
     profile: Array
     """The power at each delay. It has a floor, from noise and unknown symbols."""
+
+
+class _Trial(NamedTuple):
     samples: Samples
-    """Those that were correlated, at an arbitrary level."""
-    clarity: float
-    """The strongest path's share of their power."""
+    soundings: Soundings
+    clarity: float  # the strongest path's share of the power
 
 
 def sound(samples: Samples, known: Symbols, chunk: int) -> Soundings:
-    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays.
+    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays."""
+    return _clearest(samples, known, chunk).soundings
 
-    If the signal is faint in them, interference is pressed down, where that makes it clearer.
-    """
+
+def clearest(samples: Samples, known: Symbols) -> Samples:
+    """The samples at an arbitrary level, with interference pressed down if that helps."""
+    return _clearest(samples, known, len(known)).samples
+
+
+def _clearest(samples: Samples, known: Symbols, chunk: int) -> _Trial:
     starts, times, counts = _chunks(known, chunk)
 
-    def sounded(rows: Samples) -> Soundings:
+    def trial(rows: Samples) -> _Trial:
         rows = normalized(rows)
         responses = _correlate(_in_time_order(rows), known, starts, chunk)
         profile = _profile(responses, counts)
-        total = OVERSAMPLING * rows.shape[1], float(np.vdot(rows, rows).real) * counts.sum()
-        clarity = (profile.max() - median(profile)) * total[0] / (total[1] + 1e-30)
-        return Soundings(responses, times, profile, rows, clarity)
+        level = float(np.vdot(rows, rows).real) / (OVERSAMPLING * rows.shape[1]) + 1e-30
+        clarity = (profile.max() - median(profile)) / (level * counts.sum())
+        return _Trial(rows, Soundings(responses, times, profile), clarity)
 
-    best = sounded(samples)
+    best = trial(samples)
     for clean in (suppressed, _nulled):
         if best.clarity < _CLEAR and (cleaned := clean(best.samples)) is not best.samples:
-            other = sounded(cleaned)
+            other = trial(cleaned)
             best = other if other.clarity > _CLEARER * best.clarity else best
     return best
 
