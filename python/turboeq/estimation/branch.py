@@ -49,7 +49,7 @@ class Branch:
 
     def __init__(self, samples: Array, channel_length: int) -> None:
         self.received = samples
-        self.signal = Signal(samples, np.zeros(len(samples), np.float32))
+        self.signal = Signal(samples, *np.zeros((2, len(samples)), np.float32))
         self.unwanted: dict[str, Array] = {}
         self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
@@ -60,10 +60,17 @@ class Branch:
     def restarted(self, gain: float, symbols: Evidence) -> "Branch":
         """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
         branch = Branch(self.received / single(gain), self.channel_length)
+        branch.signal = self.signal._replace(samples=branch.received)
         for kind, values in self.unwanted.items():
-            branch.cancel(kind, values / single(gain), self.signal.dilation)
+            branch.cancel(kind, values / single(gain))
         branch.look_at(symbols)
         return branch
+
+    @property
+    def snr(self) -> float:
+        """With what excision costs."""
+        cost = float(self.signal.cost.mean()) if self.unwanted else 0.0
+        return self.gain / self.noise / (1 + cost) + 1e-9
 
     def look_at(self, symbols: Evidence) -> None:
         """Take these symbols for `observe`, `fit` and `turn`."""
@@ -117,13 +124,13 @@ class Branch:
         """With the carrier's phase put back."""
         return values if self._rotation is None else values * self._rotation.conj()
 
-    def cancel(self, kind: str, values: Array, dilation: Array | None = None) -> None:
+    def cancel(self, kind: str, values: Array) -> None:
         """Take this out of the received samples, in place of any earlier estimate of its kind."""
         self.unwanted[kind], self._fitted_to = values, None
         samples = (self.received - sum(self.unwanted.values())) * (self.received != 0)
         if self._rotation is not None:
             samples *= self._rotation
-        self.signal = Signal(samples, self.signal.dilation if dilation is None else dilation)
+        self.signal = self.signal._replace(samples=samples)
 
     def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
         """For an equalizer, to which the taps' `errors` are more noise."""

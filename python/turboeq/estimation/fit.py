@@ -39,7 +39,7 @@ class ChannelFit:
 
     @property
     def snrs(self) -> list[float]:
-        return [branch.gain / branch.noise + 1e-9 for branch in self.branches]
+        return [branch.snr for branch in self.branches]
 
     def refit(
         self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False

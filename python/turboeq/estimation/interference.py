@@ -12,8 +12,8 @@ from scipy import fft
 
 from ..frontend.cleaning.excision import (
     OVERLAP,
-    Excision,
     Expectation,
+    Expected,
     excise,
     is_coloured,
     window_of,
@@ -22,7 +22,7 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import ZERO, single, squared
 from ..support.arrays import Array, power
 from .branch import Branch
-from .residual import Taps
+from .residual import Signal, Taps
 from .taps import SEGMENT
 
 INTERFERENCE = "interference"
@@ -40,7 +40,7 @@ def cancel_interference(branch: Branch) -> bool:
     if len(heard) == 0:
         return False
     span = slice(heard[0], heard[-1] + 1)
-    unknown = (residual.interference - residual.excision)[span]
+    unknown = residual.unknown[span]
     expect = _expectation(
         branch.taps, unknown, branch.noise + float(branch.errors.mean()), heard[0]
     )
@@ -55,10 +55,11 @@ def cancel_interference(branch: Branch) -> bool:
     if found is None and before is None:
         return False
 
-    cleaned, share = found or Excision(rest, np.ones(1))
-    interference, kept = np.zeros_like(branch.received), np.ones_like(residual.weights)
-    interference[span], kept[span] = rest - cleaned, share
-    branch.cancel(INTERFERENCE, interference, 1 / kept - 1)
+    interference, shares = np.zeros_like(branch.received), np.zeros((2, len(branch.received)), "f")
+    if found is not None:
+        interference[span], shares[:, span] = rest - found.cleaned, found[1:]
+    branch.signal = Signal(branch.signal.samples, *shares)
+    branch.cancel(INTERFERENCE, interference)
     return True
 
 
@@ -77,7 +78,7 @@ def _expectation(taps: Taps, unknown: Array, noise: float, start: int) -> Expect
     """`unknown` is the power that the symbols' variances give each sample from `start` on."""
     running = np.concatenate([[0], unknown]).cumsum()
 
-    def expect(window: Array, middles: Array) -> Array:
+    def expect(window: Array, middles: Array) -> Expected:
         rows = np.clip((start + middles) // SEGMENT, 0, len(taps.values) - 1)
         rows = rows[:1] if len(taps.values) == 1 else rows
         shapes = fft.fft(_correlations(taps, rows, _lag_window(len(window))), overwrite_x=True)
@@ -111,17 +112,21 @@ def _correlations(taps: Taps, rows: Array, lag_window: Array) -> Array:
 
 
 @kernel
-def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Array:
+def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Expected:
     size, last = shapes.shape[1], len(running) - 1
-    expected = np.empty((len(middles), size), np.float32)
+    responses = np.empty(shapes.shape, np.float32)
+    for row in range(len(shapes)):
+        for index in range(size):
+            responses[row, index] = max(shapes[row, index].real, _DEEPEST_NULL)
+    powers = np.empty((len(middles), size), np.float32)
     for number, middle in enumerate(middles):
         first = min(max(middle - size // 4, 0), last - 1)  # a window's weight is in its middle half
         end = max(min(middle + size // 4, last), first + 1)
         level = single(max(running[end] - running[first], 0.0) / (end - first))
-        shape = shapes[min(number, len(shapes) - 1)]
+        response = responses[min(number, len(responses) - 1)]
         for index in range(size):
-            expected[number, index] = single(noise) + level * max(shape[index].real, _DEEPEST_NULL)
-    return expected
+            powers[number, index] = single(noise) + level * response[index]
+    return Expected(powers, responses)
 
 
 @kernel

@@ -36,7 +36,8 @@ class Signal(NamedTuple):
     """A branch's samples, once interference has been taken out."""
 
     samples: Array
-    dilation: Array  # by what share excision has raised the noise and the unknown symbols
+    dilation: Array  # see `Excision`
+    cost: Array
 
 
 class Taps(NamedTuple):
@@ -50,7 +51,8 @@ class Residual(NamedTuple):
 
     values: Array  # 0 for a lost sample
     interference: Array  # from what is unknown about the symbols, and from excision
-    excision: Array  # the latter alone
+    unknown: Array  # the former alone
+    excision: Array  # what an equalizer feels of the latter
     misestimation: Array  # from what is unknown about the taps
     clicks: Array  # single samples far above those and the noise
     bursts: Array  # stretches well above them, for whatever reason
@@ -70,7 +72,7 @@ def evidence_of(means: Symbols, variances: Array, first: int, end: int, length: 
 
 @kernel
 def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> Residual:
-    samples, dilation = signal
+    samples, dilation, cost = signal
     values = convolve(taps.values, taps.delays, symbols.means)
     tap_powers, energy = np.empty_like(taps.variances), ZERO
     for row in range(len(tap_powers)):
@@ -78,18 +80,19 @@ def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> 
             tap_powers[row, index] = squared(taps.values[row, index]) + taps.variances[row, index]
             energy += tap_powers[row, index]
     # Anything may have been sent before the frame.
-    interference = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
+    unknown = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
     misestimation = convolve_powers(taps.variances, taps.delays, symbols.energies, 0.0)
     level, wrong_symbol = single(noise), single(4) * energy / single(len(tap_powers))
 
-    clicks, weights = np.empty_like(interference), np.empty_like(interference)
+    clicks, weights = np.empty_like(unknown), np.empty_like(unknown)
     for index in range(len(values)):
         weights[index] = ONE if squared(samples[index]) > 0 else ZERO
         values[index] = scaled(samples[index] - values[index], weights[index])
-    ratios, excision = np.empty_like(interference), np.empty_like(interference)
+    ratios, interference = np.empty_like(unknown), np.empty_like(unknown)
+    excision = np.empty_like(unknown)
     for index in range(len(values)):
-        excision[index] = dilation[index] * (level + interference[index])
-        interference[index] += excision[index]
+        interference[index] = unknown[index] + dilation[index] * (level + unknown[index])
+        excision[index] = cost[index] * (level + unknown[index])
     for index in range(len(values)):
         error, expected = squared(values[index]), level + interference[index] + misestimation[index]
         # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
@@ -103,7 +106,7 @@ def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> 
         disturbance = level + interference[index] + clicks[index]
         bursts[index] = (bursts[index] - ONE) * (disturbance + misestimation[index])
         weights[index] /= disturbance + bursts[index]
-    return Residual(values, interference, excision, misestimation, clicks, bursts, weights)
+    return Residual(values, interference, unknown, excision, misestimation, clicks, bursts, weights)
 
 
 @kernel
@@ -114,8 +117,7 @@ def noise_in(residual: Residual, dilation: Array, noise: float) -> float:
         # The fit absorbed a share of each sample's disturbance, which is given back here.
         absorbed = residual.misestimation[index] * residual.weights[index]
         errors[index] = squared(residual.values[index]) * (ONE + absorbed) / (ONE + dilation[index])
-    explained = residual.interference - residual.excision + residual.clicks
-    return likeliest_noise(errors, explained, noise)
+    return likeliest_noise(errors, residual.unknown + residual.clicks, noise)
 
 
 @kernel

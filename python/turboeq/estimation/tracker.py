@@ -189,11 +189,10 @@ class ChannelTracker:
             [Branch(divided(row, gain, self._length), self._taps_length) for row in samples]
         )
         self.gain *= gain
-        for number in range(rounds):
+        for _ in range(rounds):
             self._look_at(self._known)
-            seen = self._branches
-            if number == 0:  # Taps that are fitted under interference would keep some of it.
-                seen = [b if b.gain > b.noise else b.restarted(1.0, self._known) for b in seen]
+            # Taps that were fitted under strong interference would keep some of it.
+            seen = [b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches]
             if not sum(map(cancel_interference, seen)):
                 break
             noise = sum(branch.noise for branch in self._branches)

@@ -43,7 +43,8 @@ class SpanningFrame(FrameEqualizer):
         self._branches = branches[:, : layout.frame_symbols + max(length, reach)].copy()
         self._reach, self._may_grow = reach, may_grow and reach > length
         self._passes = 0
-        self._start(range(length))
+        self._delays = range(length)
+        self._frame = self._started(self._delays)
         for _ in range(_FIRST_LOOKS):
             if not self._grow():
                 break
@@ -59,17 +60,19 @@ class SpanningFrame(FrameEqualizer):
 
     def uncovered_span(self) -> int:
         """From the first echo to the last, in symbols, if that is more than is covered; else 0."""
-        span = len(self._frame.echo_delays(self._reach)) if self._reach else 0
+        if not self._reach or len(self._frame.echo_delays(self._reach)) <= len(self._delays):
+            return 0
+        # The soft symbols of a failed frame can make up echoes. The known ones cannot.
+        span = len(self._started(self._delays).echo_delays(self._reach))
         return span if span > len(self._delays) else 0
 
-    def _start(self, delays: range) -> None:
+    def _started(self, delays: range) -> FrameEqualizer:
         # An early echo of the first symbols came before the first sample: it counts as lost.
         branches = self._branches
         if delays.start:
             branches = np.pad(branches, ((0, 0), (-delays.start, 0)))
         samples = fitted(branches, self._layout.frame_symbols + len(delays) - 1)
-        self._delays = delays
-        self._frame = self._equalizer.start(samples, self._layout, len(delays))
+        return self._equalizer.start(samples, self._layout, len(delays))
 
     def _grow(self) -> bool:
         if not self._may_grow:
@@ -87,5 +90,5 @@ class SpanningFrame(FrameEqualizer):
             return False
         if delays.stop < old.stop or delays == old:
             return False
-        self._start(delays)
+        self._delays, self._frame = delays, self._started(delays)
         return True

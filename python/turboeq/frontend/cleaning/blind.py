@@ -34,7 +34,7 @@ def _suppressed(row: Array) -> Array | None:
     cells = power(fft.fft(runs * window_of(_FLOOR_WINDOW)))
     floor = np.quantile(cells[cells > 0], _FLOOR_QUANTILE) / -math.log1p(-_FLOOR_QUANTILE)
     found = excise(row, white(max(floor, _DEEPEST_NULL**2 * cells.max())))
-    return None if found is None else found.cleaned * found.kept
+    return None if found is None else found.cleaned / (1 + found.dilation)
 
 
 def decorrelated(spectra: Samples) -> tuple[Samples, int]:

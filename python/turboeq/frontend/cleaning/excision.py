@@ -1,14 +1,13 @@
 """Taking interference out of a signal, wherever it lies in time and frequency.
 
-In each cell of a short-time Fourier transform, the input r has an expected power γ and an excess
-S over it. The Wiener weight W = γ / (γ + S) leaves what was expected. Dividing by the mean weight m
-makes the result unbiased, as in orthogonal approximate message passing (Ma and Ping, 2017): it is
-the expected part of r, with its power raised by the factor mean(W²) / m². For a notch, that is one
-over the share of the band that is kept.
+In each cell of a short-time Fourier transform, the input r has an expected power γ and an excess S
+over it. The Wiener weight W = γ / (γ + S) leaves what was expected. Dividing by the mean weight m
+makes the result unbiased, as in orthogonal approximate message passing (Ma and Ping, 2017). What
+was expected then has mean(W²) / m² times its power: for a notch, one over the share that is kept.
 
-S is a local average, and there is one way to take it for each kind of interferer: long windows
-for carriers, short ones for sweeps, long averages for a faint colour. The one that leaves the least
-noise is used, by Stein's unbiased estimate (1981), and then the next best on what remains.
+S is a local average, and each kind of interferer has its own: long windows for carriers, short ones
+for sweeps, many windows for a faint colour. The average that leaves the least noise is used, by
+Stein's unbiased estimate (1981), and then the next best on what remains.
 """
 
 import math
@@ -25,117 +24,130 @@ from ...kernels.scalars import ONE, ZERO, log, scaled, single, squared
 from ...support.arrays import Array, power
 from .prediction import extended
 
-Expectation = Callable[[Array, Array], Array]
-"""γ, float32 (windows, frequencies), from a window's weights and the position of each one's middle."""
-
 OVERLAP = 4  # windows over each sample
 
-# A window's length, and the numbers of windows that may be averaged.
+# A window's length, and the numbers of windows that may be averaged. Each adds its cost.
 _RESOLUTIONS = {64: (1, 5, 81), 256: (1, 5, 25), 1024: (1, 5, 25)}
 _WINDOWS_A_LOOK = 1.7  # overlapping windows that are worth one independent one
 _SIGNIFICANCE = single(2.5)  # standard deviations of chance excess that are left alone
 _LEAST_GAIN = 0.03  # nats, or 0.13 dB; less would follow chance, and cost time on every iteration
-_MAX_PASSES = 3  # each takes another kind of interferer
-_LEAST_MEAN_WEIGHT = 1e-4
+_LEAST_MEAN_WEIGHT = single(1e-4)
 _SCREEN = 128  # samples in the windows of the quick test
 
 
+class Expected(NamedTuple):
+    """Both are float32, (windows, frequencies); the second may have one row for all."""
+
+    powers: Array  # γ
+    responses: Array  # |H|² of the signal that is to be kept, at a mean of 1
+
+
+Expectation = Callable[[Array, Array], Expected]
+"""Is given a window's weights, and the position of each window's middle."""
+
+
 class Excision(NamedTuple):
+    """The last two are shares of the expected power, for each sample."""
+
     cleaned: Array  # W r / m
-    kept: Array  # m² / mean(W²), for each sample
+    dilation: Array  # by which that has grown
+    cost: Array  # the white noise that would harm an MMSE equalizer as much
 
 
 def white(level: float) -> Expectation:
-    return lambda window, middles: np.full((len(middles), len(window)), level, np.float32)
+    def expect(window: Array, middles: Array) -> Expected:
+        flat = np.ones((len(middles), len(window)), np.float32)
+        return Expected(flat * single(level), flat)
+
+    return expect
 
 
 def is_coloured(signal: Array, expect: Expectation) -> bool:
     """A quick test that spares clean signals: whether the spectrum has another shape than expected.
 
-    Flatness, the log of the arithmetic over the geometric mean, is what whitening would gain. It is
-    taken within each window, and of their average, which shows fainter but steady colours.
+    The log of the arithmetic over the geometric mean is what whitening would gain. It is taken
+    within each window, and of their average, which shows fainter but steady colours.
     """
-    count = len(signal) // _SCREEN
+    count, window = len(signal) // _SCREEN, window_of(_SCREEN)
     if count == 0:
         return False
-    window = window_of(_SCREEN)
-    spectra = fft.fft(signal[: count * _SCREEN].reshape(count, _SCREEN) * window)
-    brief, steady, count = _flatness(
-        spectra, expect(window, _SCREEN * np.arange(count) + _SCREEN // 2)
-    )
-    by_chance = np.euler_gamma + 4.5 / math.sqrt(_SCREEN * count)
-    return bool(brief > by_chance + _LEAST_GAIN or steady > 0.9 / count + _LEAST_GAIN)
+    spectra = fft.fft(signal[: count * _SCREEN].reshape(count, -1) * window, overwrite_x=True)
+    middles = np.arange(_SCREEN // 2, count * _SCREEN, _SCREEN)
+    brief, steady, count = _unevenness(spectra, expect(window, middles).powers)
+    if count == 0:
+        return False
+    brief -= np.euler_gamma + 4.5 / math.sqrt(_SCREEN * count)  # what chance gives
+    return bool(max(brief, steady - 0.9 / count) > _LEAST_GAIN)
 
 
 def excise(signal: Array, expect: Expectation) -> Excision | None:
     """None if there is nothing to take out."""
-    result, kept = None, np.ones(len(signal), np.float32)
+    nothing = np.zeros(len(signal), np.float32)
+    result = first = Excision(signal, nothing, nothing)
     sizes = [size for size in _RESOLUTIONS if size <= max(len(signal), min(_RESOLUTIONS))]
-    for _ in range(_MAX_PASSES):
-        margin = max(sizes)
-        padded = extended(signal, margin)
-        grids = [_Grid(padded, margin, size, expect, kept) for size in sizes]
-        best = min(
-            (grid.weigh(span) for grid in grids for span in _RESOLUTIONS[grid.size]), key=_noise
-        )
+    while sizes:
+        padded = extended(result.cleaned, max(sizes))
+        grids = [_Grid(padded, size, expect, result.dilation) for size in sizes]
+        trials = (grid.weigh(span) for grid in grids for span in _RESOLUTIONS[grid.size])
+        best = min(trials, key=lambda trial: trial.noise)
         if not best.gain > _LEAST_GAIN:
             break
-        signal, share = best.grid.apply(best)
-        kept = kept * share
-        result = Excision(signal, kept)
+        cleaned, dilation, cost = best.grid.apply(best.weights, best.means)
+        before = 1 + result.dilation
+        result = Excision(cleaned, result.dilation + before * dilation, result.cost + before * cost)
         sizes.remove(best.grid.size)
-        if not sizes:
-            break
-    return result
-
-
-def _noise(weighting: "_Weighting") -> float:
-    return weighting.noise
+    return None if result is first else result
 
 
 @cache
 def window_of(size: int) -> Array:
-    """sin³, of unit energy. Its squares overlap to a constant, and it keeps a strong tone narrow."""
+    """sin³, of unit energy. Its squares overlap to a constant, and a strong tone stays narrow."""
     window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 3
     return np.asarray(window / np.linalg.norm(window), np.float32)
 
 
-class _Weighting(NamedTuple):
+class _Trial(NamedTuple):
     grid: "_Grid"
     weights: Array  # W
-    gains: Array  # m, for each window
+    means: Array  # m, for each window
     noise: float  # the mean log of the output's power over γ
     gain: float  # by how much that is less than the input's
 
 
 class _Grid:
-    """The short-time transform of a signal that has a `margin` at both ends."""
+    """The short-time transform of a signal as long as `dilation`, with a margin at both ends."""
 
-    def __init__(self, padded: Array, margin: int, size: int, expect: Expectation, kept: Array):
-        self.size, self._hop, self._length = size, size // OVERLAP, len(kept)
-        self._middles = np.arange(self._hop, self._length + size, self._hop) - size // 2
-        runs = sliding_window_view(padded[margin - size + self._hop :], size)[:: self._hop]
-        self._spectra = fft.fft(runs[: len(self._middles)] * window_of(size), overwrite_x=True)
+    def __init__(self, padded: Array, size: int, expect: Expectation, dilation: Array) -> None:
+        self.size, self._length, hop = size, len(dilation), size // OVERLAP
+        middles = np.arange(hop, self._length + size, hop) - size // 2
+        start = (len(padded) - self._length) // 2 - size + hop
+        runs = sliding_window_view(padded[start:], size)[::hop][: len(middles)]
+        self._spectra = fft.fft(runs * window_of(size), overwrite_x=True)
         self._powers = power(self._spectra)
-        self._expected = expect(window_of(size), self._middles)
-        self._expected /= kept.take(self._middles, mode="clip")[:, None]
+        self._expected, responses = expect(window_of(size), middles)
+        self._expected *= 1 + dilation.take(middles, mode="clip")[:, None]
+        # Each frequency counts as much as an MMSE equalizer relies on it: |H|² / γ.
+        self._shares = responses / self._expected
+        self._shares /= self._shares.sum(axis=1, keepdims=True)
 
-    def weigh(self, span: int) -> _Weighting:
-        weights, gains, before, after = _weights(self._powers, self._expected, span // 2)
-        inside = slice(OVERLAP // 2 - 1, len(gains) - OVERLAP // 2 + 1)
-        noise = float(np.log(after[inside]).mean())
-        gain = float(np.log(before[inside]).mean()) - noise
-        return _Weighting(self, weights, gains, noise + 1.25 / self.size, gain)
+    def weigh(self, span: int) -> _Trial:
+        weights, means, levels = _weights(self._powers, self._expected, self._shares, span // 2)
+        before, after = np.log(levels[:, 1:-1]).mean(axis=1).tolist()
+        # The log of few cells is too low on average, which would favour short windows.
+        return _Trial(self, weights, means, after + 1.25 / self.size, before - after)
 
-    def apply(self, weighting: _Weighting) -> Excision:
-        runs = fft.ifft(self._spectra * weighting.weights, overwrite_x=True)
-        gains = weighting.gains
-        kept = np.minimum(gains * gains / power(weighting.weights).mean(axis=1), 1)
-        return _overlap_add(runs, window_of(self.size), gains, kept, self._length)
+    def apply(self, weights: Array, means: Array) -> Excision:
+        growths, expected = (weights / means[:, None]) ** 2, self._expected
+        levels = expected.mean(axis=1)
+        dilations = (growths * expected).mean(axis=1) / levels - 1
+        costs = ((growths * self._shares).sum(axis=1) - 1) / (self._shares / expected).sum(axis=1)
+        runs = fft.ifft(self._spectra * weights, overwrite_x=True)
+        shares = np.maximum([dilations, costs / levels], 0, dtype=np.float32)
+        return _overlap_add(runs, window_of(self.size), means, shares, self._length)
 
 
 @kernel
-def _flatness(spectra: Array, expected: Array) -> tuple[float, float, int]:
+def _unevenness(spectra: Array, expected: Array) -> tuple[float, float, int]:
     """Within a window and of their average; and the number of windows that are not silent."""
     size, count = spectra.shape[1], 0
     average, ratios = np.zeros(size, np.float32), np.empty(size, np.float32)
@@ -151,22 +163,21 @@ def _flatness(spectra: Array, expected: Array) -> tuple[float, float, int]:
                 share = ratios[index] * (single(size) / total) + single(1e-9)
                 average[index] += share
                 brief -= log(share)
-    count = max(count, 1)
     for index in range(size):
-        steady -= log(average[index] / single(count) + single(1e-9))
-    return brief / (size * count), steady / size, count
+        steady -= log(average[index] / single(max(count, 1)) + single(1e-9))
+    return brief / (size * max(count, 1)), steady / size, count
 
 
 @kernel
-def _weights(powers: Array, expected: Array, reach: int) -> tuple[Array, Array, Array, Array]:
-    """W, from the excess within `reach` windows. Then m and the power over γ, before and after.
+def _weights(powers: Array, expected: Array, shares: Array, reach: int) -> tuple[Array, ...]:
+    """W, from the excess within `reach` windows. Then m, and the power over γ before and after.
 
-    Each window's excess counts by 1 / γ², its precision. A cell's own power lowers its weight, so
-    m is the mean divergence, W + |r|² dW / d|r|², and not the mean W alone.
+    Each window's excess counts by its precision, 1 / γ². A cell's own power lowers its weight, so
+    m is the mean of the divergence, W + |r|² dW / d|r|², and not of W alone.
     """
     rows, size = powers.shape
-    weights, gains = np.empty_like(powers), np.empty(rows, np.float32)
-    before, after = np.empty(rows, np.float32), np.empty(rows, np.float32)
+    weights, means = np.empty_like(powers), np.empty(rows, np.float32)
+    levels = np.empty((2, rows), np.float32)
     excess, precision = np.zeros(size), np.zeros(size)
     looks = single(_WINDOWS_A_LOOK if reach else 1.0)
     for row in range(-reach, rows):
@@ -178,37 +189,38 @@ def _weights(powers: Array, expected: Array, reach: int) -> tuple[Array, Array, 
                     precision[index] += own
         if row < 0:
             continue
-        share = given = left = ZERO
+        mean, before, after = ZERO, single(1e-9), ZERO
         for index in range(size):
             variance, inverse = ONE / single(precision[index]), ONE / expected[row, index]
             surplus = single(excess[index]) * variance - _SIGNIFICANCE * np.sqrt(looks * variance)
             weight = weights[row, index] = ONE / (ONE + max(surplus, ZERO) * inverse)
-            ratio = powers[row, index] * inverse
+            ratio, share = powers[row, index] * inverse, shares[row, index]
             influence = min(looks * variance * inverse * inverse, ONE) if surplus > 0 else ZERO
-            share += weight * max(ONE - influence * ratio * weight, -ONE)
-            given += ratio
-            left += weight * weight * ratio
-        gains[row] = max(share / single(size), single(_LEAST_MEAN_WEIGHT))
-        before[row] = given / single(size) + single(1e-9)
-        after[row] = left / single(size) / (gains[row] * gains[row]) + single(1e-9)
-    return weights, gains, before, after
+            mean += share * weight * max(ONE - influence * ratio * weight, -ONE)
+            before += share * ratio
+            after += share * ratio * weight * weight
+        means[row] = max(mean, _LEAST_MEAN_WEIGHT)
+        levels[0, row], levels[1, row] = before, after / (means[row] * means[row]) + single(1e-9)
+    return weights, means, levels
 
 
 @kernel
-def _overlap_add(runs: Array, window: Array, gains: Array, kept: Array, length: int) -> Excision:
+def _overlap_add(runs: Array, window: Array, means: Array, shares: Array, length: int) -> Excision:
     size = len(window)
     hop = size // OVERLAP
     signal = np.zeros(len(runs) * hop + size, np.complex64)
-    sums = np.zeros((2, len(signal)), np.float32)
+    sums = np.zeros((3, len(signal)), np.float32)
     for row in range(len(runs)):
-        target, gain, share = signal[row * hop :], sums[0, row * hop :], sums[1, row * hop :]
+        at = row * hop
         for index in range(size):
-            target[index] += scaled(runs[row, index], window[index])
-            weight = gains[row] * window[index] * window[index]
-            gain[index] += weight
-            share[index] += weight * kept[row]
-    signal, gain, share = signal[size - hop :], sums[0, size - hop :], sums[1, size - hop :]
-    for index in range(length):
-        signal[index] = scaled(signal[index], ONE / gain[index])
-        share[index] /= gain[index]
-    return Excision(signal[:length], share[:length])
+            weight = means[row] * window[index] * window[index]
+            signal[at + index] += scaled(runs[row, index], window[index])
+            sums[0, at + index] += weight
+            sums[1, at + index] += weight * shares[0, row]
+            sums[2, at + index] += weight * shares[1, row]
+    first, end = size - hop, size - hop + length
+    for index in range(first, end):
+        signal[index] = scaled(signal[index], ONE / sums[0, index])
+        sums[1, index] /= sums[0, index]
+        sums[2, index] /= sums[0, index]
+    return Excision(signal[first:end], sums[1, first:end], sums[2, first:end])
