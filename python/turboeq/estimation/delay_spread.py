@@ -1,4 +1,4 @@
-"""Looking for echoes outside the delays that the taps cover, where the residual still holds them."""
+"""Looking for echoes outside the delays that the taps cover, which the residual still holds."""
 
 import math
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reac
     At each delay d, |Σ w(t) r(t) x̄(t - d)*|² has the mean Σ w(t) |x̄(t - d)|² if no echo is there.
     """
     count = min(len(symbols.means), len(branches[0].residual.values))
-    size = power_of_two(count + reach)
+    size = fft.next_fast_len(count + reach, real=True)
     pulls = np.zeros((len(branches) + 1, size), np.complex64)
     levels = np.zeros((2, size), np.float32)
     pulls[-1, :count], levels[1, :count] = symbols.means[:count], symbols.energies[:count]
@@ -69,7 +69,7 @@ def _weigh(residual: Array, weights: Array, pulls: Array, total: Array) -> None:
 def _span(
     products: Array, means: Array, length: int, reach: int, precision: float, thresholds: Array
 ) -> tuple[int, int]:
-    """The first delay and the one past the last. Negative delays index the arrays from their end."""
+    """The first delay and the one past the last. Negative ones index the arrays from their end."""
     ratios, snrs = np.zeros(2 * reach), np.zeros(2 * reach)
     least = 1e-3 * means[0] + 1e-30  # less may be the transform's rounding
     for delay in range(-reach, reach):
@@ -78,16 +78,17 @@ def _span(
             ratios[reach + delay] += squared(products[branch, delay]) / mean
         snrs[reach + delay] = precision / mean
     # Whatever the residual's weights leave out raises all the delays alike.
-    floor = max(median(ratios) / math.log(2), 1.0)
+    floor = max(median(ratios[::4].copy()) / math.log(2), 1.0)
     floor = min(floor, max(ratios.mean(), 1.0))
+    evidence, gains = np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)  # running sums
+    for index in range(2 * reach):
+        is_outside = not 0 <= index - reach < length
+        evidence[index + 1] = evidence[index] + is_outside * ratios[index]
+        gains[index + 1] = gains[index] + is_outside * (ratios[index] - floor) * snrs[index]
     first, end = 0, length
     for level, width in enumerate(_WIDTHS):
         for start in range(0, 2 * reach - width + 1, max(width // 2, 1)):
-            total = snr = 0.0
-            for index in range(start, start + width):
-                if not 0 <= index - reach < length:
-                    total += ratios[index]
-                    snr += (ratios[index] - floor) * snrs[index]
-            if total > thresholds[level] * width * floor and snr > _NEGLIGIBLE:
+            is_clear = evidence[start + width] - evidence[start] > thresholds[level] * width * floor
+            if is_clear and gains[start + width] - gains[start] > _NEGLIGIBLE:
                 first, end = min(first, start - reach), max(end, start + width - reach)
     return first, end

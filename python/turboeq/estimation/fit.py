@@ -41,6 +41,10 @@ class ChannelFit:
     def snrs(self) -> list[float]:
         return [branch.snr for branch in self.branches]
 
+    def warm_up(self, training: Evidence) -> None:
+        for branch in self.branches:
+            branch.fit_static(training, 0.0, self._shrink, watch=False)
+
     def refit(
         self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
     ) -> None:

@@ -10,16 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..frontend.cleaning.excision import (
-    OVERLAP,
-    Expectation,
-    Expected,
-    excise,
-    is_coloured,
-    window_of,
-)
+from ..frontend.cleaning.excision import Expectation, Expected, excise, is_coloured
+from ..frontend.cleaning.spectrogram import OVERLAP, window_of
+from ..kernels.fourier import transform, twiddles_for
 from ..kernels.jit import kernel
-from ..kernels.scalars import ZERO, single, squared
+from ..kernels.scalars import ONE, TWO, ZERO, mean, single, squared
 from ..support.arrays import Array, power
 from .branch import Branch
 from .residual import Signal, Taps
@@ -29,21 +24,16 @@ INTERFERENCE = "interference"
 SPECTRUM_BINS = 256
 
 _DEEPEST_NULL = single(0.01)  # of a channel; below it, the taps' errors would pass for interference
-_CLICK_WINDOW = 32
+_CLICK_REACH = 16  # samples on either side; a key that is down for less counts as a click
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
 
 def cancel_interference(branch: Branch) -> bool:
     """Estimate it from the branch's latest residual, and take it out. False if there is none."""
     residual, before = branch.residual, branch.unwanted.get(INTERFERENCE)
-    heard = np.flatnonzero(branch.received)
-    if len(heard) == 0:
-        return False
-    span = slice(heard[0], heard[-1] + 1)
-    unknown = residual.unknown[span]
-    expect = _expectation(
-        branch.taps, unknown, branch.noise + float(branch.errors.mean()), heard[0]
-    )
+    start, end = _heard(branch.received)
+    span, noise = slice(start, end), branch.noise + float(branch.errors.sum()) / len(branch.errors)
+    expect = _expectation(branch.taps, residual.unknown[span], noise, start)
 
     # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
     rest = branch.unturned(without_clicks(residual.values, residual.clicks))[span]
@@ -76,13 +66,10 @@ def noise_spectrum(branch: Branch) -> Array:
 
 def _expectation(taps: Taps, unknown: Array, noise: float, start: int) -> Expectation:
     """`unknown` is the power that the symbols' variances give each sample from `start` on."""
-    running = np.concatenate([[0], unknown]).cumsum()
 
-    def expect(window: Array, middles: Array) -> Expected:
-        rows = np.clip((start + middles) // SEGMENT, 0, len(taps.values) - 1)
-        rows = rows[:1] if len(taps.values) == 1 else rows
-        shapes = fft.fft(_correlations(taps, rows, _lag_window(len(window))), overwrite_x=True)
-        return _expected(shapes, running, middles, noise)
+    def expect(size: int, middles: Array) -> Expected:
+        responses = _responses(taps, start + middles, _lag_window(size), twiddles_for(size))
+        return _expected(responses, unknown, middles, noise)
 
     return expect
 
@@ -94,35 +81,46 @@ def _lag_window(size: int) -> Array:
 
 
 @kernel
-def _correlations(taps: Taps, rows: Array, lag_window: Array) -> Array:
-    """Of these rows of taps, at unit energy. The real part of the transform is |H(f)|²."""
-    correlations = np.zeros((len(rows), len(lag_window)), np.complex64)
-    for number, row in enumerate(rows):
-        values, energy = taps.values[row], single(1e-30)
+def _heard(samples: Array) -> tuple[int, int]:
+    """From the first sample that is not lost to just past the last."""
+    start, end = 0, len(samples)
+    while start < end and samples[start] == 0:
+        start += 1
+    while start < end and samples[end - 1] == 0:
+        end -= 1
+    return start, end
+
+
+@kernel
+def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> Array:
+    """|H(f)|² as a window sees it, at a mean of 1: at these times, or once for static taps."""
+    size, last = len(lag_window), len(taps.values) - 1
+    responses = np.empty((len(times) if last else 1, size), np.float32)
+    for number in range(len(responses)):
+        values = taps.values[min(max(times[number] // SEGMENT, 0), last)]
+        correlation, energy = np.zeros(size, np.complex64), single(1e-30)
         for later, delay in enumerate(taps.delays):
             energy += squared(values[later])
             for earlier in range(later):
                 lag = delay - taps.delays[earlier]
-                if lag < len(lag_window):
-                    correlations[number, lag] += values[later] * values[earlier].conjugate()
-        for lag in range(len(lag_window)):
-            correlations[number, lag] *= single(2) * lag_window[lag] / energy
-        correlations[number, 0] = 1
-    return correlations
+                if lag < size:
+                    correlation[lag] += (
+                        values[later] * values[earlier].conjugate() * lag_window[lag]
+                    )
+        transform(correlation, twiddles)
+        for index in range(size):
+            response = ONE + TWO * correlation[index].real / energy
+            responses[number, index] = max(response, _DEEPEST_NULL)
+    return responses
 
 
 @kernel
-def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Expected:
-    size, last = shapes.shape[1], len(running) - 1
-    responses = np.empty(shapes.shape, np.float32)
-    for row in range(len(shapes)):
-        for index in range(size):
-            responses[row, index] = max(shapes[row, index].real, _DEEPEST_NULL)
+def _expected(responses: Array, unknown: Array, middles: Array, noise: float) -> Expected:
+    size = responses.shape[1]
     powers = np.empty((len(middles), size), np.float32)
     for number, middle in enumerate(middles):
-        first = min(max(middle - size // 4, 0), last - 1)  # a window's weight is in its middle half
-        end = max(min(middle + size // 4, last), first + 1)
-        level = single(max(running[end] - running[first], 0.0) / (end - first))
+        first = min(max(middle - size // 4, 0), len(unknown) - 1)  # the window's middle half counts
+        level = mean(unknown[first : max(middle + size // 4, first + 1)])
         response = responses[min(number, len(responses) - 1)]
         for index in range(size):
             powers[number, index] = single(noise) + level * response[index]
@@ -132,15 +130,12 @@ def _expected(shapes: Array, running: Array, middles: Array, noise: float) -> Ex
 @kernel
 def without_clicks(values: Array, suspects: Array) -> Array:
     """With 0 for each suspect that is far larger than its neighbours, unlike a keyed carrier."""
-    result, sizes = values.copy(), np.empty(len(values), np.float32)
+    result = values.copy()
     for index in range(len(values)):
-        sizes[index] = np.sqrt(squared(values[index]))
-    for start in range(0, len(values), SEGMENT):
-        first = max(start - (_CLICK_WINDOW - SEGMENT) // 2, 0)
-        near, total, heard = sizes[first : first + _CLICK_WINDOW], ZERO, 0
-        for index in range(len(near)):
-            total, heard = total + near[index], heard + (near[index] > 0)
-        for index in range(start, start + SEGMENT):
-            if suspects[index] > 0 and sizes[index] * heard > _CLICK_SIZE * total:
+        if suspects[index] > 0:
+            total, heard = ZERO, 0
+            for near in values[max(index - _CLICK_REACH, 0) : index + _CLICK_REACH]:
+                total, heard = total + np.sqrt(squared(near)), heard + (near != 0)
+            if np.sqrt(squared(values[index])) * heard > _CLICK_SIZE * total:
                 result[index] = 0
     return result

@@ -38,7 +38,7 @@ class SharedNoise:
         residuals = np.array(
             [without_clicks(b.residual.values, b.residual.clicks) for b in branches]
         )
-        unknown = sum(b.residual.unknown for b in branches)
+        unknown = np.sum([branch.residual.unknown for branch in branches], axis=0)
         self._covariances, self._unknown, self._count = _covariances(residuals, unknown, ORDERS[-1])
         self._taps = np.zeros(
             (1 + max(b.taps.delays[-1] for b in branches), len(branches)), complex

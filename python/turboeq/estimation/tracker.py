@@ -27,8 +27,12 @@ _STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth 
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _SETTLED_FLOOR = 0.8  # a round that lowers the noise by less is the last; later ones follow
+_HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 _MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
 _WORTH_AN_ORDER = 1.1  # the gain in SNR; the fit of a longer filter flatters it a little
+# Times 2 ** bits: a frame with such an SNR usually passes its check at once. So the search for
+# shared noise and far echoes waits until it has failed.
+_AMPLE_SNR = 2.5
 _FAULT_TESTS = 2  # iterations that look for a radio's faults in vain; each costs a fifth of one
 _UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 
@@ -51,7 +55,7 @@ class ChannelTracker:
         track: Let the taps and the phase move; otherwise the channel is taken to be static.
         assume_fading: Let the taps move over the frame even where nothing shows that they do.
         spare_taps: By how much whitening may lengthen the channel.
-        clean: False leaves the samples as they are, at first, for an equalizer that adapts by itself.
+        clean: False leaves the samples as they are at first, for an equalizer that adapts.
 
     Attributes:
         estimate: For the samples divided by `gain`.
@@ -77,8 +81,10 @@ class ChannelTracker:
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
         self._fault_tests = _FAULT_TESTS if layout.constellation.bits_per_symbol > 2 else 0
         self._acquire(samples, MAX_ROUNDS if clean else 0)
-        while clean and self._whiten():
-            pass
+        ample = _AMPLE_SNR * 2**layout.bits_per_symbol if layout.check.added_bits else math.inf
+        self._is_unexamined = 10 ** (self.estimate.snr_db / 10) > ample
+        if clean and not self._is_unexamined:
+            self._whiten()
 
     @property
     def is_moving(self) -> bool:
@@ -86,8 +92,8 @@ class ChannelTracker:
 
     @property
     def may_find_faults(self) -> bool:
-        """Whether `update` would look for those of the radios."""
-        return self._fault_tests > 0
+        """Whether `update` would look for something that has not been looked for yet."""
+        return self._fault_tests > 0 or self._is_unexamined
 
     @property
     def has_lost_sight(self) -> bool:
@@ -109,7 +115,10 @@ class ChannelTracker:
         are the best guesses of the symbols, which may lean on the samples.
         """
         end = self._layout.frame_symbols
-        symbols = self._evidence_of(data, end)
+        symbols, fit = self._evidence_of(data, end), self._fit
+        if self._is_unexamined:
+            self._is_unexamined = False
+            self._whiten()
         misfits = self._misfits(symbols)
         is_lost = max(each.unexplained for each in misfits) > _LOST_POWER
         # What wrong taps leave of the signal is no interference.
@@ -118,7 +127,7 @@ class ChannelTracker:
         excess, _, drift, clicks, _ = map(max, zip(*misfits, strict=True))
         excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
         is_stale = excess > _STALE_EXCESS or drift > _STALE_DRIFT or clicks > _NEGLIGIBLE
-        if not is_stale and self.is_within(tolerance):
+        if not is_stale and self._fit is fit and self.is_within(tolerance):
             return Outcome.KEPT
         if not self.is_moving:
             # A decoder that is too sure, or not sure enough, would look like a change of gain.
@@ -142,6 +151,8 @@ class ChannelTracker:
 
     def echo_delays(self, reach: int) -> range:
         """The delays within ±`reach` that hold echoes, from the first to the last."""
+        if self._is_unexamined:
+            return range(self._channel_length)
         # Before any symbol is decoded, the training holds nearly all the evidence.
         head = int(self._layout.data_positions[0])
         is_trained = self._symbols is self._known and head >= reach / 2
@@ -192,7 +203,9 @@ class ChannelTracker:
         for _ in range(rounds):
             self._look_at(self._known)
             # Taps that were fitted under strong interference would keep some of it.
-            seen = [b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches]
+            seen = [
+                b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches
+            ]
             if not sum(map(cancel_interference, seen)):
                 break
             noise = sum(branch.noise for branch in self._branches)
@@ -206,15 +219,18 @@ class ChannelTracker:
 
     def _begin(self, branches: list[Branch]) -> None:
         self._fit = ChannelFit(branches, self._settings)
+        head = int(self._layout.data_positions[0])
+        if _HEAD_START * self._taps_length < head < self._layout.known_until / 2:
+            self._fit.warm_up(self._known.until(whole_segments(head)))
         self._fit.refit(self._known, self._layout.known_until)
 
-    def _whiten(self) -> bool:
+    def _whiten(self) -> None:
         """Start again on whitened samples, if the branches' residuals share noise that matters."""
         if len(self._branches) == 1 or len(self._whiteners) == _MAX_WHITENERS:
-            return False
+            return
         snr = sum(self._fit.snrs)
         if snr > _UNSEEN_SNR and not SharedNoise(self._branches).is_directional():
-            return False
+            return
         # A tap that was shrunk would leave signal in the residual, to be whitened like noise.
         unbiased = self._branches
         if not self.is_moving:
@@ -223,7 +239,7 @@ class ChannelTracker:
                 branch.fit_static(self._known, 0.0, shrink=False, watch=False)
         noise = SharedNoise(unbiased)
         if not noise.is_directional():
-            return False
+            return
         samples, best = np.array([branch.received for branch in self._branches]), self
         for order in ORDERS:
             if self._taps_length + order <= self._channel_length + self._spare_taps:
@@ -233,7 +249,8 @@ class ChannelTracker:
                 best = trial if trial._data_snr > _WORTH_AN_ORDER * best._data_snr else best
         best._whitening_gain *= best._data_snr / self._data_snr
         vars(self).update(vars(best))
-        return best is not self
+        if best is not self:
+            self._whiten()
 
     @property
     def _data_snr(self) -> float:

@@ -7,10 +7,10 @@ came, and separates signal from interference by the symbols that it knows.
 import math
 
 import numpy as np
-from scipy import fft
 
 from ...support.arrays import Array, Samples, power
-from .excision import excise, is_coloured, white, window_of
+from .excision import excise, is_coloured, white
+from .spectrogram import spectra_of
 
 _BANDS = 12  # with a covariance each; more follow longer echoes of an interferer, less exactly
 _DEEPEST_NULL = 1e-5  # single precision holds no more
@@ -30,8 +30,7 @@ def suppressed(samples: Samples) -> Samples:
 def _suppressed(row: Array) -> Array | None:
     if not is_coloured(row, white(1.0)):
         return None
-    runs = row[: len(row) // _FLOOR_WINDOW * _FLOOR_WINDOW].reshape(-1, _FLOOR_WINDOW)
-    cells = power(fft.fft(runs * window_of(_FLOOR_WINDOW)))
+    cells = power(spectra_of(row, _FLOOR_WINDOW, _FLOOR_WINDOW))
     floor = np.quantile(cells[cells > 0], _FLOOR_QUANTILE) / -math.log1p(-_FLOOR_QUANTILE)
     found = excise(row, white(max(floor, _DEEPEST_NULL**2 * cells.max())))
     return None if found is None else found.cleaned / (1 + found.dilation)

@@ -12,19 +12,15 @@ Stein's unbiased estimate (1981), and then the next best on what remains.
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, ZERO, log, scaled, single, squared
+from ...kernels.scalars import ONE, ZERO, log, single, squared
 from ...support.arrays import Array, power
 from .prediction import extended
-
-OVERLAP = 4  # windows over each sample
+from .spectrogram import OVERLAP, overlap_add, spectra_of
 
 # A window's length, and the numbers of windows that may be averaged. Each adds its cost.
 _RESOLUTIONS = {64: (1, 5, 81), 256: (1, 5, 25), 1024: (1, 5, 25)}
@@ -42,8 +38,8 @@ class Expected(NamedTuple):
     responses: Array  # |H|² of the signal that is to be kept, at a mean of 1
 
 
-Expectation = Callable[[Array, Array], Expected]
-"""Is given a window's weights, and the position of each window's middle."""
+Expectation = Callable[[int, Array], Expected]
+"""Is given the windows' length, and the position of each one's middle."""
 
 
 class Excision(NamedTuple):
@@ -55,8 +51,8 @@ class Excision(NamedTuple):
 
 
 def white(level: float) -> Expectation:
-    def expect(window: Array, middles: Array) -> Expected:
-        flat = np.ones((len(middles), len(window)), np.float32)
+    def expect(size: int, middles: Array) -> Expected:
+        flat = np.ones((len(middles), size), np.float32)
         return Expected(flat * single(level), flat)
 
     return expect
@@ -68,12 +64,11 @@ def is_coloured(signal: Array, expect: Expectation) -> bool:
     The log of the arithmetic over the geometric mean is what whitening would gain. It is taken
     within each window, and of their average, which shows fainter but steady colours.
     """
-    count, window = len(signal) // _SCREEN, window_of(_SCREEN)
-    if count == 0:
+    if len(signal) < _SCREEN:
         return False
-    spectra = fft.fft(signal[: count * _SCREEN].reshape(count, -1) * window, overwrite_x=True)
-    middles = np.arange(_SCREEN // 2, count * _SCREEN, _SCREEN)
-    brief, steady, count = _unevenness(spectra, expect(window, middles).powers)
+    spectra = spectra_of(signal, _SCREEN, _SCREEN)
+    middles = np.arange(_SCREEN // 2, len(spectra) * _SCREEN, _SCREEN)
+    brief, steady, count = _unevenness(spectra, expect(_SCREEN, middles).powers)
     if count == 0:
         return False
     brief -= np.euler_gamma + 4.5 / math.sqrt(_SCREEN * count)  # what chance gives
@@ -99,13 +94,6 @@ def excise(signal: Array, expect: Expectation) -> Excision | None:
     return None if result is first else result
 
 
-@cache
-def window_of(size: int) -> Array:
-    """sin³, of unit energy. Its squares overlap to a constant, and a strong tone stays narrow."""
-    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 3
-    return np.asarray(window / np.linalg.norm(window), np.float32)
-
-
 class _Trial(NamedTuple):
     grid: "_Grid"
     weights: Array  # W
@@ -121,10 +109,9 @@ class _Grid:
         self.size, self._length, hop = size, len(dilation), size // OVERLAP
         middles = np.arange(hop, self._length + size, hop) - size // 2
         start = (len(padded) - self._length) // 2 - size + hop
-        runs = sliding_window_view(padded[start:], size)[::hop][: len(middles)]
-        self._spectra = fft.fft(runs * window_of(size), overwrite_x=True)
+        self._spectra = spectra_of(padded[start:], size, hop)[: len(middles)]
         self._powers = power(self._spectra)
-        self._expected, responses = expect(window_of(size), middles)
+        self._expected, responses = expect(size, middles)
         self._expected *= 1 + dilation.take(middles, mode="clip")[:, None]
         # Each frequency counts as much as an MMSE equalizer relies on it: |H|² / γ.
         self._shares = responses / self._expected
@@ -141,9 +128,9 @@ class _Grid:
         levels = expected.mean(axis=1)
         dilations = (growths * expected).mean(axis=1) / levels - 1
         costs = ((growths * self._shares).sum(axis=1) - 1) / (self._shares / expected).sum(axis=1)
-        runs = fft.ifft(self._spectra * weights, overwrite_x=True)
         shares = np.maximum([dilations, costs / levels], 0, dtype=np.float32)
-        return _overlap_add(runs, window_of(self.size), means, shares, self._length)
+        cleaned, shares = overlap_add(self._spectra * weights, means, shares, self._length)
+        return Excision(cleaned, *shares)
 
 
 @kernel
@@ -202,25 +189,3 @@ def _weights(powers: Array, expected: Array, shares: Array, reach: int) -> tuple
         means[row] = max(mean, _LEAST_MEAN_WEIGHT)
         levels[0, row], levels[1, row] = before, after / (means[row] * means[row]) + single(1e-9)
     return weights, means, levels
-
-
-@kernel
-def _overlap_add(runs: Array, window: Array, means: Array, shares: Array, length: int) -> Excision:
-    size = len(window)
-    hop = size // OVERLAP
-    signal = np.zeros(len(runs) * hop + size, np.complex64)
-    sums = np.zeros((3, len(signal)), np.float32)
-    for row in range(len(runs)):
-        at = row * hop
-        for index in range(size):
-            weight = means[row] * window[index] * window[index]
-            signal[at + index] += scaled(runs[row, index], window[index])
-            sums[0, at + index] += weight
-            sums[1, at + index] += weight * shares[0, row]
-            sums[2, at + index] += weight * shares[1, row]
-    first, end = size - hop, size - hop + length
-    for index in range(first, end):
-        signal[index] = scaled(signal[index], ONE / sums[0, index])
-        sums[1, index] /= sums[0, index]
-        sums[2, index] /= sums[0, index]
-    return Excision(signal[first:end], sums[1, first:end], sums[2, first:end])

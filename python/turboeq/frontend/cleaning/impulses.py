@@ -5,10 +5,14 @@ import math
 import numpy as np
 
 from ...kernels.jit import kernel
+from ...kernels.ranks import ranked
+from ...kernels.scalars import ONE, scaled, single, squared
 from ...support.arrays import Array, Samples
 from .levels import largest_part
 
 _LOUDEST = 30  # times the size of an ordinary sample; less would cut into a strong burst
+_CLIP = 8  # times the median power: noise passes it once in 250 samples, and loses nothing
+_LEAST_CLIP = 0.1  # of the mean power, or a burst would be brought down to the silence beside it
 _STRIDE = 7  # so many fewer samples tell the ordinary size well enough
 _SEARCH_QUANTILE, _BURST_QUANTILE = 0.25, 0.9  # of the sizes: the one that counts as ordinary
 
@@ -29,6 +33,18 @@ def blank(samples: Samples) -> None:
     if not _is_even(samples, _BURST_QUANTILE):
         sizes = abs(samples)
         samples[sizes > _ceiling(sizes, _BURST_QUANTILE)] = 0
+
+
+@kernel
+def clip(samples: Array) -> None:
+    """For whitened samples, in which a keyed carrier has become a click at each edge."""
+    powers = np.empty(len(samples) // _STRIDE, np.float32)
+    for index in range(len(powers)):
+        powers[index] = squared(samples[index * _STRIDE])
+    ceiling = single(max(_CLIP * ranked(powers, len(powers) // 2), _LEAST_CLIP * powers.mean()))
+    for index in range(len(samples)):
+        excess = max(squared(samples[index]) / (ceiling + single(1e-30)), ONE)
+        samples[index] = scaled(samples[index], ONE / np.sqrt(excess))
 
 
 def _ceiling(sizes: Array, quantile: float) -> float:

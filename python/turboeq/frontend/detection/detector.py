@@ -19,7 +19,7 @@ from scipy import fft, special
 from ...kernels.fourier import power_of_two, taper_for, transform, twiddles_for
 from ...support.arrays import Array, Samples, Symbols
 from ..cleaning.blind import decorrelated
-from ..cleaning.impulses import limited
+from ..cleaning.impulses import clip, limited
 from ..cleaning.levels import largest_part
 from ..cleaning.whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
 from ..history import History
@@ -134,6 +134,8 @@ class Detector:
         sweep_scales, scales = _scales(self._length, self._widest, independent)
         signal = fft.ifft(spectra, overwrite_x=True)
         floor = _QUIETEST * float(np.vdot(signal, signal).real) / self._block + 1e-30
+        for row in signal:
+            clip(row)
         weights = weights_of(signal, floor, self._length)
         scores = sweep(signal, self._bank, self._twiddles, weights, sweep_scales)
         named = suspects(scores, _TAPER_SYMBOLS, self._hop, self._widest).tolist()
@@ -154,7 +156,7 @@ class Detector:
 
 @cache
 def _scales(length: int, widest: int, antennas: int) -> Array:
-    """One over the threshold for each window of 2, 4, 8... delays: of the sweep, and of the test."""
+    """One over the threshold for windows of 2, 4, 8... delays: of the sweep, and of the test."""
     widths, chances = (
         2 ** np.arange(1, widest.bit_length()),
         np.array([[_SUSPECTS], [_FALSE_ALARMS]]),
