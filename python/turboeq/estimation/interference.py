@@ -118,13 +118,14 @@ def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> 
 def _expected(responses: Array, unknown: Array, middles: Array, noise: float) -> Expected:
     size = responses.shape[1]
     powers = np.empty((len(middles), size), np.float32)
+    levels = np.empty(len(middles), np.float32)
     for number, middle in enumerate(middles):
         first = min(max(middle - size // 4, 0), len(unknown) - 1)  # the window's middle half counts
-        level = mean(unknown[first : max(middle + size // 4, first + 1)])
+        level = levels[number] = mean(unknown[first : max(middle + size // 4, first + 1)])
         response = responses[min(number, len(responses) - 1)]
         for index in range(size):
             powers[number, index] = single(noise) + level * response[index]
-    return Expected(powers, responses)
+    return Expected(powers, responses, levels)
 
 
 @kernel

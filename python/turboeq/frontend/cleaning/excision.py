@@ -28,14 +28,16 @@ _WINDOWS_A_LOOK = 1.7  # overlapping windows that are worth one independent one
 _SIGNIFICANCE = single(2.5)  # standard deviations of chance excess that are left alone
 _LEAST_GAIN = 0.03  # nats, or 0.13 dB; less would follow chance, and cost time on every iteration
 _LEAST_MEAN_WEIGHT = single(1e-4)
+_LACKING, _RESTORED = single(0.75), single(0.97)  # shares of the signal; fades may mislead more
 _SCREEN = 128  # samples in the windows of the quick test
 
 
 class Expected(NamedTuple):
-    """Both are float32, (windows, frequencies); the second may have one row for all."""
+    """All are float32."""
 
-    powers: Array  # γ
-    responses: Array  # |H|² of the signal that is to be kept, at a mean of 1
+    powers: Array  # γ, (windows, frequencies)
+    responses: Array  # |H|² of the signal that is to be kept, at a mean of 1; or one row for all
+    signal: Array  # its part of γ on average, for each window
 
 
 Expectation = Callable[[int, Array], Expected]
@@ -53,7 +55,7 @@ class Excision(NamedTuple):
 def white(level: float) -> Expectation:
     def expect(size: int, middles: Array) -> Expected:
         flat = np.ones((len(middles), size), np.float32)
-        return Expected(flat * single(level), flat)
+        return Expected(flat * single(level), flat, np.zeros(len(middles), np.float32))
 
     return expect
 
@@ -111,14 +113,17 @@ class _Grid:
         start = (len(padded) - self._length) // 2 - size + hop
         self._spectra = spectra_of(padded[start:], size, hop)[: len(middles)]
         self._powers = power(self._spectra)
-        self._expected, responses = expect(size, middles)
+        self._expected, responses, signal = expect(size, middles)
+        self._due = signal * (responses / self._expected).mean(axis=1)
         self._expected *= 1 + dilation.take(middles, mode="clip")[:, None]
         # Each frequency counts as much as an MMSE equalizer relies on it: |H|² / γ.
         self._shares = responses / self._expected
         self._shares /= self._shares.sum(axis=1, keepdims=True)
 
     def weigh(self, span: int) -> _Trial:
-        weights, means, levels = _weights(self._powers, self._expected, self._shares, span // 2)
+        weights, means, levels = _weights(
+            self._powers, self._expected, self._shares, self._due, span // 2
+        )
         before, after = np.log(levels[:, 1:-1]).mean(axis=1).tolist()
         # The log of few cells is too low on average, which would favour short windows.
         return _Trial(self, weights, means, after + 1.25 / self.size, before - after)
@@ -156,16 +161,22 @@ def _unevenness(spectra: Array, expected: Array) -> tuple[float, float, int]:
 
 
 @kernel
-def _weights(powers: Array, expected: Array, shares: Array, reach: int) -> tuple[Array, ...]:
+def _weights(
+    powers: Array, expected: Array, shares: Array, due: Array, reach: int
+) -> tuple[Array, ...]:
     """W, from the excess within `reach` windows. Then m, and the power over γ before and after.
 
     Each window's excess counts by its precision, 1 / γ². A cell's own power lowers its weight, so
     m is the mean of the divergence, W + |r|² dW / d|r|², and not of W alone.
+
+    Data that repeats has lines in its spectrum, like carriers, but then the other cells lack their
+    `due` of the signal. There γ is raised until the lines that make up for it are kept.
     """
     rows, size = powers.shape
     weights, means = np.empty_like(powers), np.empty(rows, np.float32)
     levels = np.empty((2, rows), np.float32)
     excess, precision = np.zeros(size), np.zeros(size)
+    heights, ratios, influences = np.empty((3, size), np.float32)
     looks = single(_WINDOWS_A_LOOK if reach else 1.0)
     for row in range(-reach, rows):
         for other, sign in ((row + reach, 1.0), (row - reach - 1, -1.0)):
@@ -176,16 +187,38 @@ def _weights(powers: Array, expected: Array, shares: Array, reach: int) -> tuple
                     precision[index] += own
         if row < 0:
             continue
-        mean, before, after = ZERO, single(1e-9), ZERO
         for index in range(size):
             variance, inverse = ONE / single(precision[index]), ONE / expected[row, index]
             surplus = single(excess[index]) * variance - _SIGNIFICANCE * np.sqrt(looks * variance)
-            weight = weights[row, index] = ONE / (ONE + max(surplus, ZERO) * inverse)
-            ratio, share = powers[row, index] * inverse, shares[row, index]
-            influence = min(looks * variance * inverse * inverse, ONE) if surplus > 0 else ZERO
-            mean += share * weight * max(ONE - influence * ratio * weight, -ONE)
+            heights[index] = ONE + surplus * inverse
+            ratios[index] = powers[row, index] * inverse
+            influences[index] = min(looks * variance * inverse * inverse, ONE)
+        ceiling = _ceiling(heights, ratios, due[row])
+
+        mean, before, after = ZERO, single(1e-9), ZERO
+        for index in range(size):
+            height, ratio, share = heights[index], ratios[index], shares[row, index]
+            weight = weights[row, index] = ceiling / max(height, ceiling)
+            own = influences[index] * ratio / height if height > ceiling else ZERO
+            mean += share * weight * max(ONE - own, -ONE)
             before += share * ratio
             after += share * ratio * weight * weight
         means[row] = max(mean, _LEAST_MEAN_WEIGHT)
         levels[0, row], levels[1, row] = before, after / (means[row] * means[row]) + single(1e-9)
     return weights, means, levels
+
+
+@kernel
+def _ceiling(heights: Array, ratios: Array, due: float) -> float:
+    """The height, over γ, up to which a window's cells are kept whole."""
+    ceiling, least = ONE, due * min(_LACKING, ONE - single(4.5 / math.sqrt(len(ratios))))
+    while ceiling < len(ratios):  # no line of the signal's can be higher
+        kept = cells = ZERO
+        for index in range(len(ratios)):
+            weight = ceiling / max(heights[index], ceiling)
+            kept += weight * weight * ratios[index]
+            cells += weight * weight
+        if not kept < least * cells:
+            break
+        ceiling, least = ceiling * single(1.5), due * _RESTORED
+    return ceiling

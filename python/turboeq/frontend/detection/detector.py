@@ -10,7 +10,7 @@ tested on a finer grid, with the noise whitened anew for just its own stretch of
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,17 +68,11 @@ class Detector:
 
         step = int(_GRID_TURNS * self._block / self._length)
         steps = round(max_offset * self._block / step)
-        shifts = step * np.arange(-steps, steps + 1)
-        self._offsets = shifts / self._block
+        self._offsets = step * np.arange(-steps, steps + 1) / self._block
         self._finer = np.array([-1, 0, 1]) * step / 3 / self._block
         self._conjugate = reference.conj().astype(np.complex64)
         self._twiddles = twiddles_for(self._block)
-        turns = np.exp(2j * np.pi * np.outer(self._offsets, np.arange(self._length)))
-        self._bank = np.zeros((len(turns), self._block), np.complex64)
-        self._bank[:, : self._length] = reference * turns / self._block
-        for row in self._bank:
-            transform(row, self._twiddles)
-        np.conjugate(self._bank, out=self._bank)
+        self._bank = _bank(self._conjugate.tobytes(), self._block, tuple(self._offsets))
 
         self._searched = -self._length  # a recording may begin inside a preamble
         self._best: Detection | None = None
@@ -152,6 +146,18 @@ class Detector:
         offsets = offset + self._finer
         best = best_match(errors, self._conjugate, offsets, weights, scales)
         return Detection(self._searched + suspect, *best)
+
+
+@lru_cache(maxsize=32)
+def _bank(conjugate: bytes, block: int, offsets: tuple[float, ...]) -> Array:
+    """The transform of a matched filter for each offset. Many channels' detectors share it."""
+    reference = np.frombuffer(conjugate, np.complex64).conj()
+    bank = np.zeros((len(offsets), block), np.complex64)
+    turns = np.exp(2j * np.pi * np.outer(offsets, np.arange(len(reference))))
+    bank[:, : len(reference)] = reference * turns / block
+    for row in bank:
+        transform(row, twiddles_for(block))
+    return bank.conj()
 
 
 @cache
