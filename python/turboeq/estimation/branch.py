@@ -43,6 +43,7 @@ class Branch:
         received: The samples as they came.
         signal: What the taps are fitted to: those less all that is `unwanted`, with the carrier's
             phase taken out.
+        raw_noise: The noise level before anything unwanted was taken out.
         gain: The taps' mean energy.
         errors: That of their error, for each row of them.
     """
@@ -54,12 +55,14 @@ class Branch:
         self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
         self.channel_length = channel_length
+        self.raw_noise = self.noise
         self.gain, self.errors = 0.0, np.zeros(1, np.float32)
         self._fitted_to: Evidence | None = None
 
     def restarted(self, gain: float, symbols: Evidence) -> "Branch":
         """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
         branch = Branch(self.received / single(gain), self.channel_length)
+        branch.raw_noise = self.raw_noise / gain**2
         branch.signal = self.signal._replace(samples=branch.received)
         for kind, values in self.unwanted.items():
             branch.cancel(kind, values / single(gain))
@@ -107,6 +110,8 @@ class Branch:
     def _adopt(self, fit: Fit) -> None:
         self.taps, self.noise, self.residual = fit
         self.gain, self.errors = _energies(self.taps)
+        if not self.unwanted:
+            self.raw_noise = self.noise
         self._fitted_to = self._symbols
 
     def turn(self, phases: Array) -> None:

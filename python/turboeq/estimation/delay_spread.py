@@ -25,10 +25,11 @@ _REPEAT = 0.2  # the correlation of known symbols with later ones, at which they
 
 def unambiguous_delays(known: Symbols, most: int) -> int:
     """How far known symbols can tell an echo from their own repetition, up to `most`."""
-    correlation = abs(fft.ifft(power(fft.fft(known, power_of_two(len(known) + most))))[:most])
-    repeats = np.flatnonzero(correlation[1:] > _REPEAT * correlation[0])
-    if correlation[0] < _LEAST_KNOWN:
+    if len(known) < _LEAST_KNOWN:
         return 0
+    correlation = abs(fft.ifft(power(fft.fft(known, power_of_two(len(known) + most))))[:most])
+    chance = 4 / math.sqrt(len(known))
+    repeats = np.flatnonzero(correlation[1:] > max(_REPEAT, chance) * correlation[0])
     return int(repeats[0]) // 2 if len(repeats) else most
 
 

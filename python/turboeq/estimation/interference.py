@@ -14,7 +14,7 @@ from ..frontend.cleaning.excision import Expectation, Expected, excise, is_colou
 from ..frontend.cleaning.spectrogram import OVERLAP, window_of
 from ..kernels.fourier import transform, twiddles_for
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, TWO, ZERO, mean, single, squared
+from ..kernels.scalars import ONE, TWO, ZERO, single, squared
 from ..support.arrays import Array, power
 from .branch import Branch
 from .residual import Signal, Taps
@@ -28,12 +28,14 @@ _CLICK_REACH = 16  # samples on either side; a key that is down for less counts 
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
 
-def cancel_interference(branch: Branch) -> bool:
-    """Estimate it from the branch's latest residual, and take it out. False if there is none."""
+def cancel_interference(branch: Branch, variance: float) -> bool:
+    """Estimate it from the branch's latest residual, and take it out. False if there is none.
+
+    `variance` is that of the data symbols, on average.
+    """
     residual, before = branch.residual, branch.unwanted.get(INTERFERENCE)
-    start, end = _heard(branch.received)
-    span, noise = slice(start, end), branch.noise + float(branch.errors.sum()) / len(branch.errors)
-    expect = _expectation(branch.taps, residual.unknown[span], noise, start)
+    span = slice(*_heard(branch.received))
+    expect = _expectation(branch, span, variance)
 
     # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
     rest = branch.unturned(without_clicks(residual.values, residual.clicks))[span]
@@ -64,12 +66,15 @@ def noise_spectrum(branch: Branch) -> Array:
     return spectrum
 
 
-def _expectation(taps: Taps, unknown: Array, noise: float, start: int) -> Expectation:
-    """`unknown` is the power that the symbols' variances give each sample from `start` on."""
+def _expectation(branch: Branch, span: slice, variance: float) -> Expectation:
+    noise = branch.noise + float(branch.errors.sum()) / len(branch.errors)
+    taps, unknown = branch.taps, branch.residual.unknown[span]
 
     def expect(size: int, middles: Array) -> Expected:
-        responses = _responses(taps, start + middles, _lag_window(size), twiddles_for(size))
-        return _expected(responses, unknown, middles, noise)
+        responses = _responses(taps, span.start + middles, _lag_window(size), twiddles_for(size))
+        powers, signal = _expected(responses, unknown, window_of(size), middles, noise)
+        # Once most symbols are known, the rest come by chance, and many windows have none.
+        return Expected(powers, responses, signal, variance**2, branch.raw_noise)
 
     return expect
 
@@ -115,17 +120,23 @@ def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> 
 
 
 @kernel
-def _expected(responses: Array, unknown: Array, middles: Array, noise: float) -> Expected:
+def _expected(
+    responses: Array, unknown: Array, middles: Array, noise: float
+) -> tuple[Array, Array]:
     size = responses.shape[1]
     powers = np.empty((len(middles), size), np.float32)
     levels = np.empty(len(middles), np.float32)
     for number, middle in enumerate(middles):
-        first = min(max(middle - size // 4, 0), len(unknown) - 1)  # the window's middle half counts
-        level = levels[number] = mean(unknown[first : max(middle + size // 4, first + 1)])
+        start = middle - size // 2
+        inside, weights = unknown[max(start, 0) : max(start + size, 0)], window[max(-start, 0) :]
+        level = ZERO
+        for index in range(len(inside)):
+            level += inside[index] * weights[index] * weights[index]
+        levels[number] = level
         response = responses[min(number, len(responses) - 1)]
         for index in range(size):
             powers[number, index] = single(noise) + level * response[index]
-    return Expected(powers, responses, levels)
+    return powers, levels
 
 
 @kernel

@@ -27,6 +27,7 @@ _STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth 
 _STALE_DRIFT = 18.0  # χ² of four degrees passes this once in 800
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 _SETTLED_FLOOR = 0.8  # a round that lowers the noise by less is the last; later ones follow
+_FAINTEST = 1e-3  # of the amplitude, under interference; scaling up less would magnify rounding
 _HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 _MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
 _WORTH_AN_ORDER = 1.1  # the gain in SNR; the fit of a longer filter flatters it a little
@@ -121,8 +122,9 @@ class ChannelTracker:
             self._whiten()
         misfits = self._misfits(symbols)
         is_lost = max(each.unexplained for each in misfits) > _LOST_POWER
+        guesses = data.means if decisions is None else decisions
         # What wrong taps leave of the signal is no interference.
-        if not is_lost and self._clean(symbols, data.means if decisions is None else decisions):
+        if not is_lost and self._clean(symbols, data.mean_variance, guesses):
             misfits = self._misfits(symbols)
         excess, _, drift, clicks, _ = map(max, zip(*misfits, strict=True))
         excess -= 4 / math.sqrt(self._layout.known_until)  # what chance can add
@@ -155,7 +157,7 @@ class ChannelTracker:
             return range(self._channel_length)
         # Before any symbol is decoded, the training holds nearly all the evidence.
         head = int(self._layout.data_positions[0])
-        is_trained = self._symbols is self._known and head >= reach / 2
+        is_trained = self._symbols is self._known
         symbols = self._symbols.until(whole_segments(head + reach)) if is_trained else self._symbols
         found = echo_delays(self._branches, symbols, self._taps_length, reach)
         return range(found.start, found.stop - self._taps_length + self._channel_length)
@@ -200,16 +202,18 @@ class ChannelTracker:
             [Branch(divided(row, gain, self._length), self._taps_length) for row in samples]
         )
         self.gain *= gain
+        least = _FAINTEST * self.gain
         for _ in range(rounds):
             self._look_at(self._known)
             # Taps that were fitted under strong interference would keep some of it.
             seen = [
                 b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches
             ]
-            if not sum(map(cancel_interference, seen)):
+            if not sum(cancel_interference(branch, 1.0) for branch in seen):
                 break
             noise = sum(branch.noise for branch in self._branches)
             gain = typical_amplitude(np.array([branch.signal.samples for branch in seen]))
+            gain = max(gain, least / self.gain)
             self._begin([branch.restarted(gain, self._known) for branch in seen])
             self.gain *= gain
             if gain**2 * sum(branch.noise for branch in self._branches) > _SETTLED_FLOOR * noise:
@@ -264,9 +268,9 @@ class ChannelTracker:
     def _misfits(self, symbols: Evidence) -> list[Misfit]:
         return [branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches]
 
-    def _clean(self, symbols: Evidence, decisions: Symbols) -> bool:
+    def _clean(self, symbols: Evidence, variance: float, decisions: Symbols) -> bool:
         """Take out anew all that the latest residuals show. False if they show nothing."""
-        if sum(map(cancel_interference, self._branches)):
+        if sum(cancel_interference(branch, variance) for branch in self._branches):
             self._look_at(symbols)
         if self._fault_tests:
             if sum(map(cancel_image, self._branches)):

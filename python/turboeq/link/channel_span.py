@@ -13,20 +13,25 @@ from .samples import fitted
 
 _FIRST_LOOKS = 3  # strong echoes hide faint ones until they are covered
 _LATER_LOOKS = (2, 4)  # the passes before which soft symbols may show fainter echoes
+_JUDGED_TRAINING = 512  # symbols; a header that follows would differ in every burst
 _TAIL = 0.5  # of the span, added for the echoes that are too faint to show yet
 
 
-@lru_cache(maxsize=16)
-def reach_of(layout: Layout) -> int:
-    return unambiguous_delays(layout.known, MAX_CHANNEL_LENGTH)
+def _reach(layout: Layout) -> int:
+    """How far to look for echoes: not as far as the training repeats, nor as the next frame."""
+    head = layout.known[layout.lead_in : layout.data_positions[0]][:_JUDGED_TRAINING]
+    return min(_unambiguous_delays(head.tobytes()), layout.frame_symbols // 2)
+
+
+@lru_cache(maxsize=32)
+def _unambiguous_delays(training: bytes) -> int:
+    return unambiguous_delays(np.frombuffer(training, np.complex64), MAX_CHANNEL_LENGTH)
 
 
 class SpanningFrame(FrameEqualizer):
     """Runs an equalizer on `length` delays, and starts it again on more if echoes lie outside.
 
-    Args:
-        reach: How far to look, before and after the first delay.
-        may_grow: False keeps to `length`.
+    With `may_grow` false, it keeps to `length`.
     """
 
     def __init__(
@@ -35,10 +40,9 @@ class SpanningFrame(FrameEqualizer):
         branches: Samples,
         layout: Layout,
         length: int,
-        reach: int,
         may_grow: bool,
     ) -> None:
-        reach = min(reach, layout.frame_symbols // 2)  # or the next frame would pass for an echo
+        reach = _reach(layout)
         self._equalizer, self._layout = equalizer, layout
         self._branches = branches[:, : layout.frame_symbols + max(length, reach)].copy()
         self._reach, self._may_grow = reach, may_grow and reach > length

@@ -16,7 +16,7 @@ from ..support.arrays import Array, Bits, Llrs, Samples, Symbols
 from ..waveforms import Layout, Waveform
 from ..waveforms.layout import Part
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
-from .channel_span import SpanningFrame, reach_of
+from .channel_span import SpanningFrame
 from .decision import Decider, expected_errors
 from .samples import as_branches, fitted
 
@@ -141,8 +141,8 @@ class Receiver:
         return frame
 
     def _start(self, branches: Samples, layout: Layout) -> SpanningFrame:
-        span = self.channel_length, reach_of(self.waveform.layout), not self._is_bounded
-        return SpanningFrame(self.equalizer, branches, layout, *span)
+        length, may_grow = self.channel_length, not self._is_bounded
+        return SpanningFrame(self.equalizer, branches, layout, length, may_grow)
 
     def _turbo_loop(self, layout: Layout, equalizer: FrameEqualizer, cap: int) -> Frame:
         priors = np.zeros(layout.coded_bits, np.float32)

@@ -28,7 +28,9 @@ _WINDOWS_A_LOOK = 1.7  # overlapping windows that are worth one independent one
 _SIGNIFICANCE = single(2.5)  # standard deviations of chance excess that are left alone
 _LEAST_GAIN = 0.03  # nats, or 0.13 dB; less would follow chance, and cost time on every iteration
 _LEAST_MEAN_WEIGHT = single(1e-4)
-_LACKING, _RESTORED = single(0.75), single(0.97)  # shares of the signal; fades may mislead more
+# Shares of the signal's expected power. Nearer 1, a fade would pass for data that repeats.
+_LACKING, _RESTORED, _LOUDEST_SIGNAL = single(0.75), single(0.97), 1.25
+_MARGIN = 1.5  # on the power that interference can have, which is known only roughly
 _SCREEN = 128  # samples in the windows of the quick test
 
 
@@ -38,6 +40,8 @@ class Expected(NamedTuple):
     powers: Array  # γ, (windows, frequencies)
     responses: Array  # |H|² of the signal that is to be kept, at a mean of 1; or one row for all
     signal: Array  # its part of γ on average, for each window
+    sure: float  # the share of that which is sure to be there
+    unexplained: float  # the power that the known symbols leave of the samples as they came
 
 
 Expectation = Callable[[int, Array], Expected]
@@ -55,7 +59,7 @@ class Excision(NamedTuple):
 def white(level: float) -> Expectation:
     def expect(size: int, middles: Array) -> Expected:
         flat = np.ones((len(middles), size), np.float32)
-        return Expected(flat * single(level), flat, np.zeros(len(middles), np.float32))
+        return Expected(flat * single(level), flat, np.zeros(len(middles), np.float32), 0.0, 0.0)
 
     return expect
 
@@ -113,8 +117,10 @@ class _Grid:
         start = (len(padded) - self._length) // 2 - size + hop
         self._spectra = spectra_of(padded[start:], size, hop)[: len(middles)]
         self._powers = power(self._spectra)
-        self._expected, responses, signal = expect(size, middles)
-        self._due = signal * (responses / self._expected).mean(axis=1)
+        self._expected, responses, signal, sure, unexplained = expect(size, middles)
+        dues = sure * signal * (responses / self._expected).mean(axis=1)
+        excess = np.maximum(self._powers.mean(axis=1) - single(_LOUDEST_SIGNAL) * signal, 0)
+        self._limits = np.array([dues, _MARGIN * (excess + unexplained)], np.float32).T.copy()
         self._expected *= 1 + dilation.take(middles, mode="clip")[:, None]
         # Each frequency counts as much as an MMSE equalizer relies on it: |H|² / γ.
         self._shares = responses / self._expected
@@ -122,7 +128,7 @@ class _Grid:
 
     def weigh(self, span: int) -> _Trial:
         weights, means, levels = _weights(
-            self._powers, self._expected, self._shares, self._due, span // 2
+            self._powers, self._expected, self._shares, self._limits, span // 2
         )
         before, after = np.log(levels[:, 1:-1]).mean(axis=1).tolist()
         # The log of few cells is too low on average, which would favour short windows.
@@ -162,15 +168,14 @@ def _unevenness(spectra: Array, expected: Array) -> tuple[float, float, int]:
 
 @kernel
 def _weights(
-    powers: Array, expected: Array, shares: Array, due: Array, reach: int
+    powers: Array, expected: Array, shares: Array, limits: Array, reach: int
 ) -> tuple[Array, ...]:
     """W, from the excess within `reach` windows. Then m, and the power over γ before and after.
 
     Each window's excess counts by its precision, 1 / γ². A cell's own power lowers its weight, so
     m is the mean of the divergence, W + |r|² dW / d|r|², and not of W alone.
 
-    Data that repeats has lines in its spectrum, like carriers, but then the other cells lack their
-    `due` of the signal. There γ is raised until the lines that make up for it are kept.
+    The `limits` are those of `_ceiling`.
     """
     rows, size = powers.shape
     weights, means = np.empty_like(powers), np.empty(rows, np.float32)
@@ -193,7 +198,7 @@ def _weights(
             heights[index] = ONE + surplus * inverse
             ratios[index] = powers[row, index] * inverse
             influences[index] = min(looks * variance * inverse * inverse, ONE)
-        ceiling = _ceiling(heights, ratios, due[row])
+        ceiling = _ceiling(heights, ratios, powers[row], limits[row, 0], limits[row, 1])
 
         mean, before, after = ZERO, single(1e-9), ZERO
         for index in range(size):
@@ -209,16 +214,24 @@ def _weights(
 
 
 @kernel
-def _ceiling(heights: Array, ratios: Array, due: float) -> float:
-    """The height, over γ, up to which a window's cells are kept whole."""
-    ceiling, least = ONE, due * min(_LACKING, ONE - single(4.5 / math.sqrt(len(ratios))))
-    while ceiling < len(ratios):  # no line of the signal's can be higher
-        kept = cells = ZERO
+def _ceiling(heights: Array, ratios: Array, powers: Array, due: float, most: float) -> float:
+    """The height, over γ, up to which a window's cells are kept whole.
+
+    Data that repeats has lines in its spectrum, as carriers do, but it adds no power. So the other
+    cells must keep their `due` of the signal, and no more than the power `most` is taken out.
+    """
+    size = single(len(ratios))
+    ceiling, least = ONE, due * min(_LACKING, ONE - single(4.5) / np.sqrt(size))
+    while ceiling < size:  # no line of the signal's can be higher
+        kept = cells = taken = ZERO
         for index in range(len(ratios)):
             weight = ceiling / max(heights[index], ceiling)
             kept += weight * weight * ratios[index]
             cells += weight * weight
-        if not kept < least * cells:
+            taken += (ONE - weight) * (ONE - weight) * powers[index]
+        if kept < least * cells:
+            least = due * _RESTORED
+        elif not taken > most * size:
             break
-        ceiling, least = ceiling * single(1.5), due * _RESTORED
+        ceiling *= single(1.5)
     return ceiling
