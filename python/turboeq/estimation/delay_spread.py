@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 from scipy import fft, special
 
-from ..kernels.fourier import power_of_two
 from ..kernels.jit import kernel
 from ..kernels.ranks import median
 from ..kernels.scalars import scaled, squared
@@ -23,14 +22,13 @@ _LEAST_KNOWN = 64  # symbols
 _REPEAT = 0.2  # the correlation of known symbols with later ones, at which they pass for an echo
 
 
-def unambiguous_delays(known: Symbols, most: int) -> int:
-    """How far known symbols can tell an echo from their own repetition, up to `most`."""
-    if len(known) < _LEAST_KNOWN:
-        return 0
-    correlation = abs(fft.ifft(power(fft.fft(known, power_of_two(len(known) + most))))[:most])
-    chance = 4 / math.sqrt(len(known))
-    repeats = np.flatnonzero(correlation[1:] > max(_REPEAT, chance) * correlation[0])
-    return int(repeats[0]) // 2 if len(repeats) else most
+def shows_echoes(training: Symbols) -> bool:
+    """Whether it is long enough, and does not repeat: a repetition would pass for an echo."""
+    if len(training) < _LEAST_KNOWN:
+        return False
+    correlation = abs(fft.ifft(power(fft.fft(training, 2 * len(training)))))
+    by_chance = 4 / math.sqrt(len(training))
+    return bool(correlation[1:].max() < max(_REPEAT, by_chance) * correlation[0])
 
 
 def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reach: int) -> range:

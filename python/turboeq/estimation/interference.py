@@ -121,7 +121,7 @@ def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> 
 
 @kernel
 def _expected(
-    responses: Array, unknown: Array, middles: Array, noise: float
+    responses: Array, unknown: Array, window: Array, middles: Array, noise: float
 ) -> tuple[Array, Array]:
     size = responses.shape[1]
     powers = np.empty((len(middles), size), np.float32)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..equalizers import Diagnostics, Equalizer, FrameEqualizer
-from ..estimation.delay_spread import unambiguous_delays
+from ..estimation.delay_spread import shows_echoes
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
@@ -18,14 +18,14 @@ _TAIL = 0.5  # of the span, added for the echoes that are too faint to show yet
 
 
 def _reach(layout: Layout) -> int:
-    """How far to look for echoes: not as far as the training repeats, nor as the next frame."""
+    """How far to look for echoes: not as far as the next frame, which would pass for one."""
     head = layout.known[layout.lead_in : layout.data_positions[0]][:_JUDGED_TRAINING]
-    return min(_unambiguous_delays(head.tobytes()), layout.frame_symbols // 2)
+    return _shows_echoes(head.tobytes()) * min(MAX_CHANNEL_LENGTH, layout.frame_symbols // 2)
 
 
 @lru_cache(maxsize=32)
-def _unambiguous_delays(training: bytes) -> int:
-    return unambiguous_delays(np.frombuffer(training, np.complex64), MAX_CHANNEL_LENGTH)
+def _shows_echoes(training: bytes) -> bool:
+    return shows_echoes(np.frombuffer(training, np.complex64))
 
 
 class SpanningFrame(FrameEqualizer):

@@ -12,7 +12,7 @@ from .levels import largest_part
 
 _LOUDEST = 30  # times the size of an ordinary sample; less would cut into a strong burst
 _CLIP = 8  # times the median power: noise passes it once in 250 samples, and loses nothing
-_LEAST_CLIP = 4  # times the mean power, or a burst would be brought down to the noise beside it
+_LEAST_CLIP = 2  # times the mean power, or a burst would be brought down to the noise beside it
 _STRIDE = 7  # so many fewer samples tell the ordinary size well enough
 _SEARCH_QUANTILE, _BURST_QUANTILE = 0.25, 0.9  # of the sizes: the one that counts as ordinary
 
