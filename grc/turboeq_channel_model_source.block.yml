@@ -40,6 +40,28 @@ parameters:
   label: Eb/N0 (dB)
   dtype: real
   default: '6'
+- id: interferer
+  label: Interferer
+  dtype: enum
+  default: none
+  options: [none, tone, band, keyed, swept, white]
+  option_labels: [None, Tone, Band of noise, Keyed carrier, Swept carrier, White noise]
+  hide: ${ 'part' if interferer == 'none' else 'none' }
+- id: sir_db
+  label: SIR (dB)
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if interferer == 'none' else 'none' }
+- id: interferer_frequency
+  label: Frequency / Symbol Rate
+  dtype: raw
+  default: None
+  hide: ${ 'all' if interferer in ('none', 'white') else 'none' }
+- id: phase_noise
+  label: Phase Noise (degrees)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if phase_noise else 'part' }
 - id: frames
   label: 'Frames (0: no end)'
   dtype: int
@@ -82,6 +104,9 @@ asserts:
 - ${ frames >= 0 }
 - ${ 0 <= seed < 2**32 }
 - ${ -100 <= ebn0_db <= 300 }
+- ${ -100 <= sir_db <= 300 }
+- ${ interferer_frequency is None or -0.5 <= interferer_frequency <= 0.5 }
+- ${ 0 <= phase_noise <= 180 }
 - ${ channel != 'taps' or (any(taps) and len(taps) <= 1024) }
 - ${ channel != 'replay' or bool(responses) }
 - ${ symbol_rate is None or symbol_rate > 0 }
@@ -103,9 +128,16 @@ templates:
         gain=${gain},
         antennas=${antennas},
         symbol_rate=${symbol_rate},
+        interferer=${ None if interferer == 'none' else repr(str(interferer)) },
+        sir_db=${ None if interferer == 'none' else sir_db },
+        interferer_frequency=${ None if interferer == 'none' else interferer_frequency },
+        phase_noise=(${phase_noise}) or None,
     )
   callbacks:
   - set_ebn0_db(${ebn0_db})
+  - set_sir_db(${sir_db})
+  - set_interferer_frequency(${interferer_frequency})
+  - set_phase_noise(${phase_noise})
 
 documentation: >-
   Test frames through a channel with noise, at one sample a symbol, ready for the Turbo CTW
@@ -114,7 +146,6 @@ documentation: >-
 
   Channel: the HF channels are Watterson's two fading paths; Underwater has sparse fading paths
   over 200 symbols, Doppler and clicks. Random channels are drawn anew for each frame and antenna.
-  Give the equalizer a Channel Length that covers the echoes.
 
 
   File: measured responses in a .npy, .npz or .mat file, one a row; each frame gets one at random.
@@ -133,6 +164,14 @@ documentation: >-
 
 
   Eb/N0: leaves out training and tail. It can change while running.
+
+
+  Interferer: drawn anew for each frame, and the same on each antenna but for its phase. The band
+  is a tenth of the symbol rate wide. SIR is the signal's power over the interferer's. Frequency
+  runs from -0.5 to 0.5; with None, each frame draws one. Both can change while running.
+
+
+  Phase Noise: the deviation of each symbol's step in a random walk. It can change while running.
 
 
   Gap: silence after each frame. With none, a frame's echoes fall into the next.

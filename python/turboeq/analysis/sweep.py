@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..channels.disturbance import taken_apart
 from ..support import checks
 from .results import Point, Results, is_json
 from .scenario import MAX_EBN0_DB, Scenario, Simulation
@@ -213,7 +214,7 @@ class Measurement:
 
 def _digest(simulation: Simulation) -> str:
     """Tells whether a file of the channel, waveform or code has changed since a sweep began."""
-    channel = simulation.channel
+    channel, _ = taken_apart(simulation.channel)
     values = [
         np.asarray(value, np.complex64).tobytes()
         for _, value in sorted(vars(channel).items())

@@ -4,12 +4,15 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from numbers import Complex
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels import Channel, StaticChannel, add_noise, noise_density, parse_channel
+from ..channels.disturbance import taken_apart
 from ..coding.sequences import checked_seed, seeded_payload
 from ..link import Transmitter
 from ..link.samples import MAX_BRANCHES
@@ -54,6 +57,8 @@ class channel_model_source(SourceBlock):
         gain: A complex factor on signal and noise together.
         antennas: The number of outputs. Each has its own noise, at `ebn0_db`.
         symbol_rate: In Hz, for the Watterson channels. Default: the waveform's, or 2400.
+        interferer: This and the rest are as in `Disturbance`. Each one that is given replaces
+            what `channel` says.
     """
 
     def __init__(
@@ -67,6 +72,10 @@ class channel_model_source(SourceBlock):
         gain: complex = 1.0,
         antennas: int = 1,
         symbol_rate: float | None = None,
+        interferer: str | None = None,
+        sir_db: float | None = None,
+        interferer_frequency: float | None = None,
+        phase_noise: float | None = None,
     ) -> None:
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
         pieces = self._received(_test_frames(waveform, frames, seed), seed)
@@ -74,7 +83,15 @@ class channel_model_source(SourceBlock):
         self.waveform, self._antennas = waveform, antennas
         self._transmitter = Transmitter(waveform)
         rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
-        self._channel = _with_unit_energy(parse_channel(channel, rate))
+        undisturbed, self._disturbance = taken_apart(parse_channel(channel, rate))
+        given = {
+            "interferer": interferer,
+            "sir_db": sir_db,
+            "interferer_frequency": interferer_frequency,
+            "phase_noise": phase_noise,
+        }
+        self._disturb(**{name: value for name, value in given.items() if value is not None})
+        self._channel = _with_unit_energy(undisturbed)
         self._channel.transmit([1], 0, np.random.default_rng(0))  # loads the kernel
         self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
         if not (isinstance(gain, Complex) and 0 < abs(gain) < np.inf):
@@ -87,8 +104,24 @@ class channel_model_source(SourceBlock):
         checks.number("ebn0_db", ebn0_db, -100, 300)
         self._density = noise_density(ebn0_db, self._transmitter.waveform.layout)
 
+    def set_sir_db(self, sir_db: float) -> None:
+        """Change the interferer's power, from the next frame on."""
+        self._disturb(sir_db=sir_db)
+
+    def set_interferer_frequency(self, interferer_frequency: float | None) -> None:
+        """Move the interferer, from the next frame on. With None, each frame draws its place."""
+        self._disturb(interferer_frequency=interferer_frequency)
+
+    def set_phase_noise(self, phase_noise: float) -> None:
+        """Change the phase noise, from the next frame on."""
+        self._disturb(phase_noise=phase_noise)
+
+    def _disturb(self, **changes: Any) -> None:
+        self._disturbance = replace(self._disturbance, **changes)
+
     def _received(self, payloads: Iterable[tuple[Bits, Info]], seed: int) -> Iterator[Piece]:
-        rng = np.random.default_rng(seed)
+        # With a generator of its own, a disturbance changes neither the taps nor the noise.
+        rng, disturbing = np.random.default_rng(seed), np.random.default_rng([seed, 1])
         echoes = np.zeros((self._antennas, self._channel.length - 1), np.complex64)
         for bits, info in payloads:
             sent = np.pad(self._transmitter.modulate(bits, info["sequence"]), (0, self._gap))
@@ -97,7 +130,9 @@ class channel_model_source(SourceBlock):
             clean[:, : echoes.shape[1]] += echoes
             clean, echoes = np.hsplit(clean, [len(sent)])
             levels = np.array([self._channel.draw_noise_levels(len(sent), rng) for _ in clean])
-            yield tagged_frame(self._gain * add_noise(clean, self._density * levels, rng).T, info)
+            noisy = add_noise(clean, self._density * levels, rng)
+            heard, _ = self._disturbance.apply(noisy, 1.0, disturbing)
+            yield tagged_frame(self._gain * heard.T, info)
 
 
 def _with_unit_energy(channel: Channel) -> Channel:

@@ -1,5 +1,6 @@
 """The one way to name a channel, on the command line and in the Channel Model Source."""
 
+import dataclasses
 import inspect
 import os
 import re
@@ -15,10 +16,16 @@ from ..recordings.typed_taps import parse_taps
 from ..support import checks
 from ..support.specs import parse_spec
 from .channel import Channel
+from .disturbance import Disturbance, DisturbedChannel
 from .fading import WATTERSON_PRESETS, UnderwaterChannel, WattersonChannel
 from .static import NAMED_TAPS, RandomChannel, ReplayChannel, StaticChannel
 
 _DRAWN_MODELS, _FILE_MODELS = ("random", "watterson", "underwater"), ("replay", "taps")
+_NAMES = (*NAMED_TAPS, *_DRAWN_MODELS, *_FILE_MODELS)
+_SHARED_OPTIONS = tuple(field.name for field in dataclasses.fields(Disturbance))
+_SHARED_OPTION = re.compile(
+    r"([,:])\s*((?:" + "|".join(_SHARED_OPTIONS).replace("_", "[-_]") + r")\s*=[^,]*)(,?)"
+)
 
 
 def parse_channel(
@@ -35,6 +42,9 @@ def parse_channel(
         0.5, 1, 0.3-0.1j                          typed taps
         FILE or taps:FILE[,key=NAME]              taps in a text, .npy, .npz or .mat file
 
+    Any of them may go on with the attributes of `Disturbance`, as in
+        proakis-c,interferer=tone,sir_db=-10,phase_noise=1
+
     Args:
         symbol_rate: In Hz, for `watterson`, unless the text gives its own. Default: 2400.
 
@@ -47,11 +57,35 @@ def parse_channel(
         return _taps(os.fspath(text))
     if not isinstance(text, str):
         return StaticChannel(text)
-    name = text.partition(":")[0].strip().lower()
-    if name in NAMED_TAPS or name in (*_DRAWN_MODELS, *_FILE_MODELS):
+    text, added = _without_disturbance(text)
+    if not added:
+        return _undisturbed(text, symbol_rate)
+    if "interferer" not in added and (idle := sorted(added.keys() - {"phase_noise"})):
+        checks.refuse(idle[0], added[idle[0]], "given with an interferer, such as interferer=tone")
+    return DisturbedChannel(_undisturbed(text, symbol_rate), Disturbance(**added))
+
+
+def _without_disturbance(text: str) -> tuple[str, dict[str, Any]]:
+    """The text without the options that every channel takes, and those options."""
+    options = []
+    while not _is_file(text) and (match := _SHARED_OPTION.search(text)):
+        before, option, after = match.groups()
+        text = text[: match.start()] + (before if after else "") + text[match.end() :]
+        options.append(option)
+    return text, parse_spec("channel:" + ",".join(options)).options
+
+
+def _is_file(text: str) -> bool:
+    return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (Path fails on long text)
+
+
+def _undisturbed(text: str, symbol_rate: float | None) -> Channel:
+    if text.partition(":")[0].strip().lower() in _NAMES:
         return _named(text, symbol_rate)
-    if os.path.exists(os.path.expanduser(text)):  # noqa: PTH110, PTH111 (Path fails on long text)
+    if _is_file(text):
         return _taps(text)
+    if "=" in text and text.partition(",")[0].strip().lower() in _NAMES:
+        return _named(text.replace(",", ":", 1), symbol_rate)
     if not re.match(r"\s*(\w+\s*=\s*)?[-+−.(\[\s]*[ij]?[0-9]", text) or re.search(
         r"\.[a-z]{3}$", text
     ):
@@ -65,6 +99,7 @@ def parse_channel(
 
 def channel_file(text: str) -> Path:
     """The file that this channel is read from, if there is such a file."""
+    text, _ = _without_disturbance(text)
     is_prefixed = text.partition(":")[0].strip().lower() in _FILE_MODELS
     name = (parse_spec(text).subject if is_prefixed else None) or text
     return Path(os.path.expanduser(name))  # noqa: PTH111 (Path fails on an unknown user)
@@ -86,7 +121,8 @@ def _named(text: str, symbol_rate: float | None) -> Channel:
         return _build(name, _replay if name == "replay" else _taps, options, subject)
     if name in NAMED_TAPS:
         if subject or options:
-            checks.refuse("channel", text, f"{name} alone, which has no options")
+            allowed = f"{name}, which has no options but {', '.join(_SHARED_OPTIONS)}"
+            checks.refuse("channel", text, allowed)
         return StaticChannel(NAMED_TAPS[name])
     if subject is not None:
         checks.refuse("channel", text, f"{name} or {name}:OPTION=VALUE,OPTION=VALUE")
@@ -98,7 +134,7 @@ def _build(
 ) -> Channel:
     allowed = list(inspect.signature(make).parameters)[len(subject) :]
     for option in options:
-        checks.choice(f"an option of {name}", option, allowed)
+        checks.choice(f"an option of {name}", option, [*allowed, *_SHARED_OPTIONS])
     return make(*subject, **options)
 
 

@@ -18,7 +18,9 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         "--channel",
         default="proakis-c",
         help="awgn, proakis-a, -b or -c, random:length=7,seed=1, watterson:poor, underwater, "
-        f"replay:FILE, taps such as 1,0.5j, or a file of taps; {DEFAULT}",
+        "replay:FILE, taps such as 1,0.5j, or a file of taps. Any may go on with "
+        "options such as ,interferer=tone,sir_db=-10,phase_noise=1 (or band, keyed, swept, white); "
+        + DEFAULT,
     )
     add("--waveform", default="paper", metavar="NAME[:OPTION=VALUE,...]", help=DEFAULT)
     add("--modulation", metavar="NAME", help="short for that option of the waveform")
