@@ -161,7 +161,7 @@ documentation: >-
   Symbol Rate and Carrier: None takes the waveform's. Real input needs a Carrier.
 
 
-  Channel Length: a bound on the delay spread; 0 takes the waveform's.
+  Channel Length: a bound on the delay spread; with 0 it is found from the signal.
 
 
   Antennas: one input each, sampled by the same clock and combined jointly.

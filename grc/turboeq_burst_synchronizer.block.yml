@@ -108,8 +108,8 @@ documentation: >-
   Carrier: where the signal's centre lies in the input. None takes the waveform's.
 
 
-  Channel Length: a bound on the delay spread; 0 takes the waveform's. Give the equalizer the
-  same.
+  Channel Length: a bound on the delay spread; 0 takes the waveform's, and leaves the
+  equalizer to find longer echoes. If you set one, give the equalizer the same.
 
 
   Antennas: one input each, sampled by the same clock. All of them go into each frame.

@@ -95,7 +95,7 @@ documentation: >-
   frame begins when a message comes back with final set to true.
 
 
-  Channel Length: a bound on the delay spread; 0 takes the waveform's.
+  Channel Length: a bound on the delay spread; with 0 it is found from the signal.
 
 
   Antennas: one input each, combined jointly. Behind a Burst Synchronizer leave it at 1.

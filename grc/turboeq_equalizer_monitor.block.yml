@@ -8,10 +8,10 @@ parameters:
   label: Show
   dtype: enum
   default: symbols
-  options: [symbols, ber, channel, level_weights]
-  option_labels: [Equalized symbols, BER by iteration, Channel estimate, Level weights]
+  options: [symbols, ber, channel, level_weights, noise_spectrum]
+  option_labels: [Equalized symbols, BER by iteration, Channel estimate, Level weights, Noise spectrum]
   option_attributes:
-    dtype: [complex, float, float, float]
+    dtype: [complex, float, float, float, float]
 - id: length
   label: Vector Length
   dtype: int
@@ -71,7 +71,12 @@ documentation: >-
   Seed. With no error it shows half of one. It needs a Turbo CTW Equalizer or a Burst Receiver.
 
 
-  Channel estimate: the magnitude of each tap, one a symbol, on the first branch.
+  Channel estimate: the magnitude of each tap, one a symbol, on the first branch. Taps beyond
+  the Vector Length are left out.
+
+
+  Noise spectrum: noise and interference over the signal's power, in dB, from -1/2 to 1/2 of the
+  symbol rate. A Vector Length of 256 shows all that is estimated. The paper's equalizers have none.
 
 
   Level weights: the share of each level of the context tree, root first. The default equalizer

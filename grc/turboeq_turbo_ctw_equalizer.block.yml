@@ -148,7 +148,7 @@ documentation: >-
   or no error is expected.
 
 
-  Channel Length: a bound on the delay spread; 0 takes the waveform's.
+  Channel Length: a bound on the delay spread; with 0 it is found from the signal.
 
 
   Antennas: one input each, combined jointly. Behind a Burst Synchronizer leave it at 1: its

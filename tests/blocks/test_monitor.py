@@ -3,6 +3,7 @@ import pmt
 import pytest
 from flowgraphs import SHORT, finish
 from gnuradio import blocks, gr, turboeq
+from gnuradio.turboeq.blocks.runtime.pmts import to_pmt
 from gnuradio.turboeq.coding.sequences import seeded_payload
 
 BURST = turboeq.waveform("burst", payload_bytes=100)
@@ -56,3 +57,32 @@ def test_symbols_follow_malformed_messages():
     monitor, output, frames = watch(SHORT, "symbols", 7, malformed)
     assert monitor.malformed_messages == 3
     np.testing.assert_array_equal(output, np.concatenate([frame.symbols for frame in frames]))
+
+
+def shown(quantity, length, entries):
+    monitor, sink = turboeq.equalizer_monitor(quantity, length), blocks.vector_sink_f(length)
+    for entry in entries:
+        monitor._post(pmt.intern("diagnostics"), to_pmt({quantity: entry}))
+    monitor._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    top = gr.top_block()
+    top.connect(monitor, sink)
+    finish(top)
+    return monitor, np.reshape(sink.data(), (-1, length))[::2]
+
+
+def test_the_channels_length_may_change_from_frame_to_frame():
+    _, output = shown("channel", 4, [np.ones((2, taps), np.complex64) for taps in (2, 400, 3)])
+    np.testing.assert_array_equal(output, [[1, 1, 0, 0], [1, 1, 1, 1], [1, 1, 1, 0]])
+
+
+def test_the_noise_spectrum_is_in_db():
+    _, output, frames = watch(SHORT, "noise_spectrum", 256)
+    np.testing.assert_allclose(10 ** (output / 10), [f.noise_spectrum for f in frames], rtol=1e-4)
+
+
+@pytest.mark.parametrize("length", [8, 100, 1024])
+def test_a_line_keeps_its_place_and_power_at_any_length(length):
+    spectrum = np.where(np.arange(256) == 192, 1e4, 1).astype(np.float32)
+    monitor, (output,) = shown("noise_spectrum", length, [np.empty(0, np.float32), spectrum])
+    assert monitor.malformed_messages == 1 and output[length * 3 // 4] == output.max()
+    assert np.mean(10 ** (output / 10)) == pytest.approx(spectrum.mean(), rel=1e-4)

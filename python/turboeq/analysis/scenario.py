@@ -102,7 +102,9 @@ class Simulation:
             checks.refuse(f"an option of {name}", reserved, "a setting of the equalizer")
         options.setdefault("iterations", self.scenario.iterations)
         options.setdefault("channel_length", self.channel_length)
-        return Receiver(self.waveform, name, **options | overrides)
+        receiver = Receiver(self.waveform, name, **options | overrides)
+        receiver.on_far_echoes = None  # A bound below the simulated channel's length is a choice.
+        return receiver
 
     def check(self, equalizers: tuple[str, ...], ebn0_db: float) -> None:
         """Raise `ValueError` now for what would otherwise fail in mid-run."""

@@ -64,6 +64,13 @@ class EqualizerBlock(FrameBlock):
         self.undecodable_frames = 0
         if isinstance(settings["equalizer"], str):  # A user's own is shown real frames only.
             warm_up_receiver(self.receiver)
+        self.receiver.on_far_echoes = self._tell_of_echoes
+
+    def _tell_of_echoes(self, text: str) -> None:
+        """Only once, since every frame would say the same."""
+        is_first, self.receiver.on_far_echoes = self.receiver.on_far_echoes is not None, None
+        if is_first:
+            self.say(f"{text}.")
 
     def start(self) -> bool:
         self._senders = senders_of(self)

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..equalizers import Equalizer, FrameEqualizer
+from ..equalizers import Equalizer
+from ..link.channel_span import SpanningFrame
 from ..link.decision import Decider
-from ..link.receiver import MAX_ITERATIONS, begin_frame
+from ..link.receiver import MAX_ITERATIONS, begin_frame, end_frame
 from ..link.samples import SAMPLE_ERRORS
 from ..support import checks
 from ..support.arrays import Array, Llrs
@@ -59,7 +60,7 @@ class _Listener(Block):
 class _Circling:
     """The frame that is in the loop."""
 
-    equalizer: FrameEqualizer
+    equalizer: SpanningFrame
     info: Info
     iterations: int = 0
     sent_at: float = field(default_factory=time.monotonic)
@@ -139,6 +140,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         if self._circling is None:
             raise ValueError("priors came with no frame in the loop; send one message for each")
         if info.get("final"):
+            end_frame(self.receiver, self._circling.equalizer, info.get("crc_ok"), priors)
             self._circling = None
         elif self._circling.iterations == MAX_ITERATIONS:
             raise ValueError(f"no block set 'final' in {MAX_ITERATIONS} iterations")

@@ -19,6 +19,7 @@ QUANTITIES = {
     "ber": "history",
     "channel": "channel",
     "level_weights": "level_weights",
+    "noise_spectrum": "noise_spectrum",
 }
 """What can be shown, and the key of the message that it is made from."""
 
@@ -26,6 +27,7 @@ MAX_AVERAGE = 10_000
 
 _DIAGNOSTICS = pmt.intern("diagnostics")
 _MOST_WAITING = 64  # messages; a stalled display must not fill the memory
+_LEAST_DENSITY = 1e-12  # keeps a display's scale finite
 
 
 class equalizer_monitor(Block):
@@ -34,8 +36,9 @@ class equalizer_monitor(Block):
     Args:
         quantity: The equalized "symbols", as a complex stream. Or a float vector, twice a frame:
             log10 of the "ber" after each iteration, the magnitudes of the first branch's
-            "channel" taps, or the tree's "level_weights".
-        length: Of the vectors, which are cut or filled to it.
+            "channel" taps, the tree's "level_weights", or the "noise_spectrum" in dB over the
+            signal's power, from -1/2 of the symbol rate up.
+        length: Of the vectors, which are cut or filled to it. A spectrum is resampled.
         seed: Of the test frames, for the BER.
         average: The BER is that of this many latest frames. With no error, it shows half of one.
 
@@ -89,6 +92,8 @@ class equalizer_monitor(Block):
             in_header = _entry(message, "fields", "sequence")
             sequence = _entry(message, "sequence") if in_header is None else in_header
             values = self._log_bers(np.atleast_2d(entry), sequence)
+        elif self._quantity == "noise_spectrum":
+            values = _in_db(np.ravel(entry), self._length)
         else:
             values = abs(np.atleast_2d(entry)[0, : self._length])
         # GNU Radio 3.10.5's QT GUI Vector Sink draws the vector after the one that it is given.
@@ -106,6 +111,14 @@ class equalizer_monitor(Block):
         self._latest.append((errors, rows.shape[1]))
         totals, sizes = zip(*self._latest, strict=True)
         return np.log10(np.maximum(np.sum(totals, axis=0), 0.5) / sum(sizes))
+
+
+def _in_db(spectrum: Array, length: int) -> Array:
+    """At `length` frequencies, each with the mean power around it, so that no line is missed."""
+    if not len(spectrum):
+        raise ValueError("this equalizer estimates no noise spectrum")
+    fine = np.roll(np.repeat(spectrum, 2 * length), len(spectrum) - length)
+    return 10 * np.log10(fine.reshape(length, -1).mean(axis=1).clip(_LEAST_DENSITY))
 
 
 def _entry(message: Any, *keys: str) -> Any:

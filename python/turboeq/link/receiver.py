@@ -1,7 +1,7 @@
 """The turbo loop. It knows nothing of which equalizer or waveform it runs."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,6 +79,10 @@ class Receiver:
         early_stop: Stop once the frame check passes or no error is expected any more. A frame with
             no check also stops when an iteration changes no bit.
         options: Settings of the named equalizer, such as `depth=3`.
+
+    Attributes:
+        on_far_echoes: Called with a sentence when a frame fails and has echoes beyond
+            `channel_length`. By default that is a `RuntimeWarning`; None does not look for them.
     """
 
     def __init__(
@@ -97,6 +101,7 @@ class Receiver:
         self.channel_length = checks.whole_number("channel_length", bound, 1, MAX_CHANNEL_LENGTH)
         self._is_bounded = channel_length is not None
         self.early_stop = checks.flag("early_stop", early_stop)
+        self.on_far_echoes: Callable[[str], None] | None = _warn
         self.equalizer.check(waveform.layout, self.channel_length)
 
     def identify(self, samples: ArrayLike) -> Layout | None:
@@ -130,14 +135,7 @@ class Receiver:
         checks.whole_number("iterations", cap, 1, MAX_ITERATIONS)
         layout, equalizer = begin_frame(self, samples, layout)
         frame = self._turbo_loop(layout, equalizer, cap)
-        if _may_be_wrong(frame) and (span := equalizer.uncovered_span()):
-            # Rounded up, so that it is enough, and so that Python shows each message once.
-            warnings.warn(
-                f"echoes spread over up to {power_of_two(span)} symbols, but channel_length is"
-                f" {self.channel_length}: raise it, or leave it out with the ctw equalizer",
-                RuntimeWarning,
-                stacklevel=3,
-            )
+        end_frame(self, equalizer, frame.crc_ok, frame.llrs)
         return frame
 
     def _start(self, branches: Samples, layout: Layout) -> SpanningFrame:
@@ -192,5 +190,18 @@ def begin_frame(
     return layout, receiver._start(branches, layout)
 
 
-def _may_be_wrong(frame: Frame) -> bool:
-    return expected_errors(frame.llrs) > 1 if frame.crc_ok is None else not frame.crc_ok
+def end_frame(
+    receiver: Receiver, equalizer: SpanningFrame, crc_ok: bool | None, llrs: Llrs
+) -> None:
+    """Tell of echoes beyond the channel's length, if the frame may be wrong."""
+    may_be_wrong = expected_errors(llrs) > 1 if crc_ok is None else not crc_ok
+    if may_be_wrong and receiver.on_far_echoes and (span := equalizer.uncovered_span()):
+        # Rounded up, so that it is enough, and so that Python shows each message once.
+        receiver.on_far_echoes(
+            f"echoes spread over up to {power_of_two(span)} symbols, but channel_length is"
+            f" {receiver.channel_length}: raise it, or leave it out with the ctw equalizer"
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=5)  # the caller of `Receiver.decode`

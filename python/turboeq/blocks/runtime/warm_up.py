@@ -22,7 +22,7 @@ _SAMPLES_A_SYMBOL = 4
 def warm_up_receiver(receiver: Receiver) -> None:
     """Decode a steady frame and a fading one, which take different paths."""
     receiver, waveform = copy.copy(receiver), receiver.waveform
-    receiver.early_stop = False
+    receiver.early_stop, receiver.on_far_echoes = False, None
     sent = _test_frame(waveform)
     steady = np.convolve(sent, NAMED_TAPS["proakis-c"][: receiver.channel_length])[: len(sent)]
     fading = steady + sent * np.exp(2j * np.pi * np.linspace(0, _FADES_A_FRAME, len(sent)))

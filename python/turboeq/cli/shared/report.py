@@ -18,6 +18,7 @@ from ...recordings.streams import STANDARD
 
 _VERDICTS = {True: "CRC ok", False: "CRC failed", None: "no CRC"}
 _SAME_SIGNAL_HZ = 300
+_NOTABLE_INTERFERENCE_DB = 1.0
 _TEXT = re.compile(rb"[ -~\t\r\n]+")
 
 
@@ -163,6 +164,7 @@ def _as_json(frame: Frame, info: dict[str, Any], waveform: str, has_text: bool) 
         "crc_ok": frame.crc_ok,
         **({"damaged": frame.damaged} if "bits_before" in frame.fields else {}),
         "snr_db": round(float(frame.snr_db), 2) if math.isfinite(frame.snr_db) else None,
+        "interference_db": round(float(frame.interference_db), 2),
         "cfo_hz": round(info["cfo_hz"], 3),
         "iterations": frame.iterations,
         **({"sequence": frame.fields["sequence"]} if "sequence" in frame.fields else {}),
@@ -180,9 +182,11 @@ def _as_text(frame: Frame, info: dict[str, Any], shows_payload: bool) -> str:
     if "waveform" in info:
         whose, offset = f"{info['waveform']} at {info['carrier_hz']:.1f} Hz, ", ""
     verdict = "damaged" if frame.damaged else _VERDICTS[frame.crc_ok]
+    is_notable = frame.interference_db >= _NOTABLE_INTERFERENCE_DB
+    lowered = f"interference lowered by {frame.interference_db:.1f} dB, " if is_notable else ""
     lines = [
         f"{info['time_s']:.3f} s: {whose}{number}{frame.mode}, SNR {frame.snr_db:.1f} dB, "
-        f"{offset}iterations {frame.iterations}, {verdict}"
+        f"{lowered}{offset}iterations {frame.iterations}, {verdict}"
     ]
     if shows_payload:
         lines.append(_shown(frame.payload))

@@ -64,5 +64,5 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         "--channel-length",
         type=int,
         metavar="SYMBOLS",
-        help="a bound on the delay spread; default: the waveform's",
+        help="a bound on the delay spread; default: found from the signal",
     )
