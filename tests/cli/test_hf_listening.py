@@ -150,7 +150,7 @@ def test_a_block_that_is_cut_short_is_counted_and_not_written(rng, call, folder)
     assert (folder / "back").read_bytes() == TEXT[:1440]
 
 
-@pytest.mark.parametrize(("clock", "dial"), [(200, 280), (200, -280)])
+@pytest.mark.parametrize(("clock", "dial"), [(198, 280), (202, -280)])
 def test_hfdl_off_the_air_with_a_wrong_clock_and_dial(shared_data, call, clock, dial):
     burst = json.loads((shared_data / "hfdl/expected.json").read_text())[0]
     audio, rate = soundfile.read(shared_data / "hfdl" / burst["file"])

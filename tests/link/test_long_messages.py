@@ -62,6 +62,15 @@ def test_through_fading(rng, mode, snr_db, seconds):
     assert good_bytes(frames_in(audio, mode[0])) == message
 
 
+@pytest.mark.parametrize("late_s", [0, 1])
+@pytest.mark.parametrize("mode", ONE_OF_EACH[:2] + [(S4539, 3200, "vl")])
+def test_under_a_tone_15_db_stronger(rng, mode, late_s):
+    message = text(mode, 9 if mode[0] == S4539 else 4)
+    audio = with_noise(audio_of(message, *mode), 20, rng)[late_s * RATE :]
+    received = good_bytes(frames_in(audio + 8 * np.cos(0.96 * np.arange(len(audio))), mode[0]))
+    assert message.endswith(received) and len(received) >= len(message) * (1 - late_s / 3)
+
+
 def test_uncoded_blocks_are_no_worse_at_their_ends(rng):
     message = rng.bytes(7200)
     audio = np.convolve(audio_of(message, MIL, 4800, "none"), [0.75, *[0] * 18, 0.65])

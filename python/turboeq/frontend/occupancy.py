@@ -5,6 +5,8 @@ from scipy import fft, ndimage
 
 from ..coding.sequences import seeded_bits
 from ..support.arrays import Array, Samples, Symbols, power
+from .timing.sounding import clearest
+from .tuner import OVERSAMPLING
 
 _BINS_A_SYMBOL_RATE = 48
 _FLOOR_BINS, _FLOOR_QUANTILE = 7, 0.1  # few bins, so that the gaps between signals show it
@@ -43,11 +45,12 @@ def occupied(samples: Samples, carriers: Array, symbol_rate: float) -> Array:
     return np.asarray(levels > np.maximum(least, _OVER_FLOOR * floors))
 
 
-def fills_band(samples: Array, known: Symbols) -> bool:
-    """Whether these samples, one a symbol, have the known symbols in the middle of their band.
+def fills_band(rows: Samples, known: Symbols) -> bool:
+    """Whether the samples of a burst have the known symbols in the middle of their band.
 
     A pulse's roll-off repeats the spectrum, so a signal also decodes one symbol rate away.
     """
+    samples = clearest(rows[:1].repeat(OVERSAMPLING, axis=0), known, _CHUNK)[0]
     spectrum = fft.fft(samples.astype(np.complex128), fft.next_fast_len(len(samples)))
     is_central = abs(fft.fftfreq(len(spectrum))) < _CENTRE
     parts = fft.ifft([spectrum * is_central, spectrum * ~is_central])[:, : len(samples)]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ..frontend import Aligner, Alignment, Detection, Detector, History, Passband
-from ..frontend.cleaning.levels import normalized
 from ..frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
+from ..frontend.timing.sounding import clearest
 from ..support.arrays import Array, Symbols, power
 from ..waveforms.messages import Entry, MessageMode, MessageWaveform
 
@@ -130,7 +130,8 @@ class Joiner:
         reach = length // 6
         around = Alignment(detection.position, reach, detection.offset)
         samples = self._aligner.cut(self._baseband, around, 0, length + 2 * reach + self._length)
-        windows = np.lib.stride_tricks.sliding_window_view(normalized(samples), length, axis=1)
+        samples = clearest(samples, self._entry.known, is_exacting=True)
+        windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
         size = fft.next_fast_len(5 * length // 2)
         spectra = fft.fft(windows * variants.conj()[:, None, None], size)
         matches = power(spectra).mean(axis=1) / np.count_nonzero(variants[0])

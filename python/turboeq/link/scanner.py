@@ -207,7 +207,7 @@ class Scanner:
         if any(claim.channel != channel and burst.time_s < claim.until_s for claim in same):
             return False
         goes_on = same and burst.layout.fields.get("sequence")  # perhaps through a fade
-        if not (goes_on or fills_band(burst.samples[0], burst.layout.known)):
+        if not (goes_on or fills_band(burst.samples, burst.layout.known)):
             return False
         length_s = (burst.layout.frame_symbols - burst.layout.lead_in) / self._symbol_rate
         self._claims = [claim for claim in self._claims if claim not in same]

@@ -31,6 +31,9 @@ _UNCERTAINTY = (
     0.6  # turns of the carrier and symbols of timing that the last may be off, over its span
 )
 _CHUNK_TURNS = 0.25  # of the carrier within a chunk of known symbols, at most
+# A search wider than this finds a large scale in noise too, so that one must explain the preamble
+# clearly better than a usual clock's does.
+_WIDE_SCALE, _USUAL_SCALE, _SHARPER = 0.005, 5e-4, 1.15
 _PRESENCE = 14  # other signals match known symbols this well with probability exp(-14)
 
 
@@ -76,7 +79,7 @@ class Aligner:
     ) -> None:
         self.reference = _front(preamble, 4 * channel_length)
         self.channel_length, self.max_scale = channel_length, max_scale
-        self._preamble = preamble
+        self._preamble, self._is_wide = preamble, max_scale > _WIDE_SCALE
         self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
         dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
         self._dc = Tone(dc_frequency) if abs(dc_frequency) < 0.5 else None
@@ -93,8 +96,11 @@ class Aligner:
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
         coarse = Alignment(detection.position, self._lead, detection.offset)
-        limit = Drift(1 / len(self.reference), self.max_scale)
-        steady = self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
+        steady = self._measure_preamble(baseband, coarse, self.max_scale)
+        if abs(steady.scale) > _USUAL_SCALE and self._is_wide:
+            usual = self._measure_preamble(baseband, coarse, _USUAL_SCALE)
+            if self._sharpness(baseband, steady) < _SHARPER * self._sharpness(baseband, usual):
+                steady = usual
         head = self.cut(baseband, steady, 0, len(self._estimator))
         head = clearest(head, self._training)
         profile = power_profile(_taps(head, self._estimator))
@@ -141,6 +147,16 @@ class Aligner:
         ending = normalized(samples[:, start : len(known) + self.channel_length - 1].copy())
         return _match_over_chance(ending, taps.conj(), known[start:]) > _PRESENCE
 
+    def _measure_preamble(self, baseband: History, coarse: Alignment, scale: float) -> Alignment:
+        limit = Drift(1 / len(self.reference), scale)
+        return self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
+
+    def _sharpness(self, baseband: History, alignment: Alignment) -> float:
+        """How much of the preamble's response lies at few delays, wherever the samples fall."""
+        samples = self.cut(baseband, alignment, 0, len(self._preamble) + self._delays - 1)
+        profile = sound(samples, self._preamble, len(self._preamble), True).profile
+        return float(np.convolve(profile, [1, 1]).max() / (np.median(profile) + 1e-30))
+
     def _uncertainty(self, span: int) -> Drift:
         return Drift(_UNCERTAINTY / span, min(_UNCERTAINTY / span, 2 * self.max_scale))
 
@@ -155,7 +171,8 @@ class Aligner:
     ) -> Alignment:
         samples = self.cut(baseband, alignment, first, len(known) + delays - 1)
         chunk = max(1, min(int(_CHUNK_TURNS / limit.offset), len(known) // 8))
-        return alignment.corrected(measure_drift(sound(samples, known, chunk), limit), self._pivot)
+        soundings = sound(samples, known, chunk, self._is_wide)
+        return alignment.corrected(measure_drift(soundings, limit), self._pivot)
 
 
 def _front(preamble: Symbols, wanted: int) -> Symbols:

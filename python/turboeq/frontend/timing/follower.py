@@ -14,7 +14,7 @@ from .alignment import Aligner, Alignment
 from .drift import Drift, measure_drift
 from .echoes import best_delay, interpolated_peak
 from .presence import Presence
-from .sounding import Soundings, sound
+from .sounding import Soundings, clearest, sound
 from .track import Fix, Track
 
 STEP_SYMBOLS = 1440
@@ -170,8 +170,9 @@ class Follower:
         A symbol x has the log likelihood 2 Re(x* z) - g |x|². All the power counts as noise.
         """
         samples, _ = self.cut(stretch.start, len(stretch), self.presence.heard)
-        samples = samples.astype(np.complex128)  # for any level
-        known = self._probes.between(stretch.start, stretch.stop).reshape(-1, self.chunk)
+        known = self._probes.between(stretch.start, stretch.stop)
+        samples = clearest(samples, known, self.chunk).astype(np.complex128)
+        known = known.reshape(-1, self.chunk)
         delayed = np.lib.stride_tricks.sliding_window_view(samples, len(stretch), axis=1)
         fingers = delayed.reshape(-1, *known.shape)
         taps = np.einsum("fcn,cn->fc", fingers, known.conj()) / power(known).sum(axis=1)

@@ -35,17 +35,22 @@ class _Trial(NamedTuple):
     clarity: float  # the strongest path's share of the power
 
 
-def sound(samples: Samples, known: Symbols, chunk: int) -> Soundings:
-    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays."""
-    return _clearest(samples, known, chunk).soundings
+def sound(samples: Samples, known: Symbols, chunk: int, is_exacting: bool = False) -> Soundings:
+    """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays.
+
+    With `is_exacting`, interference is pressed down even where the paths stand out clearly.
+    """
+    return _clearest(samples, known, chunk, is_exacting).soundings
 
 
-def clearest(samples: Samples, known: Symbols) -> Samples:
+def clearest(
+    samples: Samples, known: Symbols, chunk: int | None = None, is_exacting: bool = False
+) -> Samples:
     """The samples at an arbitrary level, with interference pressed down if that helps."""
-    return _clearest(samples, known, len(known)).samples
+    return _clearest(samples, known, chunk or len(known), is_exacting).samples
 
 
-def _clearest(samples: Samples, known: Symbols, chunk: int) -> _Trial:
+def _clearest(samples: Samples, known: Symbols, chunk: int, is_exacting: bool) -> _Trial:
     starts, times, counts = _chunks(known, chunk)
 
     def trial(rows: Samples) -> _Trial:
@@ -58,7 +63,9 @@ def _clearest(samples: Samples, known: Symbols, chunk: int) -> _Trial:
 
     best = trial(samples)
     for clean in (suppressed, _nulled):
-        if best.clarity < _CLEAR and (cleaned := clean(best.samples)) is not best.samples:
+        if (is_exacting or best.clarity < _CLEAR) and (
+            cleaned := clean(best.samples)
+        ) is not best.samples:
             other = trial(cleaned)
             best = other if other.clarity > _CLEARER * best.clarity else best
     return best

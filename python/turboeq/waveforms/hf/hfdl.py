@@ -55,7 +55,7 @@ def hfdl(bit_rate: int = 300, slots: int = 1) -> Waveform:
         rolloff=0.31,
         symbol_rate=1800.0,
         carrier=1440.0,
-        max_offset_hz=TOLERANCES["max_offset_hz"],
+        **TOLERANCES,
     )
 
 
