@@ -221,7 +221,7 @@ def _ceiling(heights: Array, ratios: Array, powers: Array, due: float, most: flo
     cells must keep their `due` of the signal, and no more than the power `most` is taken out.
     """
     size = single(len(ratios))
-    ceiling, least = ONE, due * min(_LACKING, ONE - single(4.5) / np.sqrt(size))
+    ceiling, least = ONE, due * min(_LACKING, single(1 - 4.5 / math.sqrt(size)))
     while ceiling < size:  # no line of the signal's can be higher
         kept = cells = taken = ZERO
         for index in range(len(ratios)):
