@@ -28,10 +28,11 @@ _CLICK_REACH = 16  # samples on either side; a key that is down for less counts 
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
 
-def cancel_interference(branch: Branch, variance: float) -> bool:
+def cancel_interference(branch: Branch, variance: float, until: int | None = None) -> bool:
     """Estimate it from the branch's latest residual, and take it out. False if there is none.
 
-    `variance` is that of the data symbols, on average.
+    `variance` is that of the data symbols, on average. Interference is looked for before the
+    position `until`, as far as the taps are known.
     """
     residual, before = branch.residual, branch.unwanted.get(INTERFERENCE)
     span = slice(*_heard(branch.received))
@@ -41,7 +42,7 @@ def cancel_interference(branch: Branch, variance: float) -> bool:
     rest = branch.unturned(without_clicks(residual.values, residual.clicks))[span]
     if before is not None:
         rest += before[span]
-    elif not is_coloured(rest, expect):
+    elif not is_coloured(rest[:until], expect):
         return False
     found = excise(rest, expect)
     if found is None and before is None:

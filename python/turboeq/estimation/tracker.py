@@ -205,11 +205,12 @@ class ChannelTracker:
         least = _FAINTEST * self.gain
         for _ in range(rounds):
             self._look_at(self._known)
+            until = self._layout.known_until if self.is_moving else None
             # Taps that were fitted under strong interference would keep some of it.
             seen = [
                 b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches
             ]
-            if not sum(cancel_interference(branch, 1.0) for branch in seen):
+            if not sum(cancel_interference(branch, 1.0, until) for branch in seen):
                 break
             noise = sum(branch.noise for branch in self._branches)
             gain = typical_amplitude(np.array([branch.signal.samples for branch in seen]))

@@ -65,10 +65,10 @@ class WienerFilter:
     """The filter for one channel estimate, and soft symbols of about this mean `variance`."""
 
     def __init__(self, channel: ChannelEstimate, layout: Layout, variance: float = 0.0) -> None:
-        pairs = [_evened(branch, variance) for branch in channel.branches]
+        self._blocks, stretch = _plan(channel)
+        pairs = [_evened(branch, variance, stretch) for branch in channel.branches]
         channel, noises = (replace(channel, branches=each) for each in zip(*pairs, strict=True))
         self.channel, self.layout = channel, layout
-        self._blocks, stretch = _plan(channel)
         self._spectra = np.zeros(
             (-(-channel.length // stretch), len(self._blocks.taper)), np.float32
         )
@@ -115,12 +115,15 @@ def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
 
 
 @kernel
-def _evened(branch: BranchEstimate, variance: float) -> tuple[BranchEstimate, BranchEstimate]:
+def _evened(
+    branch: BranchEstimate, variance: float, stretch: int
+) -> tuple[BranchEstimate, BranchEstimate]:
     """The branch with weights w that a stationary filter can undo, and with their noise w² σ².
 
     Weights of 1 / σ²(t) modulate the unknown symbols too, which leaves ISI that no stationary
     filter removes: the cleaner the signal, the more. So a sample is weighted by all that disturbs
-    it, w ∝ 1 / (σ²(t) + v |h|²). That becomes 1 / σ²(t) as the symbols become known.
+    it, w ∝ 1 / (σ²(t) + v |h|²). That becomes 1 / σ²(t) as the symbols become known. Slow
+    changes stay as they are, since each `stretch` has its own filter.
     """
     samples, taps, delays, precisions = branch
     unknown = ZERO
@@ -128,16 +131,23 @@ def _evened(branch: BranchEstimate, variance: float) -> tuple[BranchEstimate, Br
         unknown += squared(tap)
     unknown *= single(variance / len(taps))
     weights, noises = np.empty_like(precisions), np.empty_like(precisions)
-    pooled = pooled_noise = single(1e-30)
-    for index in range(len(weights)):
-        share = ONE / (ONE + unknown * precisions[index])  # the noise's, of all that disturbs
-        weights[index] = precisions[index] * share
-        pooled += weights[index]
-        pooled_noise += weights[index] * share
-        noises[index] = share
-    for index in range(len(weights)):
-        weights[index] *= pooled / pooled_noise
-        noises[index] *= weights[index] * (pooled / pooled_noise)
+    count = -(-len(weights) // stretch)
+    pooled, pooled_noise = np.zeros(count + 2), np.zeros(count + 2)
+    for number in range(count):
+        total = noise = single(1e-30)
+        for index in range(number * stretch, min((number + 1) * stretch, len(weights))):
+            noises[index] = ONE / (ONE + unknown * precisions[index])  # its share of what disturbs
+            weights[index] = precisions[index] * noises[index]
+            total, noise = total + weights[index], noise + weights[index] * noises[index]
+        for near in range(number, number + 3):
+            pooled[near], pooled_noise[near] = pooled[near] + total, pooled_noise[near] + noise
+    scales = pooled / pooled_noise  # at the middle of each stretch, and of one more at either end
+    for segment in range(len(weights) // SEGMENT):
+        at = (segment + 0.5) * SEGMENT / stretch + 0.5
+        scale = single(scales[int(at)] + at % 1 * (scales[int(at) + 1] - scales[int(at)]))
+        for index in range(np.uintp(segment * SEGMENT), np.uintp((segment + 1) * SEGMENT)):
+            weights[index] *= scale
+            noises[index] *= weights[index] * scale
     return (
         BranchEstimate(samples, taps, delays, weights),
         BranchEstimate(samples, taps, delays, noises),
