@@ -27,6 +27,7 @@ from .taps import SEGMENT
 MAX_ROUNDS = 8  # of fitting taps and noise in turn; only very clean signals need so many
 
 _SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
+_FLOOR_SHARE = 0.1  # of what excision adds; more would cost up to that share in SNR
 _NO_TAPS = Taps(np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp))
 
 
@@ -50,7 +51,7 @@ class Branch:
 
     def __init__(self, samples: Array, channel_length: int) -> None:
         self.received = samples
-        self.signal = Signal(samples, *np.zeros((2, len(samples)), np.float32))
+        self.signal = Signal(samples, *np.zeros((3, len(samples)), np.float32))
         self.unwanted: dict[str, Array] = {}
         self._rotation: Array | None = None
         self.taps, self.noise, self.speed = _NO_TAPS, 1.0, STATIC
@@ -63,7 +64,8 @@ class Branch:
         """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
         branch = Branch(self.received / single(gain), self.channel_length)
         branch.raw_noise = self.raw_noise / gain**2
-        branch.signal = self.signal._replace(samples=branch.received)
+        ambient = self.signal.ambient / single(gain**2)
+        branch.signal = self.signal._replace(samples=branch.received, ambient=ambient)
         for kind, values in self.unwanted.items():
             branch.cancel(kind, values / single(gain))
         branch.look_at(symbols)
@@ -74,6 +76,16 @@ class Branch:
         """With what excision costs."""
         cost = float(self.signal.cost.mean()) if self.unwanted else 0.0
         return self.gain / self.noise / (1 + cost) + 1e-9
+
+    @property
+    def least_noise(self) -> float:
+        """What excision leaves in the data is known only roughly, and reaches the training too.
+
+        A noise level far below that would make its errors pass for movement and interference.
+        """
+        if not self.unwanted:
+            return 0.0
+        return _FLOOR_SHARE * float(np.mean(self.signal.dilation * self.signal.ambient))
 
     def look_at(self, symbols: Evidence) -> None:
         """Take these symbols for `observe`, `fit` and `turn`."""
@@ -153,7 +165,7 @@ def _refit(
 ) -> Fit:
     taps = solve_taps(signal.samples, symbols.means, before.residual.weights, model)
     residual = residual_of(signal, symbols, taps, before.noise)
-    noise = max(noise_in(residual, signal.dilation, before.noise), least_noise)
+    noise = max(noise_in(residual, signal, before.noise), least_noise)
     if noise < before.noise:
         _follow_noise(taps.variances, residual, before.noise, noise)
     if not _is_settled(before.noise, noise):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 from scipy import fft, special
@@ -15,8 +14,7 @@ from .branch import Branch
 from .residual import Evidence
 
 _WIDTHS = (1, 4, 16, 64)  # delays judged together: from one clear echo to a room's faint tail
-_FALSE_ALARMS = 1e-7  # for each run of delays; an alarm costs only time
-_DELAYS_A_LOOK = 2  # neighbours that are worth one independent delay, since the signal is coloured
+_FALSE_ALARMS = 1e-8  # for each run of delays; an alarm costs only time
 _NEGLIGIBLE = 0.02  # of the noise: a run of echoes that costs less than 0.1 dB
 _LEAST_KNOWN = 64  # symbols
 _REPEAT = 0.2  # the correlation of known symbols with later ones, at which they pass for an echo
@@ -48,13 +46,11 @@ def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reac
     weights, energies = fft.rfft(levels)
     means = fft.irfft(weights * energies.conj())
     precision = sum(1 / branch.noise for branch in branches)
-    return range(*_span(products, means, length, reach, precision, _thresholds()))
-
-
-@cache
-def _thresholds() -> Array:
-    looks = np.maximum(np.array(_WIDTHS) / _DELAYS_A_LOOK, 1)
-    return special.gammainccinv(looks, _FALSE_ALARMS) / looks
+    # In a coloured residual, so many neighbouring delays are worth one independent look.
+    powers = power(spectra[0].astype(complex))
+    looks = np.maximum(np.array(_WIDTHS) * 2 * powers.sum() ** 2 / (size * powers @ powers + 1e-30), 1)
+    thresholds = special.gammainccinv(looks, _FALSE_ALARMS) / looks
+    return range(*_span(products, means, length, reach, precision, thresholds))
 
 
 @kernel

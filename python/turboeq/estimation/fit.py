@@ -43,7 +43,7 @@ class ChannelFit:
 
     def warm_up(self, training: Evidence) -> None:
         for branch in self.branches:
-            branch.fit_static(training, 0.0, self._shrink, watch=False)
+            branch.fit_static(training, branch.least_noise, self._shrink, watch=False)
 
     def refit(
         self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
@@ -51,7 +51,7 @@ class ChannelFit:
         """To the symbols before `end`. With `keep_noise`, its level can only rise."""
         branches = self.branches
         seen = symbols.until(whole_segments(end + branches[0].channel_length - 1))
-        floors = [branch.noise if keep_noise else 0.0 for branch in branches]
+        floors = [max(branch.noise * keep_noise, branch.least_noise) for branch in branches]
         if self.is_moving:
             is_static = False
             for branch in branches:

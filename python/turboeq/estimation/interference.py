@@ -48,7 +48,7 @@ def cancel_interference(branch: Branch, variance: float, until: int | None = Non
     if found is None and before is None:
         return False
 
-    interference, shares = np.zeros_like(branch.received), np.zeros((2, len(branch.received)), "f")
+    interference, shares = np.zeros_like(branch.received), np.zeros((3, len(branch.received)), "f")
     if found is not None:
         interference[span], shares[:, span] = rest - found.cleaned, found[1:]
     branch.signal = Signal(branch.signal.samples, *shares)

@@ -38,6 +38,7 @@ class Signal(NamedTuple):
     samples: Array
     dilation: Array  # see `Excision`
     cost: Array
+    ambient: Array  # the `signal` there
 
 
 class Taps(NamedTuple):
@@ -72,7 +73,7 @@ def evidence_of(means: Symbols, variances: Array, first: int, end: int, length: 
 
 @kernel
 def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> Residual:
-    samples, dilation, cost = signal
+    samples, dilation, cost, ambient = signal
     values = convolve(taps.values, taps.delays, symbols.means)
     tap_powers, energy = np.empty_like(taps.variances), ZERO
     for row in range(len(tap_powers)):
@@ -91,8 +92,8 @@ def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> 
     ratios, interference = np.empty_like(unknown), np.empty_like(unknown)
     excision = np.empty_like(unknown)
     for index in range(len(values)):
-        interference[index] = unknown[index] + dilation[index] * (level + unknown[index])
-        excision[index] = cost[index] * (level + unknown[index])
+        interference[index] = unknown[index] + dilation[index] * (level + ambient[index])
+        excision[index] = cost[index] * (level + ambient[index])
     for index in range(len(values)):
         error, expected = squared(values[index]), level + interference[index] + misestimation[index]
         # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
@@ -110,14 +111,17 @@ def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> 
 
 
 @kernel
-def noise_in(residual: Residual, dilation: Array, noise: float) -> float:
+def noise_in(residual: Residual, signal: Signal, noise: float) -> float:
     """The noise level that a fit's residual shows, from a first guess."""
-    errors = np.empty_like(residual.weights)
+    errors, explained = np.empty_like(residual.weights), np.empty_like(residual.weights)
     for index in range(len(errors)):
         # The fit absorbed a share of each sample's disturbance, which is given back here.
         absorbed = residual.misestimation[index] * residual.weights[index]
-        errors[index] = squared(residual.values[index]) * (ONE + absorbed) / (ONE + dilation[index])
-    return likeliest_noise(errors, residual.unknown + residual.clicks, noise)
+        dilation = signal.dilation[index]
+        others = residual.unknown[index] + residual.clicks[index] + dilation * signal.ambient[index]
+        errors[index] = squared(residual.values[index]) * (ONE + absorbed) / (ONE + dilation)
+        explained[index] = others / (ONE + dilation)
+    return likeliest_noise(errors, explained, noise)
 
 
 @kernel

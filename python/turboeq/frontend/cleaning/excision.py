@@ -31,6 +31,7 @@ _LEAST_MEAN_WEIGHT = single(1e-4)
 # Shares of the signal's expected power. Nearer 1, a fade would pass for data that repeats.
 _LACKING, _RESTORED, _LOUDEST_SIGNAL = single(0.75), single(0.97), 1.25
 _MARGIN = 1.5  # on the power that interference can have, which is known only roughly
+_QUIET = 0.5  # of γ; a window far below it shows a wrong γ, and no merit of its length
 _SCREEN = 128  # samples in the windows of the quick test
 
 
@@ -49,11 +50,12 @@ Expectation = Callable[[int, Array], Expected]
 
 
 class Excision(NamedTuple):
-    """The last two are shares of the expected power, for each sample."""
+    """The last three are for each sample. A notch spreads what it takes over its whole window."""
 
     cleaned: Array  # W r / m
-    dilation: Array  # by which that has grown
-    cost: Array  # the white noise that would harm an MMSE equalizer as much
+    dilation: Array  # the power that this has added, as a share of that in the window
+    cost: Array  # likewise, the white noise that would harm an MMSE equalizer as much
+    signal: Array  # the signal's part of the power in the window
 
 
 def white(level: float) -> Expectation:
@@ -84,7 +86,7 @@ def is_coloured(signal: Array, expect: Expectation) -> bool:
 def excise(signal: Array, expect: Expectation) -> Excision | None:
     """None if there is nothing to take out."""
     nothing = np.zeros(len(signal), np.float32)
-    result = first = Excision(signal, nothing, nothing)
+    result = first = Excision(signal, nothing, nothing, nothing)
     sizes = [size for size in _RESOLUTIONS if size <= max(len(signal), min(_RESOLUTIONS))]
     while sizes:
         padded = extended(result.cleaned, max(sizes))
@@ -93,9 +95,9 @@ def excise(signal: Array, expect: Expectation) -> Excision | None:
         best = min(trials, key=lambda trial: trial.noise)
         if not best.gain > _LEAST_GAIN:
             break
-        cleaned, dilation, cost = best.grid.apply(best.weights, best.means)
-        before = 1 + result.dilation
-        result = Excision(cleaned, result.dilation + before * dilation, result.cost + before * cost)
+        new, before = best.grid.apply(best.weights, best.means), 1 + result.dilation
+        dilation, cost = result.dilation + before * new.dilation, result.cost + before * new.cost
+        result = Excision(new.cleaned, dilation, cost, np.maximum(result.signal, new.signal))
         sizes.remove(best.grid.size)
     return None if result is first else result
 
@@ -118,10 +120,14 @@ class _Grid:
         self._spectra = spectra_of(padded[start:], size, hop)[: len(middles)]
         self._powers = power(self._spectra)
         self._expected, responses, signal, sure, unexplained = expect(size, middles)
+        self._signal = signal
         dues = sure * signal * (responses / self._expected).mean(axis=1)
         excess = np.maximum(self._powers.mean(axis=1) - single(_LOUDEST_SIGNAL) * signal, 0)
         self._limits = np.array([dues, _MARGIN * (excess + unexplained)], np.float32).T.copy()
         self._expected *= 1 + dilation.take(middles, mode="clip")[:, None]
+        # Windows of known symbols show faint interference, but those of data bear the cost.
+        votes = np.sqrt(self._expected[1:-1].mean(axis=1))
+        self._votes = votes / votes.sum()
         # Each frequency counts as much as an MMSE equalizer relies on it: |H|² / γ.
         self._shares = responses / self._expected
         self._shares /= self._shares.sum(axis=1, keepdims=True)
@@ -130,16 +136,16 @@ class _Grid:
         weights, means, levels = _weights(
             self._powers, self._expected, self._shares, self._limits, span // 2
         )
-        before, after = np.log(levels[:, 1:-1]).mean(axis=1).tolist()
+        before, after = (np.log(np.maximum(levels[:, 1:-1], _QUIET)) @ self._votes).tolist()
         # The log of few cells is too low on average, which would favour short windows.
         return _Trial(self, weights, means, after + 1.25 / self.size, before - after)
 
     def apply(self, weights: Array, means: Array) -> Excision:
-        growths, expected = (weights / means[:, None]) ** 2, self._expected
+        gains, expected = weights / means[:, None], self._expected
         levels = expected.mean(axis=1)
-        dilations = (growths * expected).mean(axis=1) / levels - 1
-        costs = ((growths * self._shares).sum(axis=1) - 1) / (self._shares / expected).sum(axis=1)
-        shares = np.maximum([dilations, costs / levels], 0, dtype=np.float32)
+        dilations = ((gains - 1) ** 2 * expected).mean(axis=1) / levels
+        costs = ((gains**2 * self._shares).sum(axis=1) - 1) / (self._shares / expected).sum(axis=1)
+        shares = np.maximum([dilations, costs / levels, self._signal], 0, dtype=np.float32)
         cleaned, shares = overlap_add(self._spectra * weights, means, shares, self._length)
         return Excision(cleaned, *shares)
 
