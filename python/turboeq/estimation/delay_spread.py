@@ -48,7 +48,9 @@ def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reac
     precision = sum(1 / branch.noise for branch in branches)
     # In a coloured residual, so many neighbouring delays are worth one independent look.
     powers = power(spectra[0].astype(complex))
-    looks = np.maximum(np.array(_WIDTHS) * 2 * powers.sum() ** 2 / (size * powers @ powers + 1e-30), 1)
+    looks = np.maximum(
+        np.array(_WIDTHS) * 2 * powers.sum() ** 2 / (size * powers @ powers + 1e-30), 1
+    )
     thresholds = special.gammainccinv(looks, _FALSE_ALARMS) / looks
     return range(*_span(products, means, length, reach, precision, thresholds))
 

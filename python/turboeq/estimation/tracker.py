@@ -92,6 +92,10 @@ class ChannelTracker:
         return self._fit.is_moving
 
     @property
+    def is_excising(self) -> bool:
+        return any(INTERFERENCE in branch.unwanted for branch in self._branches)
+
+    @property
     def may_find_faults(self) -> bool:
         """Whether `update` would look for something that has not been looked for yet."""
         return self._fault_tests > 0 or self._is_unexamined
@@ -178,7 +182,7 @@ class ChannelTracker:
 
     def interference_db(self) -> float:
         """By how much the power of noise and interference has been lowered."""
-        if not self._whiteners and all(INTERFERENCE not in b.unwanted for b in self._branches):
+        if not self._whiteners and not self.is_excising:
             return 0.0
         excised = float(self.noise_spectrum().mean()) * 10 ** (self.estimate.snr_db / 10)
         return 10 * math.log10(max(excised * self._whitening_gain, 1))

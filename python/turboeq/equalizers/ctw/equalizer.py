@@ -91,8 +91,7 @@ class _CtwFrame(FrameEqualizer):
         else:
             posterior = prior.posterior(*self._latest)
             is_promising = self._share_in_doubt(posterior) < _SOME_IN_DOUBT
-            error = SoftSymbols(*self._latest).mean_variance
-            if not self._channel.update(decoded, posterior, error, is_promising):
+            if not self._channel.update(decoded, posterior, self._latest, is_promising):
                 self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
             if passes:

@@ -56,19 +56,22 @@ class ChannelRefitter:
                 self._track_again()
 
     def update(
-        self, decoded: SoftSymbols, posterior: SoftSymbols, error: float, is_promising: bool
+        self, decoded: SoftSymbols, posterior: SoftSymbols, latest: Estimates, is_promising: bool
     ) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
 
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
-        `error` is the variance of the equalizer's estimates.
         """
         tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
         is_easy = is_promising and not self.tracker.may_find_faults
         if not self._reestimate or (is_easy and self.tracker.is_within(tolerance)):
             return True
         symbols = posterior if self.root.is_negligible(posterior) else decoded
+        if symbols is decoded and self.tracker.is_excising:
+            # What a notch took must be filled in, and the constellation helps with that.
+            symbols = propagate(self.root, decoded, latest, posterior, DAMPING)
+        error = SoftSymbols(*latest).mean_variance
         # Distortion is built from the symbols, so a posterior would confirm its own mistakes.
         doubt = single(decoded.mean_variance / (decoded.mean_variance + error))
         guesses = decoded.means + doubt * (posterior.means - decoded.means)
