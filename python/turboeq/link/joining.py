@@ -78,13 +78,15 @@ class Joiner:
 
     def _give_up(self, time: float) -> None:
         self._listener = None
+        # Past the detection too, which a poor alignment may lie before: or it would come for ever.
+        time = max(time, self._found.arrival + self._waveform.chunk // 2, self._detected_at + 1)
         for detector in self._detectors:
-            detector.skip_to(int(max(time, self._found.arrival + self._waveform.chunk // 2)))
+            detector.skip_to(int(time))
 
     def _detect(self, until: float) -> Follower | None:
         while found := self._next_detection(until):
             index, detection = found
-            self._entry = self._waveform.entries[index]
+            self._entry, self._detected_at = self._waveform.entries[index], detection.position
             if index not in self._aligners:
                 arguments = self._passband, self._length, self._max_scale
                 self._aligners[index] = Aligner(self._entry.known, *arguments)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
+from ..frontend.timing.sounding import clearest
 from ..kernels.blas import one_blas_thread
 from ..kernels.fourier import power_of_two
 from ..support import checks
@@ -117,7 +118,11 @@ class Receiver:
             header = self._turbo_loop(layout, self._start(head, layout), self.iterations)
             return header.payload if header.crc_ok else None
 
-        return self.waveform.identify(head, self.channel_length, decode_header)
+        seen = head
+        if _tells_modes_by_correlation(self.waveform):  # a header is cleaned by the turbo loop
+            step = 1 + len(head) % 2  # it takes the rows in pairs, as the synchronizer cuts them
+            seen = clearest(head.repeat(step, 0), self.waveform.preamble, is_exacting=True)[::step]
+        return self.waveform.identify(seen, self.channel_length, decode_header)
 
     @one_blas_thread()
     def decode(

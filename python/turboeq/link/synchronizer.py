@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frontend import Aligner, Alignment, Detection, Detector, History, Tuner
-from ..frontend.timing.sounding import clearest
 from ..frontend.tuner import OVERSAMPLING
 from ..support import checks
 from ..support.arrays import Samples
@@ -179,8 +178,6 @@ class Synchronizer:
     def _identify(self, detection: Detection) -> tuple[Alignment, Layout] | None:
         alignment = self._aligner.align(self._baseband, detection)
         head = self._reader.cut(alignment, self.waveform.head_symbols)
-        if not self.waveform.has_checked_header:  # which the turbo loop would decode, and clean
-            head = clearest(head, self.waveform.preamble, is_exacting=True)
         try:
             layout = self._receiver.identify(head)
         except UnsupportedModeError as error:
