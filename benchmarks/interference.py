@@ -156,9 +156,8 @@ def tree(_):
 
     def report(name, left, regressors, contexts):
         depths = [round(error_db(regressors, contexts, left, depth), 2) for depth in (0, 2, 4)]
-        print(
-            f"{name}: {10 * np.log10(np.mean(abs(left) ** 2)):.2f} dB, then at depths 0, 2, 4: {depths}"
-        )
+        before = 10 * np.log10(np.mean(abs(left) ** 2))
+        print(f"{name}: {before:.2f} dB, then at depths 0, 2 and 4: {depths}", flush=True)
 
     rng = np.random.default_rng(0)
     for name, interferer in (("keyed", hard.keyed), ("swept", hard.swept)):

@@ -210,3 +210,8 @@ def end_frame(
 
 def _warn(text: str) -> None:
     warnings.warn(text, RuntimeWarning, stacklevel=5)  # the caller of `Receiver.decode`
+
+
+def _tells_modes_by_correlation(waveform: Waveform) -> bool:
+    has_modes = len(waveform.modes) > 1 or type(waveform).identify is not Waveform.identify
+    return has_modes and not waveform.has_checked_header

@@ -29,7 +29,7 @@ _SIGNIFICANCE = single(2.5)  # standard deviations of chance excess that are lef
 _LEAST_GAIN = 0.03  # nats, or 0.13 dB; less would follow chance, and cost time on every iteration
 _LEAST_MEAN_WEIGHT = single(1e-4)
 # Shares of the signal's expected power. Nearer 1, a fade would pass for data that repeats.
-_LACKING, _RESTORED, _LOUDEST_SIGNAL = single(0.75), single(0.97), 1.25
+_LACKING, _RESTORED, _LOUDEST_SIGNAL = 0.75, single(0.97), 1.25
 _MARGIN = 1.5  # on the power that interference can have, which is known only roughly
 _QUIET = 0.5  # of γ; a window far below it shows a wrong γ, and no merit of its length
 _SCREEN = 128  # samples in the windows of the quick test
@@ -227,7 +227,7 @@ def _ceiling(heights: Array, ratios: Array, powers: Array, due: float, most: flo
     cells must keep their `due` of the signal, and no more than the power `most` is taken out.
     """
     size = single(len(ratios))
-    ceiling, least = ONE, due * min(_LACKING, single(1 - 4.5 / math.sqrt(size)))
+    ceiling, least = ONE, due * single(min(_LACKING, 1 - 4.5 / math.sqrt(size)))
     while ceiling < size:  # no line of the signal's can be higher
         kept = cells = taken = ZERO
         for index in range(len(ratios)):
