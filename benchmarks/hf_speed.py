@@ -21,7 +21,6 @@ SECONDS = 300
 ROWS = [
     Row(S4285, 600, POOR, 8),
     Row(S4285, 2400, POOR, 18),
-    Row(S4539, 3200, POOR, 14),
     Row(S4539, 9600, POOR, 27),
     Row(MIL, 2400, POOR, 18),
 ]
@@ -49,16 +48,16 @@ def speed(folder: Path, rng: np.random.Generator) -> None:
 
 
 def memory(folder: Path, rng: np.random.Generator) -> None:
-    print("| Sent | Received as | 5 minutes, MB | An hour, MB |\n|---|---|---|---|")
-    for sent, bit_rate, told in ((S4285, 600, S4285), (S4539, 3200, S4539), (MIL, 2400, "auto")):
+    print("| Waveform | 5 minutes, MB | An hour, MB |\n|---|---|---|")
+    for sent, bit_rate in ((S4285, 600), (S4539, 3200)):
         peaks = []
         for seconds in (SECONDS, 3600):
             message = rng.bytes(seconds * bit_rate // 8)
             (folder / "message").write_bytes(message)
             options = ["--waveform", sent, "--sample-rate", "8k", "--output", folder / "a.wav"]
             subprocess.run([*COMMAND, "tx", folder / "message", *options], capture_output=True)
-            peaks.append(f"{receive(folder / 'a.wav', told, message)[1]:.0f}")
-        print(f"| {sent} | {told} | {' | '.join(peaks)} |", flush=True)
+            peaks.append(f"{receive(folder / 'a.wav', sent, message)[1]:.0f}")
+        print(f"| {sent} | {' | '.join(peaks)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pmt
 import pytest
 from flowgraphs import flowgraph_file, grcc
 from gnuradio import blocks, gr, turboeq
-from hf_signals import MIL, RATE, TEXT, audio_of, with_noise
+from hf_signals import MIL, RATE, S4539, TEXT, audio_of, with_noise
 from hfdl_units import bits_of, downlink
 
 
@@ -41,13 +41,28 @@ def test_a_file_goes_through_each_preset_to_a_receiver_that_is_told_nothing(tmp_
     assert [(tmp_path / name).read_bytes() for name in presets] == 3 * [TEXT[:512]]
 
 
-def messages_of(audio, name, port):
-    receiver = turboeq.burst_receiver(turboeq.waveform(name), RATE, items="real")
+def messages_of(audio, name, port, **options):
+    receiver = turboeq.burst_receiver(turboeq.waveform(name), RATE, items="real", **options)
     top, sink = gr.top_block(), blocks.message_debug()
     top.connect(blocks.vector_source_f(np.pad(audio, (0, 6 * RATE))), receiver)
     top.msg_connect(receiver, port, sink, "store")
     top.run()
     return [pmt.to_python(sink.get_message(n)) for n in range(sink.num_messages())]
+
+
+@pytest.mark.parametrize(
+    ("options", "again"), [({}, 0), ({"equalizer": "mmse"}, 2), ({"iterations": 3}, 2)]
+)
+def test_a_block_is_decoded_again_only_with_other_settings(monkeypatch, options, again):
+    decode, closed = turboeq.Receiver.decode, []
+
+    def counted(receiver, samples, layout=None, iterations=None):
+        closed.append(layout is not None and "bits_before" in layout.fields)
+        return decode(receiver, samples, layout, iterations)
+
+    monkeypatch.setattr(turboeq.Receiver, "decode", counted)
+    packets = messages_of(audio_of(TEXT[:800], S4539, 3200, "s"), S4539, "packets", **options)
+    assert (b"".join(bytes(data) for _, data in packets), sum(closed)) == (TEXT[:800], again)
 
 
 def test_a_damaged_block_goes_to_rejected():

@@ -63,12 +63,20 @@ def test_through_fading(rng, mode, snr_db, seconds):
 
 
 @pytest.mark.parametrize("late_s", [0, 1])
-@pytest.mark.parametrize("mode", ONE_OF_EACH[:2] + [(S4539, 3200, "vl")])
+@pytest.mark.parametrize("mode", [*ONE_OF_EACH[:2], (S4539, 3200, "vl")])
 def test_under_a_tone_15_db_stronger(rng, mode, late_s):
     message = text(mode, 9 if mode[0] == S4539 else 4)
     audio = with_noise(audio_of(message, *mode), 20, rng)[late_s * RATE :]
     received = good_bytes(frames_in(audio + 8 * np.cos(0.96 * np.arange(len(audio))), mode[0]))
     assert message.endswith(received) and len(received) >= len(message) * (1 - late_s / 3)
+
+
+@pytest.mark.parametrize("mode", ONE_OF_EACH[1:])
+def test_what_the_synchronizer_decoded_equals_what_a_receiver_does(rng, mode):
+    audio = with_noise(audio_of(text(mode, 3), *mode), 13, rng)
+    bursts, frames = receive(audio, turboeq.waveform(mode[0]), RATE, None)
+    assert len(bursts) > 1
+    np.testing.assert_equal([vars(b.decoded) for b in bursts], [vars(frame) for frame in frames])
 
 
 def test_uncoded_blocks_are_no_worse_at_their_ends(rng):

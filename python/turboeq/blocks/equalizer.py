@@ -21,6 +21,7 @@ from .runtime.backlog import Backlog
 from .runtime.base import FrameBlock, sent_layout
 from .runtime.flowgraph import senders_of
 from .runtime.framing import Info, Piece, tagged_frame
+from .runtime.handover import handed_over
 from .runtime.pmts import pdu, to_pmt
 from .runtime.seeking import FrameSeeker
 from .runtime.warm_up import warm_up_receiver
@@ -194,6 +195,8 @@ class turbo_ctw_equalizer(EqualizerBlock):
         self, samples: Samples, layout: Layout | None, info: Info, effort: float
     ) -> tuple[Frame | Exception, Info]:
         cap = max(round(effort * self.receiver.iterations), 1)
+        if layout and (frame := handed_over(samples, layout, self.receiver, cap)):
+            return frame, info
         try:
             return self.receiver.decode(samples, layout, cap), info
         except SAMPLE_ERRORS as error:

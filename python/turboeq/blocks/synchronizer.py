@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..frontend.tuner import OVERSAMPLING
-from ..link import Burst, Synchronizer
+from ..link import Burst, Receiver, Synchronizer
 from ..link.message_reader import LONGEST_FADE_S
 from ..link.samples import MAX_BRANCHES
 from ..link.scanner import Carrier, Scanner
@@ -22,6 +22,7 @@ from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block
 from .runtime.clock import RadioTime, SampleClock, radio_time
 from .runtime.framing import END_TAG, GAP_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
+from .runtime.handover import hand_over
 from .runtime.warm_up import warm_up_synchronizer
 
 _BRIDGE_PIECE = 2**16
@@ -72,6 +73,7 @@ class burst_synchronizer(Block):
             self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
             if items == "real":
                 self._passband.check_real()
+        self._default_receiver = Receiver(waveform, channel_length=channel_length)
         self._has_messages = any(isinstance(w, MessageWaveform) for w in members_of(waveform))
         self.waveform, self._antennas = waveform, antennas
         self._clock = SampleClock(sample_rate)
@@ -157,6 +159,7 @@ class burst_synchronizer(Block):
         return map(self._as_frame, bursts)
 
     def _as_frame(self, burst: Burst) -> Piece:
+        hand_over(burst, self._default_receiver)
         info: Info = {
             "mode": burst.layout.mode,
             "branches": len(burst.samples),

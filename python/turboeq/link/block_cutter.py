@@ -28,6 +28,7 @@ class Block(NamedTuple):
     soft: SoftBlock
     is_astray: bool
     """It is not where it is taken to be, as after a loss of whole frames."""
+    frame: Frame | None = None
 
 
 class BlockCutter:
@@ -71,7 +72,9 @@ class BlockCutter:
             blank = (np.zeros(size, np.float32) for size in (layout.coded_bits, mode.block_bits))
             return Block(number, samples, alignment, SoftBlock(*blank), False)
         is_astray = self._is_astray(mode, window, layout, frame)
-        return Block(number, samples, alignment, SoftBlock(frame.coded_llrs, frame.llrs), is_astray)
+        return Block(
+            number, samples, alignment, SoftBlock(frame.coded_llrs, frame.llrs), is_astray, frame
+        )
 
     def _is_astray(self, mode: MessageMode, window: range, layout: Layout, frame: Frame) -> bool:
         if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame), frame.bits):

@@ -7,7 +7,7 @@ from ..frontend import Aligner, Alignment, History
 from ..frontend.timing.alignment import start_of_last
 from ..support.arrays import Samples
 from ..waveforms import Layout
-from .receiver import Receiver
+from .receiver import Frame, Receiver
 
 _CLOSING_SYMBOLS = 96  # the known ones that show whether a burst lasted to its end
 
@@ -25,6 +25,8 @@ class Burst:
         doppler: By what share it arrived too fast, from motion and clock error.
         waveform: From a `Scanner`: the name of its waveform.
         carrier_hz: From a `Scanner`: where its centre lay in the input.
+        decoded: What a `Receiver` with the default settings makes of it, if the synchronizer had to
+            find that out.
     """
 
     samples: Samples = field(repr=False)
@@ -34,6 +36,7 @@ class Burst:
     doppler: float = 0.0
     waveform: str | None = None
     carrier_hz: float | None = None
+    decoded: Frame | None = field(default=None, repr=False)
 
 
 class BurstReader:

@@ -11,7 +11,7 @@ from .block_cutter import Block, BlockCutter
 from .burst_reader import Burst, BurstReader
 from .joining import Joiner
 from .message import Message
-from .receiver import Receiver
+from .receiver import Frame, Receiver
 
 LONGEST_FADE_S = 4.0  # with no signal, before a message is over; longer delays its last block
 
@@ -157,9 +157,8 @@ class MessageReader(BurstReader):
         for block, layout in message.release(is_last, held):
             start = mode.start_of(block.number)
             arrival = follower.time_of(max(start, follower.presence.heard.start))
-            bursts.append(
-                self._burst(block.samples, layout, replace(block.alignment, arrival=arrival))
-            )
+            burst = self._burst(block.samples, layout, replace(block.alignment, arrival=arrival))
+            bursts.append(replace(burst, decoded=_as_decoded(block, mode, layout)))
             byte_start = message.next_bit - block.number * mode.block_bits
             self._thread = _Thread(
                 mode, follower.time_of(start), layout.fields["sequence"], byte_start
@@ -189,3 +188,11 @@ class MessageReader(BurstReader):
     def _search_from(self, time: float) -> None:
         """Never twice from the same place, which would find the same again."""
         self._joiner.restart(max(time, self._began + STEP_SYMBOLS + self._format.chunk))
+
+
+def _as_decoded(block: Block, mode: MessageMode, layout: Layout) -> Frame | None:
+    """The open block's frame, if closing the block has left its code as it was."""
+    if (frame := block.frame) is None or layout.code is not mode.open_block(block.number).code:
+        return None
+    payload, damaged = layout.check.verify(frame.bits)[0], layout.check.is_damaged(frame.llrs)
+    return replace(frame, payload=payload, damaged=damaged, fields=layout.fields)
