@@ -2,25 +2,39 @@
 
 import copy
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache, lru_cache
 
 import numpy as np
 
-from ...channels import NAMED_TAPS, add_noise, noise_density
+from ...channels import NAMED_TAPS, add_noise, noise_density, parse_channel
+from ...channels.disturbance import Disturbance
 from ...coding.sequences import seeded_payload
+from ...equalizers import Equalizer
 from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
 from ...waveforms.burst import CODE_RATES, BurstWaveform, burst
 from ...waveforms.hf.any_hf import members_of
+from ...waveforms.paper import paper
 
 _EBN0_DB = 7.0  # low enough that the first pass leaves work for the second
 _ITERATIONS = 6  # the last ones, with the frame decoded, take paths of their own
 _FADES_A_FRAME = 2
 _SAMPLES_A_SYMBOL = 4
+_SHORT = {"training_symbols": 256, "data_symbols": 512}  # the same kernels, in little time
+_HARD_CHANNELS = (  # with the number of branches
+    ("0.1,0.2,0.3,0.2,0.1", 1),  # faint, so that symbols stay in doubt for the tree
+    ("proakis-b,interferer=tone,sir_db=-20", 1),
+    ("proakis-b,interferer=keyed,sir_db=-20,phase_noise=1", 2),
+    ("proakis-b,interferer=white,sir_db=-10", 2),
+    ("1," + "0," * 40 + "0.7", 1),
+)
+_FAINT_NOISE = 0.01  # N0; more would hide the echo and the distortion
 
 
 def warm_up_receiver(receiver: Receiver) -> None:
-    """Decode a steady frame and a fading one, which take different paths."""
+    """Decode a steady frame, a fading one and some hard ones, which take different paths."""
     receiver, waveform = copy.copy(receiver), receiver.waveform
     receiver.early_stop, receiver.on_far_echoes = False, None
     sent = _test_frame(waveform)
@@ -30,6 +44,11 @@ def warm_up_receiver(receiver: Receiver) -> None:
         # A channel given in the options may not fit these frames. Real frames report real faults.
         with suppress(Exception):
             receiver.decode(_noisy(clean, waveform), iterations=_ITERATIONS)
+    widest = max(mode.constellation.bits_per_symbol for mode in waveform.modes)
+    has_qam = widest > 2 or isinstance(waveform, BurstWaveform)  # whose header may announce any
+    psk = "bpsk" if waveform.layout.is_real else "qpsk"
+    with suppress(TypeError):  # An option, such as `on_trace`, may be unhashable.
+        _decode_hard_frames(receiver.equalizer, receiver.channel_length, psk, has_qam)
     if isinstance(waveform, BurstWaveform):  # A header may announce either code.
         for code in CODE_RATES:
             layout = burst(payload_bytes=1, code=code).layout
@@ -44,6 +63,36 @@ def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None
         synchronizer = Synchronizer(member, *rates, channel_length)
         synchronizer.push(_noisy(signal, member))
         synchronizer.flush()
+    _find_a_jammed_burst()
+
+
+@lru_cache(maxsize=8)
+def _decode_hard_frames(equalizer: Equalizer, channel_length: int, psk: str, has_qam: bool) -> None:
+    """Interference, noise from one direction, a far echo, and an amplifier's distortion."""
+    cases = [(psk, *each) for each in _HARD_CHANNELS]
+    if has_qam:
+        cases.append(("16qam", "proakis-c", 1))
+    for modulation, channel, branches in cases:
+        short = paper(modulation, **_SHORT)
+        short = replace(short, channel_length=min(short.channel_length, channel_length))
+        sent, rng = _test_frame(short), np.random.default_rng(0)
+        compressed = sent / np.sqrt(0.5 + 0.5 * abs(sent) ** 2)  # leaves PSK as it is
+        heard = parse_channel(channel).transmit(compressed, _FAINT_NOISE, rng, branches)
+        with suppress(Exception):  # The equalizer's options may not fit such frames.
+            receiver = Receiver(short, equalizer, _ITERATIONS // 2, early_stop=False)
+            receiver.on_far_echoes = None
+            receiver.decode(heard.samples)
+
+
+@cache
+def _find_a_jammed_burst() -> None:
+    short, rates = paper("qpsk", **_SHORT), (_SAMPLES_A_SYMBOL, 1.0, 0.0)
+    sent = pulse_shape(np.pad(_test_frame(short), 100), short, *rates)
+    signal = _noisy(np.array([sent, sent]), short)
+    jammer = Disturbance("tone", sir_db=-20, interferer_frequency=0.1 / _SAMPLES_A_SYMBOL)
+    synchronizer = Synchronizer(short, *rates)
+    synchronizer.push(jammer.apply(signal, 1.0, np.random.default_rng(0))[0])
+    synchronizer.flush()
 
 
 def _test_frame(waveform: Waveform) -> Symbols:
