@@ -115,16 +115,31 @@ def test_simulated_channel(scripts):
     assert ber <= 1e-3 and frames == [40, 0]
 
 
-@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run")
-def test_live_display(scripts):
-    driver = [sys.executable, ROOT / "tests/helpers/live_display.py", scripts / "live_display.py"]
-    result = subprocess.run(
+def on_a_screen(helper, script):
+    if not shutil.which("xvfb-run"):
+        pytest.skip("needs xvfb-run")
+    driver = [sys.executable, ROOT / "tests/helpers" / helper, script]
+    return subprocess.run(
         ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24", *driver],
-        env={**os.environ, "XDG_CONFIG_HOME": str(scripts), "QT_QPA_PLATFORM": "xcb"},
+        env={**os.environ, "XDG_CONFIG_HOME": str(script.parent), "QT_QPA_PLATFORM": "xcb"},
         capture_output=True,
         text=True,
         timeout=280,
     )
+
+
+def test_jammer(scripts):
+    result = on_a_screen("jammer_display.py", scripts / "jammer.py")
+    assert result.returncode == 0, result.stderr
+    strong, weak = json.loads(result.stdout)
+    assert strong["ours"] < 1e-3 and strong["stock"] > 0.1
+    assert strong["shown"] == pytest.approx([strong["ours"], strong["stock"]], abs=0.1)
+    assert weak["ours"] < 1e-3 and weak["stock"] < 1e-3  # The stock one is set up right.
+    assert (strong["peak"], weak["peak"]) == pytest.approx((0.15, -0.25), abs=0.005)
+
+
+def test_live_display(scripts):
+    result = on_a_screen("live_display.py", scripts / "live_display.py")
     assert ber_totals(result)[0] < 0.01
     report = json.loads(result.stdout.splitlines()[0])
     noisy, quiet = report["seen"]
