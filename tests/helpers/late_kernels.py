@@ -16,7 +16,7 @@ CASES = [  # a channel, the antennas, and what is added at four samples a symbol
     ("random", 1, Disturbance("tone", -25, 0.03)),
     ("random", 1, Disturbance("keyed", -15, -0.05)),
     ("random", 1, Disturbance("swept", -10)),
-    ("random", 2, Disturbance("band", -10, 0.1)),
+    ("random", 2, Disturbance("band", 0, 0.1)),  # over 0.4 of the symbol rate
     ("random", 3, Disturbance("white", -15)),
     ("random", 1, Disturbance(phase_noise=0.5)),
     ("1," + "0," * 150 + "0.8", 1, Disturbance()),
