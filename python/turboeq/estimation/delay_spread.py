@@ -80,7 +80,9 @@ def _span(
     evidence, gains = np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)  # running sums
     for index in range(2 * reach):
         is_outside = not 0 <= index - reach < length
-        evidence[index + 1] = evidence[index] + is_outside * ratios[index]
+        # One clear echo must not speak for a whole run of delays.
+        ratio = min(ratios[index], 1.01 * thresholds[0] * floor)
+        evidence[index + 1] = evidence[index] + is_outside * ratio
         gains[index + 1] = gains[index] + is_outside * (ratios[index] - floor) * snrs[index]
     first, end = 0, length
     for level, width in enumerate(_WIDTHS):

@@ -17,13 +17,14 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, TWO, ZERO, single, squared
 from ..support.arrays import Array, power
 from .branch import Branch
-from .residual import Signal, Taps
+from .residual import Evidence, Signal, Taps
 from .taps import SEGMENT
 
 INTERFERENCE = "interference"
 SPECTRUM_BINS = 256
 
 _DEEPEST_NULL = single(0.01)  # of a channel; below it, the taps' errors would pass for interference
+_TAKEN_IN = 0.6  # of the power; blind excision also takes a little of a signal's own peaks
 _CLICK_REACH = 16  # samples on either side; a key that is down for less counts as a click
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
@@ -54,6 +55,21 @@ def cancel_interference(branch: Branch, variance: float, until: int | None = Non
     branch.signal = Signal(branch.signal.samples, *shares)
     branch.cancel(INTERFERENCE, interference)
     return True
+
+
+def uncovered(branch: Branch, known: Evidence, until: int | None) -> Branch:
+    """The branch with less interference: by its taps, or blindly if they have taken it in.
+
+    A strong carrier gets into the taps by chance, and wholly if the known symbols repeat. What they
+    then predict of it would never be taken out.
+    """
+    is_fitted = branch.gain > branch.noise
+    if is_fitted and not cancel_interference(branch, 1.0, until):
+        return branch
+    blind = branch.restarted(1.0, known)
+    cancel_interference(blind, 1.0, until)
+    left, blindly_left = (power(each.signal.samples).sum() for each in (branch, blind))
+    return branch if is_fitted and blindly_left > _TAKEN_IN * left else blind
 
 
 def noise_spectrum(branch: Branch) -> Array:

@@ -14,7 +14,7 @@ from .branch import MAX_ROUNDS, Branch
 from .delay_spread import echo_delays
 from .fit import ChannelFit, FitSettings
 from .hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
-from .interference import INTERFERENCE, cancel_interference, noise_spectrum
+from .interference import INTERFERENCE, cancel_interference, noise_spectrum, uncovered
 from .residual import Evidence, Misfit, evidence_of
 from .scaling import divided, typical_amplitude
 from .spatial import ORDERS, SharedNoise, unwhitened, whitened
@@ -210,11 +210,8 @@ class ChannelTracker:
         for _ in range(rounds):
             self._look_at(self._known)
             until = self._layout.known_until if self.is_moving else None
-            # Taps that were fitted under strong interference would keep some of it.
-            seen = [
-                b if b.gain > b.noise else b.restarted(1.0, self._known) for b in self._branches
-            ]
-            if not sum(cancel_interference(branch, 1.0, until) for branch in seen):
+            seen = [uncovered(branch, self._known, until) for branch in self._branches]
+            if not any(branch.unwanted for branch in seen):
                 break
             noise = sum(branch.noise for branch in self._branches)
             gain = typical_amplitude(np.array([branch.signal.samples for branch in seen]))

@@ -73,3 +73,17 @@ def test_our_transmitter_sends_what_a_ground_station_sent(recordings):
     unmodulated = burst.samples[0, delay:][: len(sent)] * sent.conj()
     agrees = (unmodulated * unmodulated.mean().conj()).real > 0
     assert agrees[50:].mean() > 0.995  # the station's tone takes a moment to rise
+
+
+@pytest.mark.parametrize(("index", "offset_hz"), [(0, 232), (1, -792), (2, 315), (CLEANEST, 662)])
+def test_each_burst_decodes_under_a_carrier_15_db_stronger(recordings, index, offset_hz):
+    samples, rate, expected = recordings[index]
+    turns = 2j * np.pi * np.arange(len(samples)) / rate
+    baseband = samples * np.exp(-turns * expected["carrier_hz"])
+    in_band = signal.fftconvolve(baseband, signal.firwin(301, 1150, fs=rate), "same")
+    level = np.std(in_band[int(expected["preamble_s"] * rate) :][: 2 * rate]) * 10 ** (15 / 20)
+    carrier = level * np.exp(turns * (expected["carrier_hz"] + offset_hz))
+    samples = samples + (carrier if np.iscomplexobj(samples) else 2 * carrier.real)
+    assert [payload(b) for b in find(samples, rate, expected["carrier_hz"])] == [
+        expected["payload"]
+    ]

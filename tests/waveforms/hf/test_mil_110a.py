@@ -54,6 +54,14 @@ def test_another_modems_recording_gives_its_text(shared_data, name):
     assert {frame.mode for frame in frames} == {"{} bit/s, {} interleaver".format(*mode)}
 
 
+@pytest.mark.parametrize(("name", "carrier_hz"), [("1200L", 885), ("2400S", 1504), ("300S", 2889)])
+def test_it_does_so_under_a_carrier_15_db_stronger(shared_data, name, carrier_hz):
+    audio, _ = recording(shared_data, name)
+    carrier = np.sqrt(2) * np.cos(2 * np.pi * carrier_hz / 48000 * np.arange(len(audio)))
+    _, frames = receive(audio + 10 ** (15 / 20) * np.std(audio) * carrier, MODEM, 48000, None)
+    assert b"".join(frame.payload for frame in frames) == FOX
+
+
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_our_symbols_equal_that_modems(shared_data, name):
     audio, mode = recording(shared_data, name)

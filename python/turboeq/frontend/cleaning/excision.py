@@ -193,9 +193,9 @@ def _weights(
         for other, sign in ((row + reach, 1.0), (row - reach - 1, -1.0)):
             if 0 <= other < rows:
                 for index in range(size):
-                    own = sign / np.float64(expected[other, index]) ** 2
-                    excess[index] += own * (powers[other, index] - expected[other, index])
-                    precision[index] += own
+                    worth = sign / np.float64(expected[other, index]) ** 2
+                    excess[index] += worth * (powers[other, index] - expected[other, index])
+                    precision[index] += worth
         if row < 0:
             continue
         for index in range(size):
