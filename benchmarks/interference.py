@@ -131,16 +131,16 @@ def paper(_):
         return lambda ebn0_db: np.mean([errors(ebn0_db, number) for number in range(frames)])
 
     for *link, start in (
-        ("tone", math.inf, 1, 60, 5.2),
+        ("tone", math.inf, 1, 60, 5.0),
         ("tone", 0, 1, 60, 5.2),
         ("tone", 0, 2, 20, 1.5),
         ("white", 0, 2, 20, 5),
         ("white", -15, 2, 20, 6),
     ):
         ours = crossing(ber_of(*link), start)
-        theirs = crossing(ber_of(*link, equalizer="ctw-paper", update="rls"), ours + 0.4)
-        print("%s at SIR %g dB, %d antennas, %d frames:" % tuple(link), end=" ")  # noqa: UP031
-        print(f"ctw {ours:.2f} dB, ctw-paper with RLS {theirs:.2f} dB", flush=True)
+        theirs = ber_of(*link[:3], 6, equalizer="ctw-paper", update="rls")(ours)
+        print(f"{link[0]} at SIR {link[1]} dB, {link[2]} antennas: ctw needs {ours:.2f} dB", end="")
+        print(f", where ctw-paper with RLS has a BER of {theirs:.1e}", flush=True)
 
 
 def tree(_):

@@ -20,6 +20,7 @@ _IMAGE_GRID = 8  # frequencies tried for each turn over the frame
 _SAMPLES_A_SYMBOL = 3  # enough that third-order products do not alias into the band
 _ROLLOFF = 0.3  # a layout does not say; this serves from 0.2 to 0.4
 _CURVE_TERMS = 3  # more follow a sharper knee, but go wilder beyond the training's amplitudes
+_PRIOR_PRECISION = 10.0  # of each term; less lets the curve go wild beyond what the training shows
 _KNEE = 2.0  # the power, over the mean, at which the curve's terms level off
 
 
@@ -55,7 +56,7 @@ def cancel_distortion(branches: Sequence[Branch], symbols: Evidence, guesses: Sy
         rest = branch.unturned(branch.residual.values) + branch.unwanted.get(DISTORTION, 0)
         weighted = outputs.conj() * _pure_weights(branch)
         gram, pull = gram + weighted @ outputs.T, pull + weighted @ rest
-    gram += np.eye(len(terms))  # a prior, for terms that the symbols so far do not tell apart
+    gram += _PRIOR_PRECISION * np.eye(len(terms))
     weights = np.linalg.solve(gram, pull)
     evidence = np.vdot(pull, weights).real - power(pull[0]) / gram[0, 0].real  # beyond a mere gain
     if evidence < _SIGNIFICANCE * len(branches) and DISTORTION not in branches[0].unwanted:

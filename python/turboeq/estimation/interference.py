@@ -24,7 +24,7 @@ INTERFERENCE = "interference"
 SPECTRUM_BINS = 256
 
 _DEEPEST_NULL = single(0.01)  # of a channel; below it, the taps' errors would pass for interference
-_TAKEN_IN = 0.6  # of the power; blind excision also takes a little of a signal's own peaks
+_TAKEN_IN = 0.15  # of the power; blind excision also takes up to half of a peaky signal
 _CLICK_REACH = 16  # samples on either side; a key that is down for less counts as a click
 _CLICK_SIZE = single(4)  # times the mean size around it; Gaussian noise gets there once in 300,000
 
