@@ -9,7 +9,7 @@ import numpy as np
 
 from ..frontend.tuner import OVERSAMPLING
 from ..link import Burst, Receiver, Synchronizer
-from ..link.message_reader import LONGEST_FADE_S
+from ..link.following.message_reader import LONGEST_FADE_S
 from ..link.samples import MAX_BRANCHES
 from ..link.scanner import Carrier, Scanner
 from ..link.shaping import passband_of

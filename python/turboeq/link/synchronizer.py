@@ -16,7 +16,7 @@ from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .burst_reader import Burst, BurstReader
-from .message_reader import MessageReader
+from .following.message_reader import MessageReader
 from .receiver import Receiver
 from .samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from .shaping import passband_of

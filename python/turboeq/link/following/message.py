@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.arrays import Array, Bits
-from ..waveforms import Layout
-from ..waveforms.layout import to_bytes
-from ..waveforms.markers import ENDING_BITS, find_end, find_start
-from ..waveforms.messages import BITS_BEFORE, UNCODED, MessageMode, SoftBlock, error_chances
+from ...support.arrays import Array, Bits
+from ...waveforms import Layout
+from ...waveforms.layout import to_bytes
+from ...waveforms.markers import ENDING_BITS, find_end, find_start
+from ...waveforms.messages import BITS_BEFORE, UNCODED, MessageMode, SoftBlock, error_chances
 from .block_cutter import Block
 
 _ERASED = 0.05  # an LLR this small says nothing, and its bit counts as 0

@@ -5,9 +5,9 @@ A decoder that is given nonsense still finds a nearest codeword, and may be sure
 
 import numpy as np
 
-from ..support.arrays import Array, Bits, Llrs
-from ..waveforms import Layout
-from ..waveforms.messages import error_chances
+from ...support.arrays import Array, Bits, Llrs
+from ...waveforms import Layout
+from ...waveforms.messages import error_chances
 
 _INFORMATION_LLR = 8.0  # the mean that a bit's copies are scaled to, so that none saturates
 _PERIOD = 6  # sent bits: whole symbols of any PSK

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..frontend import Alignment
-from ..frontend.timing.follower import Follower
-from ..frontend.tuner import OVERSAMPLING
-from ..support.arrays import Llrs, Samples
-from ..waveforms import Layout
-from ..waveforms.messages import UNCODED, MessageMode, MessageWaveform, SoftBlock, error_chances
+from ...frontend import Alignment
+from ...frontend.timing.follower import Follower
+from ...frontend.tuner import OVERSAMPLING
+from ...support.arrays import Llrs, Samples
+from ...waveforms import Layout
+from ...waveforms.messages import UNCODED, MessageMode, MessageWaveform, SoftBlock, error_chances
+from ..receiver import Frame, Receiver
 from .code_fit import contradicts, evidence_for
 from .joining import CLEAR_LEAD, place_scores
-from .receiver import Frame, Receiver
 
 _CLEAR_EVIDENCE = 20.0  # nats by which a mode's code must suit a block better than any other's
 _LEAST_OF_SPAN = 0.3  # with less of the interleaver heard, a trial is not worth its time

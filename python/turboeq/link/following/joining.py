@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..frontend import Aligner, Alignment, Detection, Detector, History, Passband
-from ..frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
-from ..frontend.timing.sounding import clearest
-from ..support.arrays import Array, Symbols, power
-from ..waveforms.messages import Entry, MessageMode, MessageWaveform
+from ...frontend import Aligner, Alignment, Detection, Detector, History, Passband
+from ...frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
+from ...frontend.timing.sounding import clearest
+from ...support.arrays import Array, Symbols, power
+from ...waveforms.messages import Entry, MessageMode, MessageWaveform
 
 _PATHS_COUNTED = 4
 _CONFIRMED = 32.0  # for that many; noise has about 22 at its best, and one probe of many 28

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..frontend import Aligner, Alignment, History, Passband
-from ..frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
-from ..waveforms import Layout
-from ..waveforms.messages import CLEAR_MARGIN, MessageMode, MessageWaveform
+from ...frontend import Aligner, Alignment, History, Passband
+from ...frontend.timing.follower import STEP_SYMBOLS, Follower, Probes
+from ...waveforms import Layout
+from ...waveforms.messages import CLEAR_MARGIN, MessageMode, MessageWaveform
+from ..burst_reader import Burst, BurstReader
+from ..receiver import Frame, Receiver
 from .block_cutter import Block, BlockCutter
-from .burst_reader import Burst, BurstReader
 from .joining import Joiner
 from .message import Message
-from .receiver import Frame, Receiver
 
 LONGEST_FADE_S = 4.0  # with no signal, before a message is over; longer delays its last block
 
