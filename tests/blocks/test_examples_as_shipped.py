@@ -39,6 +39,7 @@ def test_the_live_ber_names_its_floor(scripts):
 
 def test_the_readmes_commands(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
+    shutil.copy(ROOT / "CITATION.cff", tmp_path)
     readme = shutil.copy(ROOT / "README.md", tmp_path)
     lines = re.findall(r"^\./run (?!demo|test)(.*)", (ROOT / "README.md").read_text("utf-8"), re.M)
     for words in (shlex.split(line, comments=True) for line in lines):
