@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import NAMED_TAPS, add_noise
 from gnuradio.turboeq.frontend.pulse import pulse_half_span, root_raised_cosine
+from hard_signals import band, keyed, swept, white
 
 WAVEFORM = turboeq.waveform("burst")
 RATE = 4  # samples a symbol
@@ -65,14 +66,21 @@ def loss(frames: int, rng: np.random.Generator) -> None:
 
 
 def false_alarms(_: int, rng: np.random.Generator) -> None:
-    synchronizer, times, found = turboeq.Synchronizer(WAVEFORM, RATE, 1), np.arange(10**6), 0
-    for _piece in range(100):
-        # DC and three tones, each from 20 dB below the noise to 40 dB above it
-        levels, frequencies = 10 ** rng.uniform(-1, 2, 4), np.append(0, rng.uniform(-0.2, 0.2, 3))
-        tones = levels @ np.exp(2j * np.pi * np.outer(frequencies, times))
-        found += len(synchronizer.push(add_noise(tones, 1, rng)))
-    found += len(synchronizer.flush()) + len(synchronizer.take_unsupported())
-    print(f"{found} bursts in 100 million samples of noise, tones and DC")
+    times, found = np.arange(10**6), 0
+    for antennas, pieces in ((1, 80), (2, 20)):
+        synchronizer = turboeq.Synchronizer(WAVEFORM, RATE, 1)
+        for piece in range(pieces):
+            # DC, three tones and one other interferer, each from 20 dB below the noise to 40 above
+            levels, frequencies = (
+                10 ** rng.uniform(-1, 2, 5),
+                np.append(0, rng.uniform(-0.2, 0.2, 3)),
+            )
+            heard = levels[:4] @ np.exp(2j * np.pi * np.outer(frequencies, times))
+            heard += levels[4] * (keyed, swept, band, white)[piece % 4](rng, len(times))
+            phases = np.exp(2j * np.pi * rng.random((antennas, 1)))
+            found += len(synchronizer.push(add_noise(phases * heard, 1, rng)))
+        found += len(synchronizer.flush()) + len(synchronizer.take_unsupported())
+    print(f"{found} bursts in 100 million samples of noise and interference")
 
 
 def main() -> None:
