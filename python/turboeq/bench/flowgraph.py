@@ -10,9 +10,9 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..blocks import burst_receiver, turbo_ctw_equalizer
+from ..blocks.chain import run_chain
 from ..blocks.runtime.framing import FRAME_TAG
 from ..blocks.runtime.pmts import to_pmt
-from ..cli.shared.chain import run_chain
 from ..link import Burst, Frame, Receiver
 from .rounds import Effort, Stopwatch, race
 from .table import Table, figure, spread

@@ -23,12 +23,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     from .. import blocks
     from ..analysis import ErrorCount
+    from ..blocks.chain import run_chain
     from ..blocks.runtime.framing import Info
     from ..coding.sequences import seeded_payload
     from ..link import Frame
     from ..support import checks
     from ..waveforms import waveform
-    from .shared.chain import run_chain
 
     with checking_arguments():
         frames, seed = checks.whole_number("frames", arguments.frames, 1), arguments.seed

@@ -65,13 +65,13 @@ def run(arguments: argparse.Namespace) -> None:
     from gnuradio.blocks import conjugate_cc
 
     from ..blocks import recording_source
+    from ..blocks.chain import run_chain
     from ..frontend.survey import Survey
     from ..link.characters import Framing
     from ..recordings import RecordingError
     from ..recordings.payloads import PayloadOutput
     from ..recordings.streams import STANDARD
     from .shared.advice import advice
-    from .shared.chain import run_chain
     from .shared.report import FrameReport
 
     if arguments.json and arguments.output == STANDARD:

@@ -140,10 +140,10 @@ def _fits_real(transmission: _Transmission, sample_rate: float) -> bool:
 def _send_to_device(transmission: _Transmission, device: Device) -> None:
     import numpy as np
 
+    from ..blocks.chain import run_chain
     from ..blocks.runtime.base import SourceBlock
     from ..blocks.runtime.framing import Piece
     from ..blocks.transmitter import closing_burst, tagged_burst
-    from .shared.chain import run_chain
 
     with checking_arguments():
         transmission.tune(device.sample_rate, device.is_complex)  # before the device is touched

@@ -4,8 +4,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from ...blocks.modem import Hierarchy
-from ...blocks.runtime.base import Block
+from .modem import Hierarchy
+from .runtime.base import Block
 
 
 def run_chain(*chain: Any) -> None:
