@@ -128,15 +128,18 @@ def main():
         peak_db = 20 * np.log10(abs(signal.hilbert(audio)).max() / audio.std() / np.sqrt(2))
         print(f"{name}: {len(audio) / RATE:.2f} s, peak over mean envelope {peak_db:.1f} dB")
         for axes, (channel, (title, levels)) in zip(panels, CHANNELS.items(), strict=True):
-            good = [delivered(modem, channel, snr_db, options.bursts) for snr_db in levels]
+            bursts = options.bursts
+            if name == "DATAC1":  # Its search through noise is slow.
+                bursts, levels = max(bursts * 3 // 10, 1), [db for db in levels if db >= 0]
+            good = [delivered(modem, channel, snr_db, bursts) for snr_db in levels]
             print(
-                f"  {channel}, of {options.bursts}:",
+                f"  {channel}, of {bursts}:",
                 dict(zip(levels, good, strict=True)),
                 flush=True,
             )
             axes.plot(
                 levels,
-                np.multiply(good, 100 / options.bursts),
+                np.multiply(good, 100 / bursts),
                 marker=marker,
                 markersize=4,
                 label=name,

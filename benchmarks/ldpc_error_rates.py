@@ -13,11 +13,7 @@ from gnuradio.turboeq.channels import NAMED_TAPS, add_noise
 RATE = 4  # samples a symbol
 ONE_PATH = np.ones(1)
 CHANNELS = {"One path": ONE_PATH, **{n: NAMED_TAPS[n] for n in ("proakis-b", "proakis-c")}}
-MODES = [
-    ("bpsk", "1/3"),
-    *(("qpsk", rate) for rate in ("1/3", "1/2", "2/3", "3/4")),
-    ("16qam", "1/2"),
-]
+MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("qpsk", "1/3"), ("bpsk", "1/3")]
 LISTENER = turboeq.waveform("burst")
 SYNCHRONIZER, RECEIVER = turboeq.Synchronizer(LISTENER, RATE, 1), turboeq.Receiver(LISTENER)
 
@@ -39,7 +35,7 @@ def passes(bursts):
     return any(RECEIVER.decode(burst.samples, burst.layout).crc_ok for burst in bursts)
 
 
-def threshold(waveform, taps, count=250):
+def threshold(waveform, taps, count=100):
     """The Es/N0 at which nine in ten pass, and how many bursts were not even found there.
 
     A staircase goes up nine times as far after a loss as down after a pass (Kaernbach, 1991).
@@ -83,16 +79,16 @@ def times():
     """The codes take turns, so that a busy machine slows both."""
     waveforms = [turboeq.waveform("burst", code=code) for code in ("ldpc", "convolutional")]
     for name, taps in CHANNELS.items():
-        levels = [threshold(waveform, taps, 60)[0] + 2 for waveform in waveforms]
+        levels = [threshold(waveform, taps, 30)[0] + 2 for waveform in waveforms]
         rng, seconds = np.random.default_rng(2), np.zeros((2, 2))
-        for _ in range(100):
+        for _ in range(50):
             for row, waveform, level in zip(seconds, waveforms, levels, strict=True):
                 samples, start = on_the_air(waveform, taps, level, rng), time.process_time()
                 bursts, middle = found_in(samples), time.process_time()
                 passes(bursts)
                 row += time.process_time() - np.array([middle, start])
         for part, (ldpc, other) in zip(
-            ("decoding", "with the synchronizer"), 10 * seconds.T, strict=True
+            ("decoding", "with the synchronizer"), 20 * seconds.T, strict=True
         ):
             print(f"{name}, {part}: {ldpc:.1f} ms against {other:.1f} ms, {ldpc / other:.2f} times")
 
