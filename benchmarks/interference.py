@@ -34,7 +34,7 @@ def nothing(*_):
 
 
 def without_excision():
-    return patch.object(tracker, "cancel_interference", nothing)
+    return patch(f"{tracker.cancel_interference.__module__}.is_coloured", nothing)
 
 
 def without_whitening():
@@ -138,9 +138,12 @@ def paper(_):
         ("white", -15, 2, 20, 6),
     ):
         ours = crossing(ber_of(*link), start)
-        theirs = ber_of(*link[:3], 6, equalizer="ctw-paper", update="rls")(ours)
+        few = (*link[:3], 10)  # RLS takes a second a frame
+        rates = ber_of(*few)(ours), ber_of(*few, equalizer="ctw-paper", update="rls")(ours)
         print(f"{link[0]} at SIR {link[1]} dB, {link[2]} antennas: ctw needs {ours:.2f} dB", end="")
-        print(f", where ctw-paper with RLS has a BER of {theirs:.1e}", flush=True)
+        print(
+            "; on 10 frames there, its BER is {:.1e}, and RLS's {:.1e}".format(*rates), flush=True
+        )
 
 
 def tree(_):
