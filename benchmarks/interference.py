@@ -7,7 +7,7 @@ DIR holds hf-band-noise/, sea-noise/, underwater/ and room/; without it, they ar
 
 import argparse
 import math
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
@@ -41,6 +41,12 @@ def without_whitening():
     return patch.object(tracker.ChannelTracker, "_whiten", nothing)
 
 
+@contextmanager
+def as_white_noise():
+    with without_excision(), without_whitening():
+        yield
+
+
 def without_even_weights():
     design = refitting.WienerFilter
     return patch.object(refitting, "WienerFilter", lambda *given: design(*given[:2]))
@@ -58,14 +64,14 @@ def cases(data):
 
 def ablation(data):
     for part, without, name in (
-        ("Excision", without_excision, "three tones, SIR -15 dB"),
+        ("Excision", without_excision, "swept tone, SIR -10 dB"),
         (
             "Blind cleaning",
             lambda: patch.object(sounding, "suppressed", lambda rows: rows),
             "tone, SIR -30 dB",
         ),
         ("Whitening", without_whitening, "three antennas, white interferer, SIR -15 dB"),
-        ("Even weights", without_even_weights, "phase noise 1 degree, 16-QAM, 30 dB"),
+        ("Even weights", without_even_weights, "phase noise 0.3 degrees, 16-QAM, 40 dB"),
         (
             "The image",
             lambda: patch.object(tracker, "cancel_image", nothing),
@@ -84,7 +90,7 @@ def ablation(data):
 
 
 def sir(_):
-    figure, levels = plots.new_figure(7, 4.4), np.arange(10, -51, -5)
+    figure, levels = plots.new_figure(7, 4.4), np.arange(10, -51, -10)
     axes = figure.subplots()
     for name, interferer, antennas, without in (
         ("Carrier", hard.tones(1), 1, nullcontext),
@@ -92,17 +98,17 @@ def sir(_):
         ("Swept carrier", hard.swept, 1, nullcontext),
         ("Noise in a tenth of the band", hard.band, 1, nullcontext),
         ("White, from one direction, 3 antennas", hard.white, 3, nullcontext),
-        ("Carrier, taken as white noise", hard.tones(1), 1, without_excision),
+        ("Carrier, taken as white noise", hard.tones(1), 1, as_white_noise),
     ):
         with without():
             links = (hard.Case(hard.radio(interferer, db, antennas), 8) for db in levels)
-            counts = [link.delivered(BURSTS) for link in links]
+            counts = [link.delivered(BURSTS // 2) for link in links]
         print(name, dict(zip(levels.tolist(), counts, strict=True)), flush=True)
         style = {} if without is nullcontext else {"color": "k", "linestyle": "--"}
         axes.plot(
             levels, counts, marker="os^vDx"[len(axes.lines)], fillstyle="none", label=name, **style
         )
-    axes.set(xlabel="SIR (dB)", ylabel=f"Bursts delivered, of {BURSTS}", yticks=range(0, 21, 5))
+    axes.set(xlabel="SIR (dB)", ylabel=f"Bursts delivered, of {BURSTS // 2}")
     axes.set_title("QPSK 1/2, 512 bytes, four paths, Es/N0 8 dB, no option set", fontsize=10)
     axes.grid(alpha=0.3)
     axes.legend(fontsize=8, loc="center")
