@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import NAMED_TAPS
-from gnuradio.turboeq.estimation.spatial import _prediction_error_filter, unwhitened, whitened
+from gnuradio.turboeq.estimation.cancelling.spatial import (
+    _prediction_error_filter,
+    unwhitened,
+    whitened,
+)
 from hard_signals import gaussian
 
 PROAKIS_C = np.array(NAMED_TAPS["proakis-c"])

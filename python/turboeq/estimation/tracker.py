@@ -11,13 +11,13 @@ from ..modulation import SoftSymbols
 from ..support.arrays import Array, Samples, Symbols
 from ..waveforms import Layout
 from .branch import MAX_ROUNDS, Branch
+from .cancelling.hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
+from .cancelling.interference import INTERFERENCE, cancel_interference, noise_spectrum, uncovered
+from .cancelling.spatial import ORDERS, SharedNoise, unwhitened, whitened
 from .delay_spread import echo_delays
 from .fit import ChannelFit, FitSettings
-from .hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
-from .interference import INTERFERENCE, cancel_interference, noise_spectrum, uncovered
 from .residual import Evidence, Misfit, evidence_of
 from .scaling import divided, typical_amplitude
-from .spatial import ORDERS, SharedNoise, unwhitened, whitened
 from .taps import whole_segments
 
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import names
-from .file_meta import DETACHED, detached_headers, file_meta_reader, is_header
-from .raw import FORMAT_BY_NAME, GIVE_FORMAT, RawFormat, RawReader, raw_format
+from .readers.file_meta import DETACHED, detached_headers, file_meta_reader, is_header
+from .readers.raw import FORMAT_BY_NAME, GIVE_FORMAT, RawFormat, RawReader, raw_format
+from .readers.sdriq import is_sdriq, sdriq_reader
+from .readers.sigmf_files import DATA, SigmfReader, is_archive, pair_of
+from .readers.sound import SoundReader
+from .readers.wav import OtherEncoding, WavReader, is_wav
 from .recording import Reader, Recording, RecordingError
-from .sdriq import is_sdriq, sdriq_reader
-from .sigmf_files import DATA, SigmfReader, is_archive, pair_of
-from .sound import SoundReader
 from .streams import Input
-from .wav import OtherEncoding, WavReader, is_wav
 
 _SOUND_ENDINGS = ("wav", "wave", "flac", "rf64", "w64", "aif", "aiff", "au", "caf")
 _LOSSY_ENDINGS = ("ogg", "oga", "opus", "mp3")

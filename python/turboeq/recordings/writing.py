@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..support import checks
 from ..support.arrays import Array
-from .raw import FORMAT_BY_NAME, GIVE_FORMAT, RAW_FORMATS, raw_format
-from .sigmf_files import DATA, META, is_archive, pair_of, sigmf_output
-from .sigmf_metadata import describe
-from .sound import sound_writer
+from .readers.raw import FORMAT_BY_NAME, GIVE_FORMAT, RAW_FORMATS, raw_format
+from .readers.sigmf_files import DATA, META, is_archive, pair_of, sigmf_output
+from .readers.sigmf_metadata import describe
+from .readers.sound import sound_writer
 from .streams import Output
 
 # By the type of a number. FLAC has no floats, and at most 24 bits.

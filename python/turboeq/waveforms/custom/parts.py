@@ -13,7 +13,7 @@ from ...coding.crc import NAMED_CRCS, Crc
 from ...coding.ldpc import LdpcCode
 from ...coding.sequences import lfsr_bits
 from ...coding.typed_codes import parse_code
-from ...recordings.raw import FORMAT_BY_NAME, RAW_FORMATS
+from ...recordings.readers.raw import FORMAT_BY_NAME, RAW_FORMATS
 from ...recordings.tap_files import read_floats, read_taps
 from ...support import checks
 from ...support.arrays import Array, Bits

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 
 import soundfile
 
-from ..support.arrays import Array
-from .faults import Faults
+from ...support.arrays import Array
+from ..faults import Faults
+from ..recording import MAX_CHANNELS, PIECE_SAMPLES, Reader, RecordingError, Table
+from ..streams import Input
 from .raw import clipping_level, whole_rows
-from .recording import MAX_CHANNELS, PIECE_SAMPLES, Reader, RecordingError, Table
-from .streams import Input
 
 _PCM, _FLOAT, _A_LAW, _MU_LAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 _SUBTYPES = {

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support import checks
-from ..support.arrays import Array
-from .faults import Faults
-from .recording import PIECE_SAMPLES, Reader, Table
-from .streams import Input
+from ...support import checks
+from ...support.arrays import Array
+from ..faults import Faults
+from ..recording import PIECE_SAMPLES, Reader, Table
+from ..streams import Input
 
 
 class RawFormat(NamedTuple):

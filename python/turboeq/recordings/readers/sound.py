@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from ..support.arrays import Array
-from .faults import Faults
+from ...support.arrays import Array
+from ..faults import Faults
+from ..recording import PIECE_SAMPLES, Reader, RecordingError, Table
+from ..streams import Output, reading
 from .raw import GIVE_FORMAT, clipping_level
-from .recording import PIECE_SAMPLES, Reader, RecordingError, Table
-from .streams import Output, reading
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _UNKNOWN_LENGTH = 2**62

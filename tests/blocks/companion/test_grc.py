@@ -19,7 +19,7 @@ from gnuradio.turboeq import blocks
 from gnuradio.turboeq.channels import NAMED_TAPS, WATTERSON_PRESETS
 from gnuradio.turboeq.equalizers import EQUALIZERS
 from gnuradio.turboeq.modulation import MODULATIONS
-from gnuradio.turboeq.recordings.raw import RAW_FORMATS
+from gnuradio.turboeq.recordings.readers.raw import RAW_FORMATS
 from gnuradio.turboeq.waveforms import WAVEFORMS
 from hfdl_recording import SQUITTERS, write_hfdl
 

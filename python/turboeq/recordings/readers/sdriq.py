@@ -3,9 +3,9 @@
 import struct
 import zlib
 
+from ..recording import RecordingError
+from ..streams import Input
 from .raw import GIVE_FORMAT, RawFormat, RawReader
-from .recording import RecordingError
-from .streams import Input
 
 _HEADER = struct.Struct("<IQQIII")  # rate, centre, time, bits, a filler, the CRC-32 of those
 _FORMATS = {16: RawFormat("<i2", True), 24: RawFormat("<i4", True, 24)}

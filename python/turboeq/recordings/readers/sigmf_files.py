@@ -16,12 +16,12 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from ..support.arrays import Array
-from .faults import Faults
+from ...support.arrays import Array
+from ..faults import Faults
+from ..recording import PIECE_SAMPLES, Reader, RecordingError, Table
+from ..streams import Output, read_pieces, reading
 from .raw import whole_rows
-from .recording import PIECE_SAMPLES, Reader, RecordingError, Table
 from .sigmf_metadata import Metadata
-from .streams import Output, read_pieces, reading
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA_BYTES = 2**27

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from ..recording import RecordingError
+from ..streams import Input, reading
 from .raw import RawFormat, RawReader
-from .recording import RecordingError
-from .streams import Input, reading
 
 DETACHED = ".hdr"
 

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, ZERO, scaled, single, squared
-from ..support.arrays import Array, Samples
-from .branch import Branch
+from ...kernels.jit import kernel
+from ...kernels.scalars import ONE, ZERO, scaled, single, squared
+from ...support.arrays import Array, Samples
+from ..branch import Branch
+from ..taps import SEGMENT, convolve, correlate
 from .interference import without_clicks
-from .taps import SEGMENT, convolve, correlate
 
 ORDERS = (0, 3, 12)
 """Those tried. Each lengthens the channel by as many symbols."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..support import checks
+from ... import __version__
+from ...support import checks
+from ..recording import MAX_CHANNELS
 from .raw import RawFormat
-from .recording import MAX_CHANNELS
 
 _DATATYPE = re.compile(r"[rc]((f32|f64|[iu]16|[iu]32)_[lb]e|[iu]8(_[lb]e)?)")
 

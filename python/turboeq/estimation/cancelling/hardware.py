@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..frontend.pulse import root_raised_cosine
-from ..kernels.fourier import power_of_two
-from ..support.arrays import Array, Symbols, power
-from .branch import Branch
-from .residual import Evidence
-from .taps import convolve
+from ...frontend.pulse import root_raised_cosine
+from ...kernels.fourier import power_of_two
+from ...support.arrays import Array, Symbols, power
+from ..branch import Branch
+from ..residual import Evidence
+from ..taps import convolve
 
 IMAGE, DISTORTION = "image", "distortion"
 

@@ -1,6 +1,6 @@
 """How many of 100 HFDL bursts are found with the right mode, as in docs/hf.md.
 
-./run python benchmarks/hfdl_detection.py
+./run python benchmarks/hf/hfdl_detection.py
 
 The three paths have powers 0.25, 0.56 and 0.19 and delays 0, 1.4 and 3.8 symbols. The fading paths
 are equal and 2 ms apart. Timing and carrier offsets are random.

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..frontend.cleaning.excision import Expectation, Expected, excise, is_coloured
-from ..frontend.cleaning.spectrogram import OVERLAP, window_of
-from ..kernels.fourier import transform, twiddles_for
-from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, TWO, ZERO, single, squared
-from ..support.arrays import Array, power
-from .branch import Branch
-from .residual import Evidence, Signal, Taps
-from .taps import SEGMENT
+from ...frontend.cleaning.excision import Expectation, Expected, excise, is_coloured
+from ...frontend.cleaning.spectrogram import OVERLAP, window_of
+from ...kernels.fourier import transform, twiddles_for
+from ...kernels.jit import kernel
+from ...kernels.scalars import ONE, TWO, ZERO, single, squared
+from ...support.arrays import Array, power
+from ..branch import Branch
+from ..residual import Evidence, Signal, Taps
+from ..taps import SEGMENT
 
 INTERFERENCE = "interference"
 SPECTRUM_BINS = 256
