@@ -14,7 +14,8 @@ from .branch import Branch
 from .residual import Evidence
 
 _WIDTHS = (1, 4, 16, 64)  # delays judged together: from one clear echo to a room's faint tail
-_FALSE_ALARMS = 1e-8  # for each run of delays; an alarm costs only time
+_FALSE_ALARMS = 1e-9  # for each run of delays; a needlessly long channel can cost a frame
+_CAUTION = 1.3  # on the number of delays that err alike; more would miss a faint tail
 _NEGLIGIBLE = 0.02  # of the noise: a run of echoes that costs less than 0.1 dB
 _LEAST_KNOWN = 64  # symbols
 _REPEAT = 0.2  # the correlation of known symbols with later ones, at which they pass for an echo
@@ -46,10 +47,11 @@ def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reac
     weights, energies = fft.rfft(levels)
     means = fft.irfft(weights * energies.conj())
     precision = sum(1 / branch.noise for branch in branches)
-    # In a coloured residual, so many neighbouring delays are worth one independent look.
-    powers = power(spectra[0].astype(complex))
-    looks = np.maximum(
-        np.array(_WIDTHS) * 2 * powers.sum() ** 2 / (size * powers @ powers + 1e-30), 1
+    # In a coloured residual, neighbouring delays err alike. With real symbols, so do both parts.
+    powers = power(fft.fft(branches[0].residual.values[:count]).astype(complex))
+    alike = _CAUTION * count * (powers @ powers) / (2 * powers.sum() ** 2 + 1e-30)
+    looks = np.maximum(np.array(_WIDTHS) / max(alike, 1), 1) / (
+        1 if symbols.means.imag.any() else 2
     )
     thresholds = special.gammainccinv(looks, _FALSE_ALARMS) / looks
     return range(*_span(products, means, length, reach, precision, thresholds))
