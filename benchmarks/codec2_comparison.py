@@ -147,7 +147,7 @@ def main():
             axes.set(title=title, xlabel="SNR in 3 kHz (dB)")
             axes.grid(True, alpha=0.3)
     panels[0].set_ylabel("Bursts delivered (%)")
-    figure.legend(handles=panels[0].lines, loc="center right", bbox_to_anchor=(0.66, 0.3))
+    panels[-1].legend(loc="center right")
     figure.savefig(options.plot)
 
 
