@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from ..estimation.scaling import typical_amplitude
 from ..support.arrays import Array, Samples, power
 from ..waveforms import Waveform
 from .samples import fitted
@@ -11,6 +12,7 @@ _REACH = 512  # symbols either way: more than the delay of a sharp filter
 _MAX_OFFSET = 0.004  # cycles a symbol, about the most that a receiver follows with no synchronizer
 _SIGNIFICANT = 16.0  # times the noise's power: one lag of noise in 10⁷ passes
 _WORTH_MOVING = 0.01  # of the channel's energy
+_LOUDEST = 4  # times the typical size after the hint; less would distort the frame's own peaks
 _MOST_PATHS = 64
 
 
@@ -49,8 +51,10 @@ class FrameLocator:
 
     def _paths(self, samples: Samples) -> Array:
         """The power at each lag, with 0 for those that noise or a sidelobe explains."""
-        peak = abs(samples).max()
-        residual = self._correlations(samples / peak if peak else samples)
+        # A far louder frame before this one must not drown it.
+        sizes = abs(samples.astype(complex))
+        ceiling = _LOUDEST * typical_amplitude(samples[:, self.before :].copy())
+        residual = self._correlations((samples / np.maximum(sizes, ceiling)).astype(np.complex64))
         paths, lags = np.zeros_like(residual), np.arange(self._lags)
         for _ in range(_MOST_PATHS):
             powers = power(residual).sum(axis=0)
