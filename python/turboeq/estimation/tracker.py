@@ -31,9 +31,9 @@ _FAINTEST = 1e-3  # of the amplitude, under interference; scaling up less would 
 _HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 _MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
 _WORTH_AN_ORDER = 1.1  # the gain in SNR; the fit of a longer filter flatters it a little
-# Times 2 ** bits: a frame with such an SNR usually passes its check at once. So the search for
-# shared noise and far echoes waits until it has failed.
-_AMPLE_SNR = 2.5
+# A frame whose SNR is so many times what capacity needs usually passes its check soon. The search
+# for shared noise and far echoes then waits for the first refit.
+_AMPLE_SNR = 3.0
 _FAULT_TESTS = 2  # iterations that look for a radio's faults in vain; each costs a fifth of one
 _UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 
@@ -82,8 +82,9 @@ class ChannelTracker:
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
         self._fault_tests = _FAULT_TESTS if layout.constellation.bits_per_symbol > 2 else 0
         self._acquire(samples, MAX_ROUNDS if clean else 0)
-        ample = _AMPLE_SNR * 2**layout.bits_per_symbol if layout.check.added_bits else math.inf
-        self._is_unexamined = 10 ** (self.estimate.snr_db / 10) > ample
+        ample = _AMPLE_SNR * (2**layout.bits_per_symbol - 1)
+        is_ample = 10 ** (self.estimate.snr_db / 10) > ample
+        self._is_unexamined = is_ample and layout.check.added_bits > 0
         if clean and not self._is_unexamined:
             self._whiten()
 
@@ -97,8 +98,8 @@ class ChannelTracker:
 
     @property
     def may_find_faults(self) -> bool:
-        """Whether `update` would look for something that has not been looked for yet."""
-        return self._fault_tests > 0 or self._is_unexamined
+        """Whether `update` would look for those of the radios."""
+        return self._fault_tests > 0
 
     @property
     def has_lost_sight(self) -> bool:
