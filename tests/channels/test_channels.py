@@ -45,6 +45,27 @@ def test_moving_taps_are_the_ones_reported():
     np.testing.assert_allclose(samples[0, times], expected, atol=1e-5)
 
 
+def test_each_branch_hears_the_sum_of_the_streams_through_taps_of_their_own():
+    rng = np.random.default_rng(2)
+    streams = rng.choice([-1.0, 1.0], (2, 50))
+    samples, taps, noise = RandomChannel(400).transmit(streams, 0, rng, branches=3)
+    assert (taps.shape, noise.shape) == ((3, 2, 1, 400), (3, 449))
+    expected = [sum(map(np.convolve, streams, pairs[:, 0])) for pairs in taps]
+    np.testing.assert_allclose(samples, expected, atol=1e-5)
+    rows = taps.reshape(6, 400)
+    np.testing.assert_allclose(rows @ rows.conj().T, np.eye(6), atol=0.15)
+
+
+@pytest.mark.parametrize(("branches", "streams"), [(2, 2), (4, 3)])
+def test_fixed_taps_bring_streams_from_orthogonal_directions(branches, streams):
+    rng = np.random.default_rng(2)
+    taps = StaticChannel([1, 0.5j]).transmit(np.ones((streams, 9)), 0, rng, branches).taps[:, :, 0]
+    turns = taps[..., 0]
+    np.testing.assert_allclose(taps[..., 1], 0.5j * turns, atol=1e-6)
+    np.testing.assert_allclose(abs(turns), 1, atol=1e-6)
+    np.testing.assert_allclose(turns.conj().T @ turns, branches * np.eye(streams), atol=1e-5)
+
+
 def test_random_channel_has_its_paths_and_unit_energy():
     taps = draws(RandomChannel(100, 10), [0], 50)[:, 0]
     assert (np.count_nonzero(taps, axis=1) == 10).all()

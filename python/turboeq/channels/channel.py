@@ -19,13 +19,14 @@ class Reception(NamedTuple):
     samples: Samples
     """(branches, symbols + channel length - 1)"""
     taps: Array
-    """(branches, times, channel length): one time if static, else one for every 16 samples."""
+    """(branches, times, channel length): one time if static, else one for every 16 samples.
+    For symbols of (streams, time), it is (branches, streams, times, channel length)."""
     noise: Array
     """The variance of each sample's noise, shaped like `samples`."""
 
 
 class Channel(ABC):
-    """A random channel with one tap a symbol. Each frame and each branch gets its own draw."""
+    """A random channel with one tap a symbol, drawn anew for each frame."""
 
     @property
     @abstractmethod
@@ -36,6 +37,14 @@ class Channel(ABC):
     def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
         """The taps at these evenly spaced times in symbols: (times, length), or (1, length)."""
 
+    def draw_pairs(
+        self, times: Array, rng: np.random.Generator, branches: int, streams: int
+    ) -> Array:
+        """(branches, streams, times, length). By default each pair has a draw of its own."""
+        return np.array(
+            [[self.draw_taps(times, rng) for _ in range(streams)] for _ in range(branches)]
+        )
+
     def draw_noise_levels(self, count: int, rng: np.random.Generator) -> Array:
         """The variance of each sample's noise, relative to N0."""
         return np.ones(count, np.float32)
@@ -43,18 +52,31 @@ class Channel(ABC):
     def transmit(
         self, symbols: ArrayLike, density: float, rng: np.random.Generator, branches: int = 1
     ) -> Reception:
-        """Send symbols, with noise of variance `density` (N0) on each branch."""
+        """Send (time,) or (streams, time), with noise of variance `density` (N0) on each branch."""
         sent = np.asarray(symbols, np.complex64)
-        if sent.ndim != 1 or not sent.size:
-            checks.refuse("the shape of symbols", sent.shape, "(time,)")
+        if sent.ndim not in (1, 2) or not sent.size:
+            checks.refuse("the shape of symbols", sent.shape, "(time,) or (streams, time)")
         checks.number("density", density, 0)
-        count = len(sent) + self.length - 1
-        times = np.arange(0, count, SEGMENT) + (SEGMENT - 1) / 2
-        draws = range(checks.whole_number("branches", branches, 1))
-        taps = np.array([self.draw_taps(times, rng) for _ in draws], np.complex64)
-        noise = np.array([self.draw_noise_levels(count, rng) for _ in draws]) * np.float32(density)
-        clean = np.array([_convolve_smoothly(sent, moving) for moving in taps])
-        return Reception(add_noise(clean, noise, rng), taps, noise)
+        checks.whole_number("branches", branches, 1)
+        clean, taps = self._propagate(np.ascontiguousarray(np.atleast_2d(sent)), rng, branches)
+        levels = np.array([self.draw_noise_levels(len(branch), rng) for branch in clean])
+        noise = levels * np.float32(density)
+        return Reception(
+            add_noise(clean, noise, rng), taps[:, 0] if sent.ndim == 1 else taps, noise
+        )
+
+    def _propagate(
+        self, streams: Samples, rng: np.random.Generator, branches: int
+    ) -> tuple[Samples, Array]:
+        """What each branch hears without noise, and the taps of each pair."""
+        times = segment_centres(streams.shape[1] + self.length - 1)
+        taps = self.draw_pairs(times, rng, branches, len(streams)).astype(np.complex64, order="C")
+        return np.array([sum(map(_convolve_smoothly, streams, pairs)) for pairs in taps]), taps
+
+
+def segment_centres(count: int) -> Array:
+    """The times at which the taps of a moving channel are given, for `count` samples."""
+    return np.arange(0, count, SEGMENT) + (SEGMENT - 1) / 2
 
 
 def noise_density(ebn0_db: float, layout: Layout) -> float:

@@ -62,7 +62,7 @@ class Disturbance:
         interferer: A "tone"; noise in a "band" of a tenth of the symbol rate; a carrier that is
             "keyed" in dots of 250 symbols, or "swept" across the band in 5000; or "white" noise.
             It comes from one direction: each branch gets the same, at a random phase.
-        sir_db: The signal's mean power over that of all the interferers, on each branch.
+        sir_db: The mean power of all the streams over that of all the interferers, on each branch.
         interferer_frequency: Over the symbol rate, from -0.5 to 0.5; where a sweep starts.
             Default, and for all interferers but the first: at random within ±0.4.
         interferers: How many of that kind, each from its own direction.
@@ -123,6 +123,11 @@ class DisturbedChannel(Channel):
     def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
         return self.channel.draw_taps(times, rng)
 
+    def draw_pairs(
+        self, times: Array, rng: np.random.Generator, branches: int, streams: int
+    ) -> Array:
+        return self.channel.draw_pairs(times, rng, branches, streams)
+
     def draw_noise_levels(self, count: int, rng: np.random.Generator) -> Array:
         return self.channel.draw_noise_levels(count, rng)
 
@@ -132,7 +137,8 @@ class DisturbedChannel(Channel):
         samples, taps, noise = self.channel.transmit(symbols, density, rng, branches)
         # The random models have unit mean energy, and an interferer does not fade with them.
         energy = power(self.channel.taps).sum() if isinstance(self.channel, StaticChannel) else 1
-        samples, phases = self.disturbance.apply(samples, float(energy), rng)
+        streams = len(np.atleast_2d(symbols))
+        samples, phases = self.disturbance.apply(samples, streams * float(energy), rng)
         if self.disturbance.phase_noise:
             segments = np.split(phases, range(SEGMENT, len(phases), SEGMENT))
             turns = np.exp(1j * np.array([segment.mean() for segment in segments]))

@@ -18,7 +18,11 @@ NAMED_TAPS = {
 
 
 class StaticChannel(Channel):
-    """The same taps for every frame and branch, used as they are given."""
+    """The same taps for every frame and branch, used as they are given.
+
+    Several streams could not be told apart through equal taps, so each pair then turns them by a
+    random phase, such that the streams arrive from orthogonal directions.
+    """
 
     def __init__(self, taps: ArrayLike) -> None:
         self.taps = _checked_taps("taps", taps, dimensions=1)
@@ -29,6 +33,17 @@ class StaticChannel(Channel):
 
     def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
         return self.taps[None]
+
+    def draw_pairs(
+        self, times: Array, rng: np.random.Generator, branches: int, streams: int
+    ) -> Array:
+        taps = super().draw_pairs(times, rng, branches, streams)
+        if streams == 1:
+            return taps
+        # The columns of a DFT matrix stay orthogonal when its rows and columns are turned.
+        turns = np.outer(range(branches), range(streams)) / max(branches, streams)
+        turns += rng.random((branches, 1)) + rng.random(streams)
+        return taps * np.exp(2j * np.pi * turns)[..., None, None]
 
 
 class RandomChannel(Channel):
