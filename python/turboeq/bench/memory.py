@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .command import is_good_frame, output_of, rx_command
+from .command import checkouts, is_good_frame, rx_command
 from .rounds import Effort
 from .table import Table
 from .transmission import recorded, transmit
@@ -14,7 +14,7 @@ _BURSTS = 40
 # A child starts with its parent's peak, so the parent must be smaller than this process is.
 _LAUNCHER = """
 import resource, subprocess, sys
-status = subprocess.call(sys.argv[1:])
+status = subprocess.call([sys.executable, *sys.argv[1:]])
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
@@ -36,7 +36,8 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 def _receive(recording: Path) -> tuple[int, float]:
     """The number of good frames, and the peak resident memory in MB."""
-    with output_of([sys.executable, "-c", _LAUNCHER, *rx_command(recording)]) as output:
+    (ours,) = checkouts(None)
+    with ours.output_of(["-c", _LAUNCHER, *rx_command(recording)]) as output:
         lines = output.readlines()
     *frames, peak = lines
     return sum(map(is_good_frame, frames)), int(peak) * _BYTES_A_UNIT / 1e6

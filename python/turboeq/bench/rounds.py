@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ _ROUNDS = 9
 class Effort(NamedTuple):
     is_quick: bool
     seed: int
+    against: Path | None = None  # another checkout, for the parts that measure in a new process
 
     @property
     def rounds(self) -> int:
