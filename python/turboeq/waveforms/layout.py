@@ -15,6 +15,7 @@ from ..support.arrays import Array, Bits, Llrs, Symbols
 from .placement import Placement, assemble, data_runs, spread
 
 MAX_FRAME_SYMBOLS = 2**20
+MAX_STREAMS = 4
 
 
 BitOrder = Literal["little", "big"]
@@ -28,6 +29,12 @@ def to_bits(data: bytes, count: int | None = None, order: BitOrder = "little") -
 
 def to_bytes(bits: Bits, order: BitOrder = "little") -> bytes:
     return np.packbits(bits, bitorder=order).tobytes()
+
+
+def dealt(interleaver: Interleaver, bits_per_symbol: int, streams: int) -> Interleaver:
+    """The interleaver, followed by dealing its symbols to the streams in turn."""
+    in_turn = interleaver.permutation.reshape(-1, streams, bits_per_symbol)
+    return Interleaver(in_turn.swapaxes(0, 1).ravel())
 
 
 class Part(NamedTuple):
@@ -68,8 +75,9 @@ class Layout:
 
     Attributes:
         mode: A name for people, such as "300 bit/s, single slot".
-        known: The frame with its training and probes in place, and 0 wherever data goes.
-        payload_bits: The user's bits in a frame.
+        known: The frame with its training and probes in place, and 0 wherever data goes. With
+            several streams it is (streams, time), and the data fills one stream after another.
+        payload_bits: The user's bits in a frame, over all its streams.
         scrambler: Unit-magnitude factors for the data symbols, repeated as far as needed.
         lead_in: Symbols at the front that are sent but not relied on, such as a tone for the AGC.
         fields: What a header said about this frame, passed on with it.
@@ -89,24 +97,29 @@ class Layout:
     whitening: Bits | None = None
 
     def __post_init__(self) -> None:
-        known = np.array(self.known, np.complex64).ravel()
-        checks.whole_number("the number of symbols in a frame", len(known), 2, MAX_FRAME_SYMBOLS)
+        known = np.array(self.known, np.complex64, order="C").squeeze()
+        known = known if known.ndim == 2 else known.ravel()
         object.__setattr__(self, "known", known)
+        checks.whole_number("streams", self.streams, 1, MAX_STREAMS)
+        length = self.frame_symbols
+        checks.whole_number("the number of symbols in a frame", length, 2, MAX_FRAME_SYMBOLS)
         checks.whole_number("payload_bits", self.payload_bits, 1)
         data = self.data_positions
-        if len(data) in (0, len(known)) or not np.isfinite(known).all():
+        if len(data) in (0, length) or not np.isfinite(known).all():
             checks.refuse("known", self.known, "a row of finite symbols, with 0 where data goes")
+        if ((known == 0) != self.unknown).any():
+            checks.refuse("known", self.known, "0 at the same times in every stream")
         checks.whole_number("lead_in", self.lead_in, 0, int(data[0]))
 
         scrambler = np.asarray(self.scrambler, np.complex64)
         if scrambler.size == 0 or not np.allclose(abs(scrambler), 1):
             checks.refuse("scrambler", self.scrambler, "a row of factors of magnitude 1")
-        object.__setattr__(self, "scrambler", np.resize(scrambler, len(data)))
+        object.__setattr__(self, "scrambler", np.resize(scrambler, self.data_symbols))
 
         coded_bits = self.code.coded_bits(self.information_bits)
         for name, count in (
             ("the interleaver's length", len(self.interleaver)),
-            ("the room for data, in bits,", len(data) * self.constellation.bits_per_symbol),
+            ("the room for data, in bits,", self.data_symbols * self.constellation.bits_per_symbol),
         ):
             if count != coded_bits:
                 checks.refuse(name, count, f"{coded_bits}, the number of coded bits")
@@ -123,7 +136,16 @@ class Layout:
 
     @property
     def frame_symbols(self) -> int:
-        return len(self.known)
+        return int(self.known.shape[-1])
+
+    @property
+    def streams(self) -> int:
+        return self.known.size // self.frame_symbols if self.known.ndim == 2 else 1
+
+    @property
+    def data_symbols(self) -> int:
+        """Over all the streams."""
+        return self.streams * len(self.data_positions)
 
     @property
     def information_bits(self) -> int:
@@ -141,17 +163,17 @@ class Layout:
 
     @cached_property
     def data_positions(self) -> Array:
-        return np.flatnonzero(self.known == 0)
+        return np.flatnonzero(self.unknown)
 
     @cached_property
     def unknown(self) -> Array:
-        """1 wherever data goes and 0 elsewhere: each symbol's variance before any is decoded."""
-        return (self.known == 0).astype(np.float32)
+        """1 at the times when data goes, and 0 at the others."""
+        return (np.atleast_2d(self.known)[0] == 0).astype(np.float32)
 
     @cached_property
     def known_until(self) -> int:
         """The position just past the last known symbol."""
-        return int(np.flatnonzero(self.known)[-1]) + 1
+        return int(np.flatnonzero(self.unknown == 0)[-1]) + 1
 
     @cached_property
     def is_real(self) -> bool:
@@ -192,26 +214,33 @@ class Layout:
 
     @property
     def placement(self) -> Placement:
-        return Placement(self.known, self.scrambler, self._data_runs)
+        return Placement(self.known.ravel(), self.scrambler, self._data_runs)
 
     def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
         """Scramble data symbols, hard or soft, and put them among the known ones.
 
         The frame is padded with zeros if `length` is more than its own.
         """
-        return assemble(self.placement, self._all_data(data_symbols), length)
+        return self._like_known(assemble(self.placement, self._all_data(data_symbols), 0), length)
 
     def spread(self, data_values: Array, length: int = 0) -> Array:
         """One value a data symbol, laid out likewise with 0 at the known symbols."""
-        return spread(self.placement, self._all_data(data_values), length)
+        return self._like_known(spread(self.placement, self._all_data(data_values), 0), length)
 
     def select(self, frame_values: Array) -> Array:
         """The inverse of `spread`."""
-        return frame_values.take(self.data_positions, axis=0)
+        if self.streams == 1:
+            return frame_values.take(self.data_positions, axis=0)
+        return frame_values.take(self.data_positions, axis=1).ravel()
 
     def extract(self, frame: Array) -> Symbols:
         """The inverse of `assemble`."""
         return self.select(frame).astype(np.complex64) * self.scrambler.conj()
+
+    def _like_known(self, flat: Array, length: int) -> Array:
+        frame = np.zeros((self.streams, max(length, self.frame_symbols)), flat.dtype)
+        frame[:, : self.frame_symbols] = flat.reshape(self.streams, -1)
+        return frame if self.streams > 1 else frame.ravel()
 
     def _all_data(self, values: Array) -> Array:
         if np.shape(values) != self.scrambler.shape:  # kernels check no index
@@ -220,4 +249,4 @@ class Layout:
 
     @cached_property
     def _data_runs(self) -> Array:
-        return data_runs(self.data_positions)
+        return data_runs(np.flatnonzero(self.known == 0))

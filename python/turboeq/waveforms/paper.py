@@ -6,7 +6,7 @@ from ..coding import ConvolutionalCode, Interleaver
 from ..coding.sequences import seeded_bits
 from ..modulation import constellation
 from ..support import checks
-from .layout import MAX_FRAME_SYMBOLS, Layout
+from .layout import MAX_FRAME_SYMBOLS, MAX_STREAMS, Layout
 from .waveform import Waveform
 
 _TRAINING_SEED = 1
@@ -14,26 +14,34 @@ _INTERLEAVER_SEED = 2
 
 
 def paper(
-    modulation: str = "bpsk", training_symbols: int = 1024, data_symbols: int = 5120
+    modulation: str = "bpsk",
+    training_symbols: int = 1024,
+    data_symbols: int = 5120,
+    streams: int = 1,
 ) -> Waveform:
-    """The terminated (7, 5) code under a random bit interleaver, with no frame check."""
+    """The terminated (7, 5) code under a random bit interleaver, with no frame check.
+
+    Each stream has its own training and `data_symbols`, and one codeword fills them all.
+    """
     points = constellation(modulation)
     checks.whole_number("training_symbols", training_symbols, 16, MAX_FRAME_SYMBOLS // 2)
     checks.whole_number("data_symbols", data_symbols, 16, MAX_FRAME_SYMBOLS // 4)
-    coded_bits = data_symbols * points.bits_per_symbol
+    checks.whole_number("streams", streams, 1, MAX_STREAMS)
+    coded_bits = streams * data_symbols * points.bits_per_symbol
     if coded_bits % 2:
         checks.refuse("data_symbols", data_symbols, f"even with {modulation}")
 
     # Training is drawn from the data's own constellation, so that adaptive filters see the same
     # statistics in both.
-    training = points.map(seeded_bits(training_symbols * points.bits_per_symbol, _TRAINING_SEED))
+    bits = seeded_bits(streams * training_symbols * points.bits_per_symbol, _TRAINING_SEED)
+    training = points.map(bits).reshape(streams, -1)
     code = ConvolutionalCode((0o7, 0o5))
     layout = Layout(
-        mode=modulation,
-        known=np.concatenate([training, np.zeros(data_symbols)]),
+        mode=modulation if streams == 1 else f"{streams} x {modulation}",
+        known=np.pad(training, ((0, 0), (0, data_symbols))),
         constellation=points,
         code=code,
         interleaver=Interleaver.random(coded_bits, _INTERLEAVER_SEED),
         payload_bits=coded_bits // 2 - code.tail_bits,
     )
-    return Waveform("paper", layout, channel_length=min(16, training_symbols // 4))
+    return Waveform("paper", layout, channel_length=min(16, max(training_symbols // (4 * streams), 4)))

@@ -103,6 +103,10 @@ class Waveform:
     def frame_symbols(self) -> int:
         return self.layout.frame_symbols
 
+    @property
+    def streams(self) -> int:
+        return self.layout.streams
+
     @cached_property
     def head_symbols(self) -> int:
         """How much of a burst `identify` needs."""
@@ -110,10 +114,13 @@ class Waveform:
 
     @cached_property
     def preamble(self) -> Symbols:
-        """The head of every mode, with 0 in the lead-in and wherever the modes differ."""
-        heads = np.array([mode.known[: self.head_symbols] for mode in self.modes])
+        """The head of every mode, with 0 in the lead-in and wherever the modes differ.
+
+        With several streams it is (streams, time).
+        """
+        heads = np.array([mode.known[..., : self.head_symbols] for mode in self.modes])
         shared = np.where((heads == heads[0]).all(axis=0), heads[0], 0).astype(np.complex64)
-        shared[: self.layout.lead_in] = 0
+        shared[..., : self.layout.lead_in] = 0
         return shared
 
     def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
@@ -144,8 +151,8 @@ class Waveform:
     def _explained_energy(self, head: Samples, mode: Layout) -> float:
         """The energy that the mode's known symbols account for, over all the delays."""
         first = mode.lead_in
-        known = mode.known[first : self.head_symbols].astype(np.complex128)  # for any level
-        responses = [np.correlate(branch[first:], known) for branch in head]
+        known = np.atleast_2d(mode.known)[:, first : self.head_symbols].astype(complex)  # for any level
+        responses = [np.correlate(branch[first:], own) for branch in head for own in known]
         return float(np.sum(np.abs(responses) ** 2))
 
 
