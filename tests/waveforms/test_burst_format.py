@@ -110,11 +110,12 @@ def ldpc(data, code_rate, per_symbol):
     return bits + [total % 2 for total in accumulate(sums)]
 
 
-def section(coded, per_symbol):
-    """Its symbols, with None for each known one."""
+def section(coded, per_symbol, stream=0, streams=1):
+    """One stream's symbols, with None for each known one."""
     white = [bit ^ word >> 63 for bit, word in zip(coded, words(103, len(coded)), strict=True)]
     sent = in_order_of(102, white)
     points = [point(sent[n : n + per_symbol]) for n in range(0, len(sent), per_symbol)]
+    points = points[stream * len(points) // streams : (stream + 1) * len(points) // streams]
     return [s for n in range(0, len(points), 112) for s in points[n : n + 112] + [None] * 16]
 
 
@@ -125,26 +126,36 @@ def crc16(data):
     return (register ^ 0xFFFF).to_bytes(2, "little")
 
 
-def by_the_text(payload, modulation, code_rate, sequence, header=None, version=1):
+def by_the_text(
+    payload, modulation, code_rate, sequence, header=None, code="convolutional", streams=1
+):
     index = MODULATIONS.index(modulation)
+    version = 1 if (code, streams) == ("convolutional", 1) else 2
+    flag = 128 * (code == "convolutional" and streams > 1)
     header = header or (
-        bytes([version, 16 * index + list(LDPC).index(code_rate)])
+        bytes([version, flag + 16 * index + 4 * (streams - 1) + list(LDPC).index(code_rate)])
         + len(payload).to_bytes(2, "little")
         + sequence.to_bytes(4, "little")
     )
     checked = payload + zlib.crc32(header + payload).to_bytes(4, "little")
     per_symbol, copies = BITS_A_SYMBOL[index], 1
-    if version == 1:
-        coded = convolutional(checked, PATTERNS[code_rate], 1, per_symbol)
+    if code == "convolutional":
+        coded = convolutional(checked, PATTERNS[code_rate], 1, per_symbol * streams)
     else:
-        coded = ldpc(checked, code_rate, per_symbol)
+        coded = ldpc(checked, code_rate, per_symbol * streams)
         copies = 3 if per_symbol * LDPC[code_rate][0] < LDPC[code_rate][1] else 1
-    symbols = [None] * 512 + copies * section(convolutional(header + crc16(header), "11", 2, 1), 1)
-    symbols += section(coded, per_symbol)
-    known = [word >> 63 for word in words(101, 2 * len(symbols))]
-    return np.array(
-        [point(known[2 * n : 2 * n + 2]) if s is None else s for n, s in enumerate(symbols)]
-    )
+    head = [None] * 512 + copies * section(convolutional(header + crc16(header), "11", 2, 1), 1)
+    training, rows = [None] * (192 * streams if streams > 1 else 0), []
+    for stream in range(streams):
+        symbols = [None] * len(head) + training + section(coded, per_symbol, stream, streams)
+        rows.append(with_known(symbols, 110 + stream if stream else 101))
+        rows[stream][2 * stream : 2 * stream + len(head)] = with_known(head, 101)
+    return np.squeeze(rows)
+
+
+def with_known(symbols, seed):
+    known = [word >> 63 for word in words(seed, 2 * len(symbols))]
+    return [point(known[2 * n : 2 * n + 2]) if s is None else s for n, s in enumerate(symbols)]
 
 
 @pytest.mark.parametrize(("version", "code_rate"), [*product([1], PATTERNS), *product([2], LDPC)])
@@ -155,7 +166,7 @@ def test_every_mode_is_as_specified_and_is_read_from_its_header(modulation, vers
         payload, sequence = rng.bytes(size), int(rng.integers(2**32))
         waveform = turboeq.waveform("burst", modulation=modulation, code_rate=code_rate, code=code)
         (symbols,) = turboeq.Transmitter(waveform).bursts(payload, sequence)
-        expected = by_the_text(payload, modulation, code_rate, sequence, version=version)
+        expected = by_the_text(payload, modulation, code_rate, sequence, code=code)
         np.testing.assert_allclose(symbols, expected, atol=1e-6)
 
     frame = turboeq.Receiver(BURST).decode(np.convolve(expected, [0.4j, 1, 0.3]))
@@ -169,16 +180,47 @@ def test_a_matrix_with_several_checks_in_a_cell_is_as_specified():
     payload = np.random.default_rng(3).bytes(100)
     waveform = turboeq.waveform("burst", code="ldpc", code_rate="1/3")
     (symbols,) = turboeq.Transmitter(waveform).bursts(payload)
-    expected = by_the_text(payload, "qpsk", "1/3", 0, version=2)
+    expected = by_the_text(payload, "qpsk", "1/3", 0, code="ldpc")
     np.testing.assert_allclose(symbols, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("version", "expected"), [(1, (988, 0xBC618483)), (2, (984, 0x277AEE1C))])
-def test_the_values_that_the_text_gives_to_check_by(version, expected):
+@pytest.mark.parametrize(
+    ("streams", "modulation", "code_rate", "code"),
+    [
+        (2, "qpsk", "1/2", "convolutional"),
+        (3, "64qam", "3/4", "convolutional"),
+        (4, "8psk", "2/3", "convolutional"),
+        (2, "16qam", "3/4", "ldpc"),
+        (3, "bpsk", "1/2", "ldpc"),
+        (4, "qpsk", "1/3", "ldpc"),
+    ],
+)
+def test_streams_are_as_specified_and_any_one_tells_the_mode(streams, modulation, code_rate, code):
+    payload = np.random.default_rng(5).bytes(11 if code == "ldpc" else 301)
+    options = {"modulation": modulation, "code_rate": code_rate, "code": code, "streams": streams}
+    (symbols,) = turboeq.Transmitter(turboeq.waveform("burst", **options)).bursts(payload, 6)
+    expected = by_the_text(payload, sequence=6, **options)
+    np.testing.assert_allclose(symbols, expected, atol=1e-6)
+
+    layout = turboeq.Receiver(BURST).identify(np.array([expected[-1]] * streams))
+    assert (layout.streams, layout.fields["version"]) == (streams, 2)
+    again = BURST.layout_named(layout.mode, layout.fields)
+    np.testing.assert_array_equal(again.modulate(np.array(bits_of(payload), np.uint8)), symbols)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, (988, 0xBC618483)),
+        ({"code": "ldpc"}, (984, 0x277AEE1C)),
+        ({"streams": 2}, (1334, 0xABD30DA8)),
+    ],
+)
+def test_the_values_that_the_text_gives_to_check_by(options, expected):
     assert words(101, 1) == [0xD1024A5FAD64D717]
-    symbols = by_the_text(b"hello", "qpsk", "1/2", 7, version=version)
-    signs = (np.column_stack([symbols.real, symbols.imag]) < 0).astype(np.uint8)
-    assert (len(symbols), zlib.crc32(signs.tobytes())) == expected
+    symbols = by_the_text(b"hello", "qpsk", "1/2", 7, **options)
+    signs = (np.stack([symbols.real, symbols.imag], axis=-1) < 0).astype(np.uint8)
+    assert (symbols.shape[-1], zlib.crc32(signs.tobytes())) == expected
 
 
 @pytest.mark.parametrize(("version", "rates"), [(1, PATTERNS), (2, LDPC)])
@@ -246,7 +288,7 @@ def test_a_payload_does_not_pass_under_another_header():
     ("header", "name"),
     [
         ("0310010000000000", "burst version 3"),
-        ("0214010000000000", "a burst of 2 streams"),
+        ("0290010000000000", "burst modulation 9 with code rate 0"),
         ("0113010000000000", "burst modulation 1 with code rate 3"),
         ("0150010000000000", "burst modulation 5 with code rate 0"),
         ("0110ffff00000000", "a burst of 65535 bytes"),
@@ -264,11 +306,18 @@ def test_a_header_from_the_future_is_named(header, name):
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
-    st.integers(0, 3), st.integers(0, 90), st.integers(0, 4200), st.binary(min_size=4, max_size=4)
+    st.integers(0, 3), st.integers(0, 255), st.integers(0, 4200), st.binary(min_size=4, max_size=4)
 )
 def test_any_header_gives_its_layout_or_is_named(version, mode, size, number):
     header = bytes([version, mode]) + size.to_bytes(2, "little") + number
-    if version in (1, 2) and mode // 16 < 5 and mode % 16 < 2 + version and 1 <= size <= 4096:
+    modes = {
+        1: [16 * m + r for m, r in product(range(5), range(3))],
+        2: [
+            *range(80),
+            *(128 + 16 * m + 4 * s + r for m, s, r in product(range(5), (1, 2, 3), range(3))),
+        ],
+    }
+    if mode in modes.get(version, ()) and 1 <= size <= 4096:
         layout = BURST.identify(None, 1, lambda _: header)
         assert layout.payload_bits == 8 * size
         assert layout.fields["sequence"] == int.from_bytes(number, "little")
@@ -291,6 +340,7 @@ def test_few_layouts_are_kept():
         (lambda: turboeq.waveform("burst", code_rate=0.5), "code_rate is 0.5; .* '1/2'"),
         (lambda: turboeq.waveform("burst", code_rate="1/3"), "it must be 'ldpc' at the code rate"),
         (lambda: turboeq.waveform("burst", code="turbo"), "code is 'turbo'; .* 'ldpc'"),
+        (lambda: turboeq.waveform("burst", streams=5), "streams is 5; .* 1 to 4"),
         (lambda: turboeq.Transmitter(BURST).bursts("text"), "payload is 'text'; it must be bytes"),
         (lambda: turboeq.Transmitter(BURST).bursts(b"x", -1), "sequence is -1"),
         (lambda: BURST.layout_named("qpsk"), "mode is 'qpsk'; .* 'qpsk 1/2, 1024 bytes'"),

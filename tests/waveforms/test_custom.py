@@ -11,6 +11,7 @@ from gnuradio import blocks, digital, fec, gr, turboeq
 from gnuradio.turboeq import cli
 from gnuradio.turboeq.analysis import Scenario, Sweep
 from gnuradio.turboeq.coding.crc import NAMED_CRCS
+from gnuradio.turboeq.coding.sequences import seeded_bits
 from gnuradio.turboeq.waveforms.custom.parts import crc_of
 from impairments import noise, over_the_air, receive
 
@@ -183,6 +184,39 @@ def test_a_file_of_version_1_still_gives_the_same_frame_and_is_what_is_written(t
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
 
 
+def test_a_file_of_version_2_still_gives_the_same_streams_and_is_what_is_written(tmp_path):
+    stored = STORED.with_name("waveform_v2.json")
+    waveform = turboeq.waveform(stored)
+    (symbols,) = turboeq.Transmitter(waveform).bursts(b"Version 2 of a waveform file")
+    assert (
+        zlib.crc32(np.round(7 * symbols).view(np.float32).astype(np.int8).tobytes()) == 3530348351
+    )
+    waveform.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+
+
+def test_streams_take_the_symbols_of_one_codeword_in_turn():
+    options = {"constellation": "8psk", "interleaver": "block:rows=9", "code": "7,5,3"}
+    options |= {"scrambler": LFSR, "scrambled": "interleaved"}
+    one, three = custom(120, **options), custom(40, streams=3, **options)
+    bits = np.random.default_rng(1).integers(0, 2, one.payload_bits)
+    data = three.layout.modulate(bits)[:, len(TRAINING) :]
+    np.testing.assert_array_equal(data.T.ravel(), one.layout.modulate(bits)[len(TRAINING) :])
+
+
+def test_streams_get_known_symbols_of_their_own_unless_they_are_given():
+    probe = {"probe": [1, 1j], "probe_spacing": 10}
+    one, shared = custom(**probe).layout.known, custom(streams=4, **probe).layout.known
+    signs = [1 - 2.0 * seeded_bits(len(one), 200 + stream) for stream in (1, 2, 3)]
+    np.testing.assert_array_equal(shared, one * [np.ones(len(one)), *signs])
+
+    training, probes = [TRAINING, TRAINING[::-1]], [[[1, 1j]], [[-1, 1j]]]
+    given = custom(10, training=training, probe=probes, probe_spacing=10, streams=2).layout.known
+    np.testing.assert_array_equal(
+        given, np.hstack([training, np.zeros((2, 10)), np.squeeze(probes)])
+    )
+
+
 def test_the_commands_take_a_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     waveform = custom(256, crc="crc32", bit_order="msb").save("My Frame.json")
@@ -225,6 +259,9 @@ def test_a_file_of_one_frame_keeps_its_bit_order_in_a_flowgraph(tmp_path):
         ({"interleaver": "block:rows=7"}, "rows is 7; it must be a divisor of 242"),
         ({"interleaver": [2, 0, 1]}, "length is 3; it must be a divisor of 242"),
         ({"interleaver": "random:rows=2"}, "an option of random is 'rows'; it must be seed"),
+        ({"streams": 0}, "streams is 0; .* 1 to 4"),
+        ({"streams": 3, "training": [TRAINING] * 2}, "first dimension of training is 2; .* 3"),
+        ({"streams": 2, "training": [TRAINING, -TRAINING]}, "0 and 1 have nearly the same"),
         ({"probe": [1]}, "probe_spacing is 0"),
         ({"probe_spacing": 8}, "since no probe is given"),
         ({"scrambler": "lfsr:mask=3,length=4"}, "the scrambler's seed is None"),
@@ -240,7 +277,7 @@ def test_a_mistake_is_put_into_words(options, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "a later release"),
+        ('"format_version": 1', '"format_version": 3', "a later release"),
         ("turboeq-waveform", "turboeq-sweep", "not a waveform file"),
         ('"crc"', '"cyc"', "an entry is 'cyc'; it must be one of"),
         ("}", "", "not JSON"),

@@ -1,5 +1,6 @@
 """The project's own packet format, as docs/burst.md specifies it. It must never change."""
 
+import re
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,42 +18,52 @@ from ..coding.sequences import seeded_bits
 from ..modulation import constellation
 from ..support import checks
 from ..support.arrays import Bits, Samples, Symbols
-from .layout import FrameCheck, Layout, to_bits, to_bytes
+from .layout import MAX_STREAMS, FrameCheck, Layout, to_bits, to_bytes
 from .waveform import HeaderDecoder, UnsupportedModeError, Waveform
 
 MAX_PAYLOAD_BYTES = 4096
 SEQUENCE_NUMBERS = 2**32
 
-# The header names each by its place here. A code's place is the version less 1.
+# The header names each by its place here.
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
 CODE_RATES = {"convolutional": ("1/2", "2/3", "3/4"), "ldpc": ("1/2", "2/3", "3/4", "1/3")}
 
+_MODE_NAME = re.compile(r"(\S+) (\S+)(?: (\D+))?(?: (\d+) streams)? (\d+) bytes")
 _GENERATORS = (0o23, 0o35)
 _PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 0, 1), "3/4": (1, 1, 0, 1, 1, 0)}
-_HEADER = struct.Struct("<BBHI")  # version, modulation and code rate, bytes, sequence
+_HEADER = struct.Struct("<BBHI")  # version, mode, bytes, sequence
 _HEADER_COPIES = 3  # in the modes that outlast a single one
 _PREAMBLE_SYMBOLS = 512
 _SEGMENT_DATA_SYMBOLS = 112
 _PROBE_SYMBOLS = 16
+_TRAINING_SYMBOLS = 192  # for each of several streams: nearly four for each tap of its channel
+_STAGGER = 2  # symbols between the streams' copies of the head, which could otherwise cancel
+_CONVOLUTIONAL_FLAG = 128
 _CRC32_BYTES = 4
-_KNOWN_SEED, _INTERLEAVER_SEED, _WHITENING_SEED = 101, 102, 103
+_KNOWN_SEEDS, _INTERLEAVER_SEED, _WHITENING_SEED = (101, 111, 112, 113), 102, 103
 
 
 class _Mode(NamedTuple):
     modulation: str
     code_rate: str
     code: str = "convolutional"
+    streams: int = 1
 
     @classmethod
     def announced(cls, version: int, byte: int) -> "_Mode":
-        if not 1 <= version <= len(CODE_RATES):
+        if version not in (1, 2):
             raise UnsupportedModeError(f"burst version {version}")
-        code, (modulation, rate) = list(CODE_RATES)[version - 1], divmod(byte, 16)
-        if version > 1 and rate >= 4:
-            raise UnsupportedModeError(f"a burst of {rate // 4 + 1} streams")
+        code, streams = "convolutional", 1
+        if version == 2:
+            streams, byte = 1 + (byte >> 2 & 3), byte & ~(3 << 2)
+            if streams > 1 and byte >= _CONVOLUTIONAL_FLAG:
+                byte -= _CONVOLUTIONAL_FLAG
+            else:
+                code = "ldpc"
+        modulation, rate = divmod(byte, 16)
         if modulation >= len(MODULATIONS) or rate >= len(CODE_RATES[code]):
             raise UnsupportedModeError(f"burst modulation {modulation} with code rate {rate}")
-        return cls(MODULATIONS[modulation], CODE_RATES[code][rate], code)
+        return cls(MODULATIONS[modulation], CODE_RATES[code][rate], code, streams)
 
     def announcement(self) -> tuple[int, int]:
         """The header's first two bytes."""
@@ -61,8 +72,11 @@ class _Mode(NamedTuple):
         if self.code_rate == "1/3" and code != "ldpc":
             checks.refuse("code", code, "'ldpc' at the code rate 1/3")
         rate = checks.choice("code_rate", self.code_rate, CODE_RATES[code])
-        version = list(CODE_RATES).index(code) + 1
-        return version, 16 * MODULATIONS.index(modulation) + CODE_RATES[code].index(rate)
+        streams = checks.whole_number("streams", self.streams, 1, MAX_STREAMS)
+        byte = 16 * MODULATIONS.index(modulation) + 4 * (streams - 1) + CODE_RATES[code].index(rate)
+        if code == "ldpc":
+            return 2, byte
+        return (1, byte) if streams == 1 else (2, _CONVOLUTIONAL_FLAG + byte)
 
     @property
     def header_copies(self) -> int:
@@ -79,9 +93,10 @@ def burst(
     code_rate: str = "1/2",
     payload_bytes: int = 1024,
     code: str = "convolutional",
+    streams: int = 1,
 ) -> Waveform:
     """The options choose what is sent; a receiver reads the mode from each header."""
-    layout = _layout(_Mode(modulation, code_rate, code), payload_bytes)
+    layout = _layout(_Mode(modulation, code_rate, code, streams), payload_bytes)
     return BurstWaveform("burst", layout, channel_length=52, max_doppler=0.0025)
 
 
@@ -118,10 +133,11 @@ class BurstWaveform(Waveform):
             yield _layout(mode, len(part), number).modulate(to_bits(part))
 
     def _named(self, name: str) -> tuple[_Mode, int]:
-        words = str(name).replace(",", " ").split()
-        if len(words) not in (4, 5) or not words[-2].isdecimal() or words[-1] != "bytes":
+        match = _MODE_NAME.fullmatch(" ".join(str(name).replace(",", " ").split()))
+        if not match:
             checks.refuse("mode", name, f"of the form {self.layout.mode!r}")
-        return _Mode(*words[:-2]), int(words[-2])
+        modulation, rate, code, streams, size = match.groups()
+        return _Mode(modulation, rate, code or "convolutional", int(streams or 1)), int(size)
 
 
 class _HeaderCheck(FrameCheck):
@@ -162,9 +178,12 @@ def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
     header = _HEADER.pack(version, byte, size, sequence)
 
     shared = _shared_layout(mode, size)
-    head = _head(header, mode.header_copies)
+    head, known = _head(header, mode.header_copies), shared.known.copy()
+    # To a receiver that has yet to read their number, the streams are echoes of one.
+    for stream, row in enumerate(np.atleast_2d(known)):
+        row[_STAGGER * stream :][: len(head)] = head
     return shared.variant(
-        known=np.concatenate([head, shared.known[len(head) :]]),
+        known=known,
         check=_PayloadCheck(header, shared.check.added_bits),
         fields={"version": version, "payload_bytes": size, "sequence": sequence},
     )
@@ -185,14 +204,16 @@ def _shared_layout(mode: _Mode, size: int) -> Layout:
         code: Code = RepeatAccumulateCode(mode.code_rate)
     else:
         code = ConvolutionalCode(_GENERATORS, puncture=_PUNCTURING[mode.code_rate])
-    per_symbol = constellation(mode.modulation).bits_per_symbol
+    start = _header_layout(mode.header_copies).frame_symbols
+    if mode.streams > 1:
+        name += f", {mode.streams} streams"
+        start += _TRAINING_SYMBOLS * mode.streams
+    at_once = constellation(mode.modulation).bits_per_symbol * mode.streams
     added = next(
-        bits
-        for bits in count(8 * _CRC32_BYTES)
-        if code.coded_bits(8 * size + bits) % per_symbol == 0
+        bits for bits in count(8 * _CRC32_BYTES) if code.coded_bits(8 * size + bits) % at_once == 0
     )
-    start, check = _header_layout(mode.header_copies).frame_symbols, _PayloadCheck(b"", added)
-    return _section(f"{name}, {size} bytes", start, mode.modulation, code, 8 * size, check)
+    name, check = f"{name}, {size} bytes", _PayloadCheck(b"", added)
+    return _section(name, start, mode.modulation, code, 8 * size, check, mode.streams)
 
 
 @cache
@@ -212,18 +233,29 @@ def _header_layout(copies: int) -> Layout:
 
 
 def _section(
-    mode: str, start: int, modulation: str, code: Code, bits: int, check: FrameCheck
+    mode: str,
+    start: int,
+    modulation: str,
+    code: Code,
+    bits: int,
+    check: FrameCheck,
+    streams: int = 1,
 ) -> Layout:
     """One codeword from the position `start`, in segments that each end in a probe."""
     points, coded_bits = constellation(modulation), code.coded_bits(bits + check.added_bits)
-    data = np.arange(coded_bits // points.bits_per_symbol)
+    data = np.arange(coded_bits // (points.bits_per_symbol * streams))
     positions = start + data + _PROBE_SYMBOLS * (data // _SEGMENT_DATA_SYMBOLS)
     length = int(positions[-1]) + 1 + _PROBE_SYMBOLS
-    known = constellation("qpsk").map(seeded_bits(2 * length, _KNOWN_SEED))
-    known[positions] = 0
+    known = np.array(
+        [
+            constellation("qpsk").map(seeded_bits(2 * length, seed))
+            for seed in _KNOWN_SEEDS[:streams]
+        ]
+    )
+    known[:, positions] = 0
     return Layout(
         mode=mode,
-        known=known,
+        known=known if streams > 1 else known[0],
         constellation=points,
         code=code,
         interleaver=Interleaver.random(coded_bits, _INTERLEAVER_SEED),

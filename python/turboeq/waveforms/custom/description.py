@@ -11,9 +11,10 @@ import numpy as np
 from ... import modulation
 from ...coding import Code, Interleaver
 from ...coding.ldpc import LdpcCode
+from ...coding.sequences import seeded_bits
 from ...support import checks
 from ...support.arrays import Array
-from ..layout import MAX_FRAME_SYMBOLS, BitOrder, Layout
+from ..layout import MAX_FRAME_SYMBOLS, MAX_STREAMS, BitOrder, Layout, dealt
 from ..waveform import Waveform
 from . import parts
 from .stored import read_description, write_description
@@ -22,6 +23,8 @@ SCRAMBLED = ("information", "coded", "interleaved", "symbols")
 _BIT_ORDERS: dict[str, BitOrder] = {"lsb": "little", "msb": "big"}
 _MAX_DATA_SYMBOLS = MAX_FRAME_SYMBOLS // 4
 _SUGGESTIONS_WITHIN = 64  # sizes of codeword that are tried for one that fills whole symbols
+_SIGN_SEED = 200  # plus the stream's number
+_MOST_ALIKE = 0.9  # the correlation of two streams' training; at 1 their channels are one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +54,7 @@ def custom_waveform(
     bit_order: str = "lsb",
     rolloff: float = 0.35,
     channel_length: int | None = None,
+    streams: int = 1,
 ) -> CustomWaveform:
     """Training, then one codeword with probes among its symbols.
 
@@ -76,14 +80,22 @@ def custom_waveform(
             of initial, final_xor, reflected and low_byte_first.
         bit_order: Which bit of a byte is sent first: "lsb" or "msb".
         channel_length: The default bound on the delay spread. Default: 16, or a quarter of the
-            training if that is less.
+            training, over the number of streams, if that is less.
+        streams: How many are sent at once, each with `data_symbols`. They take the codeword's
+            symbols in turn. `training` and `probe` may have one more dimension, first, to give
+            each stream its own; otherwise all but the first stream change their signs at random.
     """
     given = dict(locals())
-    given["training"] = training = parts.known_symbols("training", training)
-    given["probe"] = probe = parts.known_symbols("probe", probe, dimensions=2)
-    checks.whole_number("the number of training symbols", len(training), 4)
+    has_several = checks.whole_number("streams", streams, 1, MAX_STREAMS) > 1
+    given["training"] = training = parts.known_symbols("training", training, 1 + has_several)
+    given["probe"] = probe = parts.known_symbols("probe", probe, 2 + has_several)
+    trained = checks.whole_number("the number of training symbols", training.shape[-1], 4 * streams)
     checks.whole_number("data_symbols", data_symbols, 1, _MAX_DATA_SYMBOLS)
-    known = _known(training, data_symbols, probe, probe_spacing, closing_probe)
+    layouts = zip(
+        _each("training", training, 1, streams), _each("probe", probe, 2, streams), strict=True
+    )
+    known = np.array([_known(t, data_symbols, p, probe_spacing, closing_probe) for t, p in layouts])
+    _tell_apart(known, trained, training.ndim == 1, probe.ndim < 3)
     if isinstance(constellation, str):
         points = modulation.constellation(constellation)
     else:
@@ -94,21 +106,25 @@ def custom_waveform(
     encoder = parts.code_of(code)
     if isinstance(encoder, LdpcCode):
         given["code"] = encoder.matrix.tolil().rows.tolist()
-    information = _information_bits(encoder, data_symbols, points.bits_per_symbol)
+    width = points.bits_per_symbol * streams
+    information = _information_bits(encoder, data_symbols, width)
     check = _check(crc, information, bit_order)
-    order = parts.interleaver_of(interleaver, data_symbols * points.bits_per_symbol)
+    order = parts.interleaver_of(interleaver, data_symbols * width)
     payload_bits = information - check.added_bits
+    scrambling = _scrambling(scrambler, scrambled, encoder, information, order)
+    if "scrambler" in scrambling:  # every stream's starts anew
+        scrambling["scrambler"] = np.resize(scrambling["scrambler"], data_symbols)
     layout = Layout(
-        mode=f"{payload_bits} bits in {len(known)} symbols",
+        mode=f"{payload_bits} bits in {f'{streams} x ' * has_several}{known.shape[1]} symbols",
         known=known,
         constellation=points,
         code=encoder,
-        interleaver=order,
+        interleaver=dealt(order, points.bits_per_symbol, streams),
         payload_bits=payload_bits,
         check=check,
-        **_scrambling(scrambler, scrambled, encoder, information, order),
+        **scrambling,
     )
-    bound = min(16, len(training) // 4) if channel_length is None else channel_length
+    bound = min(16, trained // (4 * streams)) if channel_length is None else channel_length
     return CustomWaveform("custom", layout, (), bound, rolloff, description=given)
 
 
@@ -126,8 +142,30 @@ def load_waveform(path: str | os.PathLike[str], **changes: Any) -> CustomWavefor
         raise ValueError(f"{path}: {error}") from error
 
 
+def _each(name: str, symbols: Array, dimensions: int, streams: int) -> list[Array]:
+    """Each stream's, of symbols that have so many dimensions if they are given once for all."""
+    if symbols.ndim <= dimensions:
+        return [symbols] * streams
+    if len(symbols) != streams:
+        checks.refuse(f"the first dimension of {name}", len(symbols), f"{streams}, as streams is")
+    return list(symbols)
+
+
+def _tell_apart(known: Array, trained: int, shares_training: bool, shares_probes: bool) -> None:
+    """Change signs in what the streams share, since equal symbols would show only one channel."""
+    is_shared = np.where(np.arange(known.shape[1]) < trained, shares_training, shares_probes)
+    for stream in range(1, len(known)):
+        known[stream, is_shared & (seeded_bits(known.shape[1], _SIGN_SEED + stream) == 1)] *= -1
+    units = known[:, :trained] / np.linalg.norm(known[:, :trained], axis=1, keepdims=True)
+    for first, second in np.argwhere(np.triu(abs(units @ units.conj().T), 1) > _MOST_ALIKE):
+        raise ValueError(
+            f"streams {first} and {second} have nearly the same training, so their channels cannot"
+            " be told apart: give each its own"
+        )
+
+
 def _known(training: Array, count: int, probe: Array, spacing: int, is_closed: bool) -> Array:
-    """The frame, with 0 where data goes."""
+    """One stream's frame, with 0 where data goes."""
     is_closed = checks.flag("closing_probe", is_closed)
     if not probe.size:
         if spacing != 0:

@@ -18,7 +18,8 @@ class CustomDialog:
 
     def waveform(self) -> CustomWaveform:
         fields = self._fields
-        same = {name: fields[name] for name in inspect.signature(custom_waveform).parameters}
+        arguments = inspect.signature(custom_waveform).parameters
+        same = {name: value for name, value in fields.items() if name in arguments}
         form, digits = ("{}:", "o") if fields["notation"] == "octal" else ("gr-fec:{},", "d")
         polynomials = form.format(",".join(format(p, digits) for p in fields["polynomials"]))
         codes = {

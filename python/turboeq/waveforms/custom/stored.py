@@ -11,7 +11,7 @@ import numpy as np
 from ...support import checks
 
 FORMAT = "turboeq-waveform"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added streams
 ENDING = ".json"
 
 
@@ -21,6 +21,9 @@ def write_description(path: str | os.PathLike[str], description: Mapping[str, An
     if target.suffix.lower() != ENDING:
         checks.refuse("a waveform file's name", str(path), f"one that ends in {ENDING}")
     entries = {"format": FORMAT, "format_version": FORMAT_VERSION, **description}
+    if entries["streams"] == 1:  # then earlier releases can read it too
+        del entries["streams"]
+        entries["format_version"] = 1
     lines = [f' "{name}": {json.dumps(value, default=_plain)}' for name, value in entries.items()]
     try:
         if target.exists() and (old := target.read_bytes()) and FORMAT.encode() not in old:
