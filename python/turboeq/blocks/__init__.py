@@ -6,8 +6,9 @@ from .loop import ctw_equalizer, loop_deinterleaver, loop_interleaver, loop_siso
 from .modem import burst_receiver, burst_transmitter
 from .monitor import equalizer_monitor
 from .payload_files import payload_file_sink, payload_file_source
+from .recording import recording_source
 from .sinks import ber_sink
-from .sources import channel_model_source, frame_source, recording_source
+from .sources import channel_model_source, frame_source
 from .synchronizer import burst_synchronizer
 
 __all__ = [

@@ -1,8 +1,6 @@
-"""Sources: seeded test frames, clean or through a channel, and recordings."""
+"""Sources: seeded test frames, clean or through a channel."""
 
 import itertools
-import os
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from numbers import Complex
@@ -16,13 +14,12 @@ from ..channels.disturbance import taken_apart
 from ..coding.sequences import checked_seed, seeded_payload
 from ..link import Transmitter
 from ..link.samples import MAX_BRANCHES
-from ..recordings import Recording, open_recording
 from ..support import checks
 from ..support.arrays import Bits
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
 from .runtime.base import SourceBlock, sent_layout
-from .runtime.framing import GAP_TAG, Info, Piece, Tag, tagged_frame, with_end_tag
+from .runtime.framing import Info, Piece, tagged_frame, with_end_tag
 
 
 def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[Bits, Info]]:
@@ -139,29 +136,3 @@ def _with_unit_energy(channel: Channel) -> Channel:
     if isinstance(channel, StaticChannel):
         return StaticChannel(channel.taps / np.linalg.norm(channel.taps))
     return channel
-
-
-class recording_source(SourceBlock):
-    """The samples of a file, as complex numbers, with a tag on the last and after each gap.
-
-    Attributes:
-        recording: What `open_recording` makes of the arguments.
-    """
-
-    def __init__(
-        self, path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
-    ) -> None:
-        recording = open_recording(path, format, channel)
-        super().__init__(np.complex64, with_end_tag(_with_gaps(recording)))
-        self.recording = recording
-
-
-def _with_gaps(recording: Recording) -> Iterator[Piece]:
-    gaps, start = deque(sorted(recording.gaps.items())), 0
-    for samples in recording.pieces():
-        tags = []
-        while gaps and gaps[0][0] < start + len(samples):
-            position, lost = gaps.popleft()
-            tags.append(Tag(position - start, GAP_TAG, max(min(lost, 2**62), -1)))
-        yield Piece(samples, tags)
-        start += len(samples)

@@ -39,15 +39,17 @@ def pulse_filter(rolloff: float, samples_per_symbol: int) -> Resampler:
 def shape_pulses(symbols: ArrayLike, passband: Passband, real: bool = False) -> Array:
     """Symbols as samples of the same mean power, with the tails of the first and last pulse.
 
-    The first symbol peaks `pulse_half_span` symbols after the first sample.
+    The first symbol peaks `pulse_half_span` symbols after the first sample. Both are (time,), or
+    (streams, time).
     """
-    row = np.asarray(symbols)
-    if row.ndim != 1 or row.size == 0 or row.dtype.kind not in "iufc":
-        checks.refuse("symbols", symbols, "a row of at least one number")
+    rows = np.asarray(symbols)
+    if rows.ndim not in (1, 2) or rows.size == 0 or rows.dtype.kind not in "iufc":
+        checks.refuse("symbols", symbols, "a row of at least one number, or one for each stream")
     if checks.flag("real", real):
         passband.check_real()
 
-    signal = np.concatenate(list(shaped_pieces(row, passband, shaped_length(len(row), passband))))
+    pieces = shaped_pieces(rows, passband, shaped_length(rows.shape[-1], passband))
+    signal = np.concatenate(list(pieces), axis=-1)
     return np.float32(math.sqrt(2)) * signal.real if real else signal
 
 
@@ -61,8 +63,10 @@ def shaped_pieces(symbols: Symbols, passband: Passband, length: int) -> Iterator
     """The first `length` complex samples of these symbols, and of the silence after them."""
     pulse, tail = pulse_filter(passband.rolloff, 1), pulse_half_span(passband.rolloff)
     step, shift = 1 / passband.samples_per_symbol, passband.carrier / passband.sample_rate
-    padded = History(1)
-    padded.append(symbols[None])
+    rows = np.atleast_2d(symbols)
+    padded = History(len(rows))
+    padded.append(rows)
     for start in range(0, length, PIECE_SAMPLES):
         instants = Instants(-float(tail), step, start, min(start + PIECE_SAMPLES, length))
-        yield mixed(pulse(padded.read(*pulse.span(instants)), instants), shift, start)[0]
+        samples = mixed(pulse(padded.read(*pulse.span(instants)), instants), shift, start)
+        yield samples.reshape(*symbols.shape[:-1], -1)

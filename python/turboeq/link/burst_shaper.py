@@ -55,10 +55,10 @@ class BurstShaper:
         self._gain = np.float32(checks.number("amplitude", amplitude, 0, 1) / self._peak)
 
     def length(self, symbols: Symbols) -> int:
-        return shaped_length(len(symbols) + self._gap, self._passband)
+        return shaped_length(symbols.shape[-1] + self._gap, self._passband)
 
     def pieces(self, symbols: Symbols) -> Iterator[Array]:
-        """`length(symbols)` samples: float32 if real, and complex64 otherwise."""
+        """`length(symbols)` samples of each stream: float32 if real, and complex64 otherwise."""
         for piece in shaped_pieces(self._gain * symbols, self._passband, self.length(symbols)):
             yield piece.real if self._real else piece
 

@@ -35,5 +35,6 @@ def pulse_shape(
 
     The rates, in Hz, need not be in a whole ratio. The tails of the first and last pulse are
     included, so the first symbol peaks max(6, ceil(3 / rolloff)) symbols after the first sample.
+    Symbols of the shape (streams, time) give a row for each stream.
     """
     return shape_pulses(symbols, passband_of(waveform, sample_rate, symbol_rate, carrier), real)

@@ -1,6 +1,7 @@
 """Choosing the reader for a file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,24 +20,33 @@ _LOSSY_ENDINGS = ("ogg", "oga", "opus", "mp3")
 
 
 def open_recording(
-    path: str | os.PathLike[str], format: str | None = None, channel: int | None = None
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    channel: int | Sequence[int] | None = None,
+    channels: int = 1,
 ) -> Recording:
     """A sound file, SigMF, File Meta Sink's or SDRangel's, or bare samples; "-" is standard input.
 
     Args:
         format: Of bare samples. Default: the file's ending. For a file that describes itself, it
             says only whether to read I/Q or real samples.
-        channel: Which one of several to read, from 1. Default: two real channels are I and Q.
+        channel: Which of several to read, from 1: a list of them, or the first of `channels`.
+        channels: How many to read. If the file has twice as many real ones and `channel` picks
+            none, each pair is I and Q.
     """
-    file = Path(path)
+    return Recording.of(Path(path), *open_reader(Path(path), format), channel, channels)
+
+
+def open_reader(path: Path, format: str | None) -> tuple[Reader, bool | None]:
+    """With it, whether the format or the name asks for I/Q; None if neither says."""
     raw = None if format is None else raw_format(format)
-    reader = _reader(file, raw)
+    reader = _reader(path, raw)
     reader.table = replace(
-        reader.table, sample_rate=reader.table.sample_rate or names.rate_in(file.name)
+        reader.table, sample_rate=reader.table.sample_rate or names.rate_in(path.name)
     )
-    if raw is None and names.is_audio(file.name) and not reader.table.is_complex:
+    if raw is None and names.is_audio(path.name) and not reader.table.is_complex:
         raw = FORMAT_BY_NAME["f32"]
-    return Recording.of(file, reader, raw.is_complex if raw else None, channel)
+    return reader, raw.is_complex if raw else None
 
 
 def _reader(path: Path, format: RawFormat | None) -> Reader:

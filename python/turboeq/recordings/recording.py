@@ -1,7 +1,7 @@
 """What every kind of recording offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -76,35 +76,52 @@ class Recording:
     is_complex: bool
     length: int | None
     _reader: Reader = field(repr=False)
-    _column: int = field(repr=False)
+    _columns: Sequence[int] = field(repr=False)
     faults: Faults = field(default_factory=Faults, repr=False)
 
     @classmethod
     def of(
-        cls, path: Path, reader: Reader, is_complex: bool | None, channel: int | None
+        cls,
+        path: Path,
+        reader: Reader,
+        is_complex: bool | None,
+        channel: int | Sequence[int] | None,
+        channels: int = 1,
     ) -> "Recording":
-        """Choose among a file's columns. Two real channels are I and Q unless told otherwise."""
-        table = reader.table
-        width = 2 if table.is_complex else 1
-        channels = table.columns // width
+        """Choose among a file's columns, as `open_recording` describes."""
+        table, channels = reader.table, checks.whole_number("channels", channels, 1, MAX_CHANNELS)
         if table.is_complex and is_complex is False:
             raise RecordingError(f"{path} says that it holds I/Q; leave out the format (--format)")
+        if is_complex is False and channel is None:
+            channel = 1
         if is_complex is None:
-            is_complex = table.is_complex or (channels == 2 and channel is None)
-        elif not is_complex:
-            channel = 1 if channel is None else channel
-        if is_complex and not table.is_complex:
-            if channels != 2 or channel is not None:
-                raise RecordingError(
-                    f"{path} has {channels} channel(s), but I/Q takes both of exactly 2; "
-                    "leave out the format (--format)"
-                )
-        elif channel is None and channels > 1:
+            is_complex = table.is_complex or (channel is None and table.columns == 2 * channels)
+        width = 1 + is_complex
+        held, odd = divmod(table.columns, width)
+        if odd:
             raise RecordingError(
-                f"{path} has {channels} channels; give the one to read (--use-channel), from 1"
+                f"{path} has {table.columns} channel(s), but I/Q takes them in pairs; "
+                "leave out the format (--format)"
             )
-        chosen = checks.whole_number("channel", 1 if channel is None else channel, 1, channels)
-        return cls(path, table.sample_rate, is_complex, table.rows, reader, width * (chosen - 1))
+        if channel is None and held > channels:
+            raise RecordingError(
+                f"{path} has {held} channels; give those to read (--use-channel), from 1"
+            )
+        if channels > held:
+            raise RecordingError(f"{path} has {held} channel(s), and {channels} are to be read")
+        if not isinstance(channel, Sequence):
+            first = checks.whole_number("channel", 1 if channel is None else channel, 1, held)
+            channel = range(first, first + channels)
+        chosen = [checks.whole_number("channel", each, 1, held) for each in channel]
+        if not chosen or len(set(chosen)) < len(chosen):
+            checks.refuse("channel", channel, "one or more, each named once")
+        columns = [width * (each - 1) + part for each in chosen for part in range(width)]
+        return cls(path, table.sample_rate, is_complex, table.rows, reader, columns)
+
+    @property
+    def channels(self) -> int:
+        """How many are read."""
+        return len(self._columns) // (1 + self.is_complex)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -119,6 +136,7 @@ class Recording:
     def pieces(self) -> Iterator[Array]:
         """The samples in order, full scale 1: complex64 for I/Q and float32 otherwise.
 
+        They are (time,) for one channel, and (channels, time) for several.
         A pipe can be read once. While it waits it gives empty pieces, so that a caller can stop.
         After a retune within the band, the samples are shifted back to the earlier centre.
         """
@@ -126,7 +144,9 @@ class Recording:
         retunes = Retunes(self._reader.frequencies, self.sample_rate if self.is_complex else None)
         self.faults.notes += self._reader.notes + retunes.notes
         for rows in self._reader.rows(self.faults):
-            numbers = np.ascontiguousarray(rows[:, self._column :][:, : 1 + self.is_complex])
-            samples = (numbers.view(np.complex64) if self.is_complex else numbers)[:, 0]
+            is_all = self._columns == list(range(rows.shape[1]))
+            numbers = np.ascontiguousarray(rows) if is_all else rows.take(self._columns, axis=1)
+            samples = numbers.view(np.complex64) if self.is_complex else numbers
             self.faults.count(samples, self._reader.table.clips_at)
-            yield retunes.undone(samples, self.faults.samples - len(samples))
+            undone = retunes.undone(samples.T, self.faults.samples - len(samples))
+            yield undone if self.channels > 1 else undone[0]

@@ -45,16 +45,16 @@ class Retunes:
         self.notes = [f"{what}: {count}." for what, count in counts.items() if count]
 
     def undone(self, samples: Array, position: int) -> Array:
-        """`samples` begin at `position`."""
+        """`samples`, (channels, time), begin at `position`."""
         if not any(self._shifts):
             return samples
-        samples, end = samples.copy(), position + len(samples)
+        samples, end = samples.copy(), position + samples.shape[1]
         first = max(bisect.bisect(self._starts, position) - 1, 0)
         for index in range(first, bisect.bisect_left(self._starts, end)):
             stop = min([end, *self._starts[index + 1 : index + 2]])
             times = np.arange(max(self._starts[index], position), stop)
             with np.errstate(invalid="ignore", over="ignore"):  # A file may hold infinity.
-                samples[times - position] *= np.exp(2j * np.pi * self._phase(index, times))
+                samples[:, times - position] *= np.exp(2j * np.pi * self._phase(index, times))
         return samples
 
     def _phase(self, index: int, times: Any) -> Any:

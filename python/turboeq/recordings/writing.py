@@ -25,20 +25,31 @@ class Destination:
 
     Args:
         format: Default: the file's ending; 16 bits in a sound file; floats in SigMF.
-        prefers_real: Whether a sound file with no `format` is mono, and not I/Q.
+        prefers_real: Whether a sound file with no `format` holds real samples, and not I/Q.
+        channels: How many are written side by side. In a sound file, I/Q takes two for each.
 
     Attributes:
         files: All that will be written.
     """
 
     def __init__(
-        self, path: Path, sample_rate: float, format: str | None = None, prefers_real: bool = False
+        self,
+        path: Path,
+        sample_rate: float,
+        format: str | None = None,
+        prefers_real: bool = False,
+        channels: int = 1,
     ) -> None:
-        self._path, self._sample_rate = path, sample_rate
+        self._path, self._sample_rate, self._channels = path, sample_rate, channels
         self._ending = path.suffix[1:].lower()
         is_pair = path.suffix.lower() in (META, DATA)
         self._is_sigmf = is_pair or is_archive(path)
         self.files = pair_of(path) if is_pair else (path,)
+        if channels > 1 and not (self._is_sigmf or self._ending in _SUBTYPES):
+            raise ValueError(
+                f"bare samples cannot hold {channels} channels; "
+                f"in place of {path}, give a file that ends in .wav, .flac or .sigmf-meta"
+            )
         if format is not None:
             self._format = raw_format(format)
         elif self._ending in _SUBTYPES:
@@ -60,21 +71,26 @@ class Destination:
 
     @contextmanager
     def open(self, description: str = "") -> Iterator[Callable[[Array], None]]:
-        """Gives a function that writes complex64 or float32 samples of full scale 1."""
+        """Gives a function that writes complex64 or float32 samples of full scale 1.
+
+        It takes (time,) for one channel, and (channels, time) for several.
+        """
         format = self._format
         if self._ending in _SUBTYPES:
             with sound_writer(
                 self._path,
                 samplerate=round(self._sample_rate),
-                channels=1 + format.is_complex,
+                channels=self._channels * (1 + format.is_complex),
                 format=self._ending,
                 subtype=_SUBTYPES[self._ending][format.number_type[-2:]],
             ) as write:
-                yield write
+                yield lambda samples: write(samples.T)
             return
         with (
-            sigmf_output(self._path, describe(format, self._sample_rate, description))
+            sigmf_output(
+                self._path, describe(format, self._sample_rate, description, self._channels)
+            )
             if self._is_sigmf
             else Output(self._path)
         ) as output:
-            yield lambda samples: output.write_all(format.encode(samples))
+            yield lambda samples: output.write_all(format.encode(samples.T))

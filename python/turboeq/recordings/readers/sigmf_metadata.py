@@ -87,7 +87,7 @@ class Metadata:
         return [(start, min(stop, end) - start) for start, stop in runs if start < min(stop, end)]
 
 
-def describe(format: RawFormat, sample_rate: float, description: str) -> Any:
+def describe(format: RawFormat, sample_rate: float, description: str, channels: int) -> Any:
     """The `sigmf.SigMFFile` of a new recording."""
     from sigmf import SigMFFile  # slow to import, and other formats work without it
 
@@ -95,6 +95,7 @@ def describe(format: RawFormat, sample_rate: float, description: str) -> Any:
     fields = {
         "core:datatype": f"{'rc'[format.is_complex]}{kind}{bits}{'_le' if bits > 8 else ''}",
         "core:sample_rate": sample_rate,
+        "core:num_channels": channels,
         "core:description": description,
         "core:recorder": f"turboeq {__version__}",
     }
