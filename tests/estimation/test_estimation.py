@@ -20,43 +20,42 @@ def gaussian(rng, *shape):
     return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
 
 
-def delayed(signal, delays, before=0):
-    """(time, delays)"""
-    padded = np.concatenate([np.full(99, before), signal, np.zeros(99)])
-    return padded[99 + np.arange(len(signal))[:, None] - delays]
+def delayed(signals, paths, before=0):
+    """(time, paths)"""
+    padded = np.pad(signals, ((0, 0), (99, 99)), constant_values=((0, 0), (before, 0)))
+    return padded[paths.streams, 99 + np.arange(signals.shape[1])[:, None] - paths.delays]
 
 
 @pytest.mark.parametrize("rows", [1, 5])
 def test_filters_equal_their_sums(rows):
-    rng, delays = np.random.default_rng(1), np.array([-20, 0, 3, 41])
-    values, signal, other = gaussian(rng, rows, 4), gaussian(rng, 80), gaussian(rng, 80)
+    rng = np.random.default_rng(1)
+    paths = taps.Paths(np.array([0, 0, 1, 1]), np.array([-20, 3, 0, 41]))
+    values, signal, other = gaussian(rng, rows, 4), gaussian(rng, 2, 80), gaussian(rng, 80)
     each = np.broadcast_to(values, (5, 4)).repeat(16, axis=0)
     close = {"rtol": 1e-4, "atol": 1e-4}
 
-    expected = (each * delayed(signal, delays)).sum(axis=1)
-    np.testing.assert_allclose(taps.convolve(values, delays, signal), expected, **close)
-    expected = (abs(each) * delayed(abs(signal), delays, before=2)).sum(axis=1)
-    found = taps.convolve_powers(abs(values), delays, abs(signal), 2.0)
+    expected = (each * delayed(signal, paths)).sum(axis=1)
+    np.testing.assert_allclose(taps.convolve(values, paths, signal), expected, **close)
+    expected = (abs(each) * delayed(abs(signal), paths, before=2)).sum(axis=1)
+    found = taps.convolve_powers(abs(values), paths, abs(signal), 2.0)
     np.testing.assert_allclose(found, expected, **close)
-    products = delayed(signal, delays).conj() * other[:, None]
-    found = taps.correlate(signal, delays, other, 80 // rows)
+    products = delayed(signal, paths).conj() * other[:, None]
+    found = taps.correlate(signal, paths, other, 80 // rows)
     np.testing.assert_allclose(found, products.reshape(rows, -1, 4).sum(axis=1), **close)
-    found = taps.correlate_powers(abs(signal), delays, abs(other))
+    found = taps.correlate_powers(abs(signal), paths, abs(other))
     np.testing.assert_allclose(found, abs(products).reshape(5, -1, 4).sum(axis=1), **close)
 
 
 def test_solver_finds_the_posterior_mean():
-    rng, delays = np.random.default_rng(2), np.array([0, 2, 7])
+    rng, paths = np.random.default_rng(2), taps.Paths(np.array([0, 0, 1]), np.array([0, 7, 2]))
     basis, powers = rng.standard_normal((20, 4), np.float32), np.float32([1, 0.1, 0.001])
-    means, weights = gaussian(rng, 320), rng.uniform(0, 2, 320).astype("f")
-    design = (basis.repeat(16, axis=0)[..., None] * delayed(means, delays)[:, None]).reshape(
-        320, -1
-    )
+    means, weights = gaussian(rng, 2, 320), rng.uniform(0, 2, 320).astype("f")
+    design = (basis.repeat(16, axis=0)[..., None] * delayed(means, paths)[:, None]).reshape(320, -1)
     samples = (design @ gaussian(rng, 12) + gaussian(rng, 320)).astype("F")
     precision = design.conj().T * weights @ design + np.diag(np.tile(1 / powers, 4))
     expected = np.linalg.solve(precision, design.conj().T @ (weights * samples))
     variances = (1 / precision.diagonal().real).reshape(4, 3).astype("f")
-    model = FadingModel(1, 0.0, basis, delays, powers, variances, gaussian(rng, 4, 3))
+    model = FadingModel(1, 0.0, basis, paths, powers, variances, gaussian(rng, 4, 3))
 
     found = solve_taps(samples, means, weights, model)
 
@@ -90,9 +89,14 @@ def receive(waveform, channel, noise, length, seed=5, **options):
     return ChannelTracker(samples, waveform.layout, length, **options), reception, known
 
 
+def taps_over(times, tracker, length):
+    """Of the first branch and stream: (times, length)."""
+    return np.array([tracker.estimate.taps_at(time, length)[0, 0] for time in times]) * tracker.gain
+
+
 def tap_error(tracker, reception):
     times = 16 * np.arange(40, reception.taps.shape[1] - 2) if reception.taps.shape[1] > 1 else [0]
-    found = tracker.estimate.taps_at(np.array(times), 200) * tracker.gain
+    found = taps_over(times, tracker, 200)[None]
     found[..., : reception.taps.shape[2]] -= reception.taps[:, np.array(times) // 16]
     return np.mean(np.sum(abs(found) ** 2, axis=2))
 
@@ -101,7 +105,7 @@ def test_without_shrinking_the_estimate_is_least_squares():
     tracker, reception, _ = receive(PAPER, RandomChannel(8), 0.1, 8, shrink=False)
     design = convolution_matrix(PAPER.layout.known[:1024], 8)[7:1024]
     expected = np.linalg.lstsq(design, reception.samples[0, 7:1024], rcond=None)[0]
-    found = tracker.estimate.taps_at(np.array([0]), 8)[0, 0] * tracker.gain
+    found = taps_over([0], tracker, 8)[0]
     np.testing.assert_allclose(found, expected, atol=3e-3)
     assert tracker.estimate.snr_db == pytest.approx(10, abs=0.4)
     assert not tracker.is_moving
@@ -130,7 +134,7 @@ def test_tracking_speed_follows_the_fading(spread_hz):
     assert 0.5 < tracker.estimate.coherence / true_coherence < 2
     # Up to a phase that all the taps share, which the tracker may take out of the samples.
     times = np.arange(480, 4000, 16)
-    found = tracker.estimate.taps_at(times, channel.length)[0] * tracker.gain
+    found = taps_over(times, tracker, channel.length)
     true = reception.taps[0, times // 16]
     turns = np.exp(1j * np.angle(np.sum(true * found.conj(), axis=1, keepdims=True)))
     assert np.mean(np.sum(abs(found * turns - true) ** 2, axis=1)) < 0.03

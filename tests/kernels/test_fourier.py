@@ -40,7 +40,7 @@ def test_filtering_in_blocks_is_convolution(stretch, is_moving):
     size = len(blocks.taper)
     response = transformed(np.roll(np.pad(taps, (0, size - 5)), -2)).real
     gains = 1 + is_moving * (np.arange(len(signal)) // stretch)
-    responses = np.outer(np.unique(gains), response).astype(np.float32)
+    responses = np.outer(np.unique(gains), response).astype(np.complex64)[:, None, None]
     expected = gains * np.convolve(signal, taps, "same")
-    np.testing.assert_allclose(filter_complex(blocks, signal, responses), expected, atol=1e-4)
-    np.testing.assert_allclose(filter_real(blocks, signal, responses), expected.real, atol=1e-4)
+    for apply, wanted in ((filter_complex, expected), (filter_real, expected.real)):
+        np.testing.assert_allclose(apply(blocks, signal[None], responses)[0], wanted, atol=1e-4)

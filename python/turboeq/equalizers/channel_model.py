@@ -1,7 +1,8 @@
 """What the equalizers that work from a channel share: the channel, known or estimated.
 
 They see a frame as G = Hᴴ W H and Hᴴ W y over its data symbols alone, which lose nothing
-(Ungerboeck, 1974). Branches, probes, scrambling, moving taps and uneven noise all end there.
+(Ungerboeck, 1974). Branches, probes, scrambling, moving taps and uneven noise all end there. So do
+streams, whose symbols take turns, which keeps G a band.
 """
 
 import math
@@ -15,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from ..estimation import ChannelEstimate, ChannelTracker, Outcome
 from ..estimation.estimate import BranchEstimate
-from ..estimation.taps import SEGMENT
+from ..estimation.taps import SEGMENT, Paths
 from ..kernels.jit import kernel
 from ..support import checks
 from ..support.arrays import Array, Llrs, Samples, Symbols, power
 from ..waveforms import Layout
+from ..waveforms.placement import assemble
 from .interface import Diagnostics, Equalizer, FrameEqualizer
 
 MAX_BAND_ENTRIES = 2**24
@@ -42,7 +44,8 @@ class ModelEqualizer(Equalizer):
 
     Attributes:
         channel: The true taps, for the known-channel mode: (length,), (branches, length), or
-            (branches, times, length) with one time for every 16 samples.
+            (branches, times, length) with one time for every 16 samples. For several streams:
+            (branches, streams, times, length).
         noise: The true noise variance, given with `channel`: one number, or one a sample.
         reestimate: Refit an estimated channel to the decoder's soft symbols on every pass.
     """
@@ -56,14 +59,14 @@ class ModelEqualizer(Equalizer):
         if self.channel is None and self.noise is None:
             return
         taps = _finite_array("channel", self.channel, np.complex64)
-        if not 1 <= taps.ndim <= 3 or not taps.any():
-            shapes = "(length,), (branches, length) or (branches, times, length)"
+        if not 1 <= taps.ndim <= 4 or not taps.any():
+            shapes = "(length,), (branches, length) or (branches, [streams,] times, length)"
             checks.refuse("channel", self.channel, f"taps that are not all zero, shaped {shapes}")
         noise = _finite_array("noise", self.noise, np.float64)
         if noise.ndim > 2 or noise.min() < 0:
             checks.refuse("noise", self.noise, "a variance of at least 0, or one a sample")
         object.__setattr__(
-            self, "channel", taps if taps.ndim == 3 else np.atleast_2d(taps)[:, None]
+            self, "channel", taps if taps.ndim >= 3 else np.atleast_2d(taps)[:, None]
         )
         object.__setattr__(self, "noise", np.atleast_2d(noise))
 
@@ -80,13 +83,14 @@ class ModelEqualizer(Equalizer):
             checks.refuse(name, length, f"at most {longest} for {self.describe_limit(layout)}")
 
     def longest_taken(self, layout: Layout) -> int:
-        return min(MAX_BAND_ENTRIES // len(layout.data_positions), self.longest_channel(layout))
+        entries_a_tap = layout.streams * layout.data_symbols
+        return min(MAX_BAND_ENTRIES // entries_a_tap, self.longest_channel(layout))
 
     def longest_channel(self, layout: Layout) -> int:
         return MAX_BAND_ENTRIES
 
     def describe_limit(self, layout: Layout) -> str:
-        return f"this equalizer on a frame of {len(layout.data_positions)} data symbols"
+        return f"this equalizer on a frame of {layout.data_symbols} data symbols"
 
     @abstractmethod
     def detect(self, frame: MatchedFrame, layout: Layout, priors: Llrs) -> tuple[Llrs, Symbols]:
@@ -114,8 +118,11 @@ class _ModelFrame(FrameEqualizer):
             soft = self._layout.constellation.prior(priors).moments()
             if self._tracker.update(soft) != Outcome.KEPT:
                 self._follow(self._tracker)
-        extrinsic, self._symbols = self._settings.detect(self._matched, self._layout, priors)
-        return extrinsic
+        streams, times = self._layout.streams, len(self._layout.data_positions)
+        in_turn = _transposed(priors, streams, times)
+        extrinsic, symbols = self._settings.detect(self._matched, self._layout, in_turn)
+        self._symbols = _transposed(symbols, times, streams)
+        return _transposed(extrinsic, times, streams)
 
     def diagnostics(self) -> Diagnostics:
         seen = Diagnostics(self._channel.snr_db, self._symbols, self._taps())
@@ -130,13 +137,17 @@ class _ModelFrame(FrameEqualizer):
     def _taps(self) -> Array:
         if self._tracker:
             return self._tracker.taps()
-        length, middle = self._channel_length, np.array([self._layout.frame_symbols // 2])
-        reach = max(length, *(int(branch.delays.max()) + 1 for branch in self._channel.branches))
-        return self._channel.taps_at(middle, reach)[:, 0, :length]
+        length, middle = self._channel_length, self._layout.frame_symbols // 2
+        reach = max(length, np.shape(self._settings.channel)[-1])  # type: ignore[arg-type]
+        return self._channel.taps_at(middle, reach)[..., :length]
 
     def _follow(self, tracker: ChannelTracker) -> None:
         self._channel = tracker.estimate
         self._matched = match([trimmed(branch) for branch in self._channel.branches], self._layout)
+
+
+def _transposed(values: Array, rows: int, columns: int) -> Array:
+    return values.reshape(rows, columns, -1).swapaxes(0, 1).ravel()
 
 
 def _finite_array(name: str, values: ArrayLike | None, dtype: type) -> Array:
@@ -152,7 +163,12 @@ def _finite_array(name: str, values: ArrayLike | None, dtype: type) -> Array:
 
 
 def _known_channel(samples: Samples, layout: Layout, taps: Array, noise: Array) -> ChannelEstimate:
-    count, length = samples.shape
+    (count, length), streams = samples.shape, layout.streams
+    if (taps.shape[1] if taps.ndim == 4 else 1) != streams:
+        checks.refuse("the shape of channel", taps.shape, f"(branches, {streams}, times, length)")
+    delays = taps.shape[-1]
+    if taps.ndim == 4:
+        taps = taps.swapaxes(1, 2).reshape(len(taps), -1, streams * delays)
     for name, values, least in (
         ("channel", taps, -(-layout.frame_symbols // SEGMENT)),
         ("noise", noise, layout.frame_symbols),
@@ -166,32 +182,41 @@ def _known_channel(samples: Samples, layout: Layout, taps: Array, noise: Array) 
         energy = float(power(own.astype(complex)).sum(axis=1).mean())
         variances = noise[index % len(noise)].take(np.arange(length), mode="clip")
         variances = np.maximum(variances, _LEAST_NOISE * energy + 1e-300)
-        delays = np.flatnonzero(own.any(axis=0)) if energy else np.zeros(1, np.intp)
+        used = np.flatnonzero(own.any(axis=0)) if energy else np.zeros(1, np.intp)
         precisions = (received != 0) / variances
-        branches.append(BranchEstimate(received, own[:, delays], delays, precisions))
+        branches.append(
+            BranchEstimate(received, own[:, used], Paths(*divmod(used, delays)), precisions)
+        )
         snr += energy / variances.mean()
-    return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)))
+    return ChannelEstimate(branches, streams, 10 * math.log10(max(snr / streams, 1e-6)))
 
 
 def trimmed(branch: BranchEstimate) -> BranchEstimate:
     """Without the faint taps at either end, which would lengthen the channel for nothing."""
-    snrs = power(branch.taps).mean(axis=0) * branch.precisions.mean()
+    streams, delays = branch.paths
+    snrs = np.bincount(delays, power(branch.taps).mean(axis=0)) * branch.precisions.mean()
     kept = np.minimum(snrs.cumsum(), snrs[::-1].cumsum()[::-1]) > _NEGLIGIBLE_ECHOES
-    kept[snrs.argmax()] = True
-    return branch._replace(taps=branch.taps[:, kept], delays=branch.delays[kept])
+    kept[delays[snrs[delays].argmax()]] = True
+    kept = kept[delays]
+    return branch._replace(taps=branch.taps[:, kept], paths=Paths(streams[kept], delays[kept]))
 
 
 def match(branches: Sequence[BranchEstimate], layout: Layout) -> MatchedFrame:
     """Cancel the known symbols, descramble, and combine the branches."""
-    count = len(layout.data_positions)
-    span = max(int(np.ptp(branch.delays)) + 1 for branch in branches)
+    count, streams = layout.data_symbols, layout.streams
+    span = streams * max(int(np.ptp(branch.paths.delays)) + 1 for branch in branches)
     output, band = np.zeros(count, complex), np.zeros((count, span), complex)
-    ranks = layout.spread(np.arange(1, count + 1)) - 1
-    factors = layout.assemble(np.ones(count, np.complex64))
-    for branch in branches:
+    ranks = np.full((streams, layout.frame_symbols), -1)
+    ranks[:, layout.data_positions] = np.arange(count).reshape(-1, streams).T
+    factors = assemble(layout.placement, np.ones(count, np.complex64), 0)
+    for samples, taps, paths, precisions in branches:
+        order = np.lexsort((paths.streams, -paths.delays))  # in which their symbols rank
         _accumulate(
-            (branch.samples, branch.precisions.astype(float)),
-            (np.ascontiguousarray(branch.taps, complex), branch.delays.astype(np.intp)),
+            (samples, precisions.astype(float)),
+            (
+                np.ascontiguousarray(taps[:, order], complex),
+                Paths(*(each[order] for each in paths)),
+            ),
             (ranks, factors),
             output,
             band,
@@ -204,14 +229,14 @@ def match(branches: Sequence[BranchEstimate], layout: Layout) -> MatchedFrame:
 @kernel
 def _accumulate(
     received: tuple[Array, Array],
-    channel: tuple[Array, Array],
+    channel: tuple[Array, Paths],
     frame: tuple[Array, Array],
     output: Array,
     band: Array,
 ) -> None:
     """Add one row of H at a time. Taps move in straight lines between their segments' centres."""
     samples, precisions = received
-    taps, delays = channel
+    taps, (streams, delays) = channel
     ranks, factors = frame  # a symbol's place among the data, or -1; its scrambler, or its value
     row, columns = np.empty(len(delays), np.complex128), np.empty(len(delays), np.uintp)
     for time in range(len(samples)):
@@ -219,9 +244,9 @@ def _accumulate(
         before = max(min(int(position), len(taps) - 2), 0)
         after = min(before + 1, len(taps) - 1)
         rest, used = np.complex128(samples[time]), 0
-        for index in range(len(delays) - 1, -1, -1):
-            symbol = time - delays[index]
-            if 0 <= symbol < len(ranks):
+        for index in range(len(delays)):
+            symbol = streams[index], time - delays[index]
+            if 0 <= symbol[1] < ranks.shape[1]:
                 slope = taps[after, index] - taps[before, index]
                 tap = (taps[before, index] + slope * (position - before)) * factors[symbol]
                 if ranks[symbol] < 0:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,9 +15,10 @@ class Diagnostics:
     """What an equalizer saw on its latest pass.
 
     Attributes:
-        snr_db: Es/N0, summed over the branches.
-        symbols: The equalized data symbols, descrambled.
-        channel: The estimated taps in mid-frame, (branches, channel_length).
+        snr_db: Es/N0 of a stream on average, summed over the branches.
+        symbols: The equalized data symbols, descrambled, stream after stream.
+        channel: The estimated taps in mid-frame: (branches, channel_length), or (branches,
+            streams, channel_length).
         level_weights: The mean weight of each level of the tree, root first, on the latest
             pass that used it; empty with no tree.
         confidence: The factor that makes the decoder's final LLRs as sure as they should be.
@@ -57,6 +59,9 @@ class FrameEqualizer(ABC):
 
 class Equalizer(ABC):
     """An equalizer's settings. It holds nothing of any frame, so threads can share it."""
+
+    separates_streams: ClassVar[bool] = False
+    """Whether it takes frames of more than one stream."""
 
     @abstractmethod
     def start(self, samples: Samples, layout: Layout, channel_length: int) -> FrameEqualizer:

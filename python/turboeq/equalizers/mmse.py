@@ -27,6 +27,8 @@ _LEAST_VARIANCE = 1e-7  # of a soft symbol, since it is inverted
 class Mmse(ModelEqualizer):
     """The exact MMSE equalizer: each symbol has its own filter. Widely linear for BPSK."""
 
+    separates_streams = True
+
     def detect(self, frame: MatchedFrame, layout: Layout, priors: Llrs) -> tuple[Llrs, Symbols]:
         prior = layout.constellation.prior(priors)
         means, variances = prior.moments()

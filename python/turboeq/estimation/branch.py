@@ -22,13 +22,13 @@ from .residual import (
 )
 from .solver import solve_taps
 from .tap_prior import STATIC, FadingModel, static_model
-from .taps import SEGMENT
+from .taps import SEGMENT, one_stream
 
 MAX_ROUNDS = 8  # of fitting taps and noise in turn; only very clean signals need so many
 
 _SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
 _FLOOR_SHARE = 0.1  # of what excision adds; more would cost up to that share in SNR
-_NO_TAPS = Taps(np.zeros((1, 1), np.complex64), np.zeros((1, 1), np.float32), np.zeros(1, np.intp))
+_NO_TAPS = Taps(np.zeros((1, 1), "F"), np.zeros((1, 1), "f"), one_stream(np.zeros(1, np.intp)))
 
 
 class Fit(NamedTuple):
@@ -207,7 +207,7 @@ def _estimate(
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
     return BranchEstimate(
-        leave_one_out(signal.samples, residual), taps.values, taps.delays, precisions
+        leave_one_out(signal.samples, residual), taps.values, taps.paths, precisions
     )
 
 
@@ -215,7 +215,7 @@ def _estimate(
 def _energies(taps: Taps) -> tuple[float, Array]:
     gain, errors = 0.0, np.zeros(len(taps.values), np.float32)
     for row in range(len(errors)):
-        for index in range(len(taps.delays)):
+        for index in range(taps.values.shape[1]):
             gain += squared(taps.values[row, index])
             errors[row] += taps.variances[row, index]
     return gain / len(errors), errors
@@ -251,7 +251,7 @@ def _allow_for_next_frame(precisions: Array, residual: Residual, taps: Taps, end
     seen = expected = 1e-20
     for lag in range(len(full)):
         if precisions[end + lag] > 0:
-            for index, delay in enumerate(taps.delays):
+            for index, delay in enumerate(taps.paths.delays):
                 full[lag] += squared(taps.values[-1, index]) * (delay <= lag)
             accounted = 1 / precisions[end + lag] + residual.interference[end + lag] - full[lag]
             seen += (squared(residual.values[end + lag]) - accounted) * full[lag]

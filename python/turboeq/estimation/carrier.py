@@ -36,7 +36,8 @@ class Carrier:
         """
         correlations = precisions = np.zeros(1)
         for each, static in zip(seen, statics, strict=True):
-            taps, delays = static.coefficients[0], static.delays
+            taps, paths = static.coefficients[0], static.paths
+            delays = paths.streams * each.channel_length + paths.delays
             correlations = correlations + each.weighted_taps[:, delays] @ taps.conj()
             precisions = precisions + each.in_time * (each.by_delay[delays] @ power(taps))
         unturned = correlations * np.exp(1j * self._phases[: len(correlations)])

@@ -35,15 +35,17 @@ def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reac
 
     At each delay d, |Σ w(t) r(t) x̄(t - d)*|² has the mean Σ w(t) |x̄(t - d)|² if no echo is there.
     """
-    count = min(len(symbols.means), len(branches[0].residual.values))
+    count = min(symbols.means.shape[1], len(branches[0].residual.values))
     size = fft.next_fast_len(count + reach, real=True)
-    pulls = np.zeros((len(branches) + 1, size), np.complex64)
+    pulls = np.zeros((len(branches) + len(symbols.means), size), np.complex64)
     levels = np.zeros((2, size), np.float32)
-    pulls[-1, :count], levels[1, :count] = symbols.means[:count], symbols.energies[:count]
+    pulls[len(branches) :, :count] = symbols.means[:, :count]
+    symbols.energies[:, :count].sum(axis=0, out=levels[1, :count])
     for row, branch in zip(pulls, branches, strict=False):
         _weigh(branch.residual.values[:count], branch.residual.weights, row, levels[0])
     spectra = fft.fft(pulls, overwrite_x=True)
-    products = fft.ifft(spectra[:-1] * spectra[-1].conj(), overwrite_x=True)
+    pairs = spectra[: len(branches), None] * spectra[len(branches) :].conj()
+    products = fft.ifft(pairs.reshape(-1, size), overwrite_x=True)
     weights, energies = fft.rfft(levels)
     means = fft.irfft(weights * energies.conj())
     precision = sum(1 / branch.noise for branch in branches)
@@ -73,8 +75,8 @@ def _span(
     least = 1e-3 * means[0] + 1e-30  # less may be the transform's rounding
     for delay in range(-reach, reach):
         mean = max(means[delay], least)
-        for branch in range(len(products)):
-            ratios[reach + delay] += squared(products[branch, delay]) / mean
+        for pair in range(len(products)):
+            ratios[reach + delay] += squared(products[pair, delay]) / mean
         snrs[reach + delay] = precision / mean
     # Whatever the residual's weights leave out raises all the delays alike.
     floor = max(median(ratios[::4].copy()) / math.log(2), 1.0)

@@ -70,13 +70,15 @@ class ChannelFit:
             if self._carrier.variances is not None:
                 errors = errors + self._carrier.variances * single(branch.gain)
             branches.append(branch.estimate(symbols, errors, layout.frame_symbols))
-        snr = sum(self.snrs)
+        snr, streams = sum(self.snrs), layout.streams
         if len(branches) > 1:
-            overlap = _noise_overlap(ChannelEstimate(branches, 0), symbols.means, layout)
+            overlap = _noise_overlap(ChannelEstimate(branches, streams, 0), symbols.means, layout)
             branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
             snr /= overlap
         coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
-        return ChannelEstimate(branches, 10 * math.log10(max(snr, 1e-6)), coherence)
+        return ChannelEstimate(
+            branches, streams, 10 * math.log10(max(snr / streams, 1e-6)), coherence
+        )
 
     @property
     def _speed(self) -> int:
@@ -119,11 +121,11 @@ def _noise_overlap(estimate: ChannelEstimate, means: Array, layout: Layout) -> f
     It is the noise that is measured after combining them, over the noise that independent
     branches would give, where the symbols are known.
     """
-    reach = max(int(branch.delays[-1]) for branch in estimate.branches) + 1
+    reach = max(int(branch.paths.delays.max()) for branch in estimate.branches) + 1
     clean = slice(layout.lead_in + reach, max(int(layout.data_positions[0]) - reach, 0))
-    expected = estimate.symbol_snrs()[clean]
-    if len(expected) < SEGMENT or not expected.any():
+    expected = estimate.symbol_snrs()[:, clean]
+    if expected.shape[1] < SEGMENT or not expected.any():
         return 1.0
-    overlap = float(power(estimate.matched_residual(means)[clean]).sum() / expected.sum())
-    is_significant = overlap > 1 + 5 / math.sqrt(len(expected))
+    overlap = float(power(estimate.matched_residual(means)[:, clean]).sum() / expected.sum())
+    is_significant = overlap > 1 + 5 / math.sqrt(expected.size)
     return min(overlap, len(estimate.branches)) if is_significant else 1.0

@@ -9,7 +9,7 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, scaled, single, squared
 from ..support.arrays import Array
 from .residual import Evidence, Residual, Taps
-from .taps import SEGMENT, correlate, correlate_powers, weighted
+from .taps import SEGMENT, correlate, correlate_powers, paths_of, weighted
 
 _HINT_COST = 2.5  # nats that one tap's scatter must bring before it counts
 _HINT_THRESHOLD = 4.0  # nats in all; less would spend a moving fit on more static frames
@@ -18,7 +18,7 @@ _HINT_THRESHOLD = 4.0  # nats in all; less would spend a moving fit on more stat
 class Observation(NamedTuple):
     """A tap's precision is taken to be `in_time[segment] * by_delay[delay]`.
 
-    That lets all the taps share one basis in time.
+    That lets all the taps share one basis in time. Delays count on from stream to stream.
     """
 
     weighted_taps: Array  # the observed taps times their precisions, (segments seen, delays)
@@ -26,6 +26,7 @@ class Observation(NamedTuple):
     by_delay: Array
     known_symbols: float  # soft ones count in part
     exact_precisions: Array  # (segments seen, delays)
+    channel_length: int  # the delays of each stream
 
 
 @kernel
@@ -39,14 +40,16 @@ def observe(
         weights[index] = weight / (ONE + residual.misestimation[index] * weight)
     # A fit has already shrunk the residual of the samples that it saw.
     pulls = weighted(residual.values, residual.weights if is_fitted else weights)
-    delays = np.arange(channel_length)
-    observed = correlate(symbols.means, delays, pulls, SEGMENT)
-    precisions = correlate_powers(symbols.energies, delays, weights)
+    streams = len(symbols.means)
+    delays = streams * channel_length
+    every_path = paths_of(np.arange(delays), channel_length)
+    observed = correlate(symbols.means, every_path, pulls, SEGMENT)
+    precisions = correlate_powers(symbols.energies, every_path, weights)
 
-    in_time, by_delay = np.empty(len(observed), np.float32), np.zeros(channel_length, np.float32)
+    in_time, by_delay = np.empty(len(observed), np.float32), np.zeros(delays, np.float32)
     for segment in range(len(observed)):
         sums = squares = single(1e-30)
-        for delay in range(channel_length):
+        for delay in range(delays):
             sums += precisions[segment, delay]
             squares += precisions[segment, delay] * precisions[segment, delay]
             by_delay[delay] += precisions[segment, delay]
@@ -56,22 +59,24 @@ def observe(
 
     # A residual above the expected would pass for movement at every speed.
     scatter = expected = known = single(1e-20)
-    for index in range(len(weights)):
-        scatter += symbols.energies[index] * squared(pulls[index])
-        expected += symbols.energies[index] * weights[index]
-        known += symbols.energies[index]
+    for stream in range(streams):
+        for index in range(len(weights)):
+            scatter += symbols.energies[stream, index] * squared(pulls[index])
+            expected += symbols.energies[stream, index] * weights[index]
+            known += symbols.energies[stream, index]
     trust = min(expected / scatter, ONE)
 
     for segment in range(len(observed)):
         row = min(segment, len(taps.values) - 1)
-        for index, delay in enumerate(taps.delays):
+        for index in range(taps.values.shape[1]):
+            delay = taps.paths.streams[index] * channel_length + taps.paths.delays[index]
             precision = in_time[segment] * by_delay[delay]
             observed[segment, delay] += scaled(taps.values[row, index], precision)
-        for delay in range(channel_length):
+        for delay in range(delays):
             observed[segment, delay] = scaled(observed[segment, delay], trust)
             precisions[segment, delay] *= trust
         in_time[segment] *= trust
-    return Observation(observed, in_time, by_delay, float(known), precisions)
+    return Observation(observed, in_time, by_delay, known / streams, precisions, channel_length)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, scaled, single, squared
 from ..support.arrays import Array, Symbols
 from .noise import CLICK, likeliest_noise, local_excess
-from .taps import convolve, convolve_powers
+from .taps import Paths, convolve, convolve_powers
 
 _BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0  # Gaussian noise passes once in a million windows
 _INTERFERENCE_TAIL = single(60)  # times its mean; less would take wrong symbols for clicks
@@ -22,14 +22,14 @@ _DRIFT_RUN = 32  # samples summed before their scatter is measured, since neighb
 
 
 class Evidence(NamedTuple):
-    """Soft symbols over the first whole segments of a frame."""
+    """Soft symbols over the first whole segments of a frame: (streams, time)."""
 
     means: Array
     variances: Array
     energies: Array  # |means|²
 
     def until(self, end: int) -> "Evidence":
-        return Evidence(self.means[:end], self.variances[:end], self.energies[:end])
+        return Evidence(*(np.ascontiguousarray(each[:, :end]) for each in self))
 
 
 class Signal(NamedTuple):
@@ -42,9 +42,9 @@ class Signal(NamedTuple):
 
 
 class Taps(NamedTuple):
-    values: Array  # (segments, delays), or one row if static
+    values: Array  # (segments, paths), or one row if static
     variances: Array  # of their errors
-    delays: Array
+    paths: Paths
 
 
 class Residual(NamedTuple):
@@ -63,26 +63,28 @@ class Residual(NamedTuple):
 @kernel
 def evidence_of(means: Symbols, variances: Array, first: int, end: int, length: int) -> Evidence:
     """The symbols from `first` to `end`; anything may be sent outside them."""
-    result = Evidence(np.zeros(length, np.complex64), np.full(length, ONE), np.full(length, ZERO))
-    for index in range(np.uintp(first), np.uintp(end)):
-        result.means[index] = means[index]
-        result.variances[index] = variances[index]
-        result.energies[index] = squared(means[index])
+    shape = len(means), length
+    result = Evidence(np.zeros(shape, np.complex64), np.full(shape, ONE), np.full(shape, ZERO))
+    for stream in range(len(means)):
+        for index in range(np.uintp(first), np.uintp(end)):
+            result.means[stream, index] = means[stream, index]
+            result.variances[stream, index] = variances[stream, index]
+            result.energies[stream, index] = squared(means[stream, index])
     return result
 
 
 @kernel
 def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> Residual:
     samples, dilation, cost, ambient = signal
-    values = convolve(taps.values, taps.delays, symbols.means)
+    values = convolve(taps.values, taps.paths, symbols.means)
     tap_powers, energy = np.empty_like(taps.variances), ZERO
     for row in range(len(tap_powers)):
         for index in range(tap_powers.shape[1]):
             tap_powers[row, index] = squared(taps.values[row, index]) + taps.variances[row, index]
             energy += tap_powers[row, index]
     # Anything may have been sent before the frame.
-    unknown = convolve_powers(tap_powers, taps.delays, symbols.variances, 1.0)
-    misestimation = convolve_powers(taps.variances, taps.delays, symbols.energies, 0.0)
+    unknown = convolve_powers(tap_powers, taps.paths, symbols.variances, 1.0)
+    misestimation = convolve_powers(taps.variances, taps.paths, symbols.energies, 0.0)
     level, wrong_symbol = single(noise), single(4) * energy / single(len(tap_powers))
 
     clicks, weights = np.empty_like(unknown), np.empty_like(unknown)

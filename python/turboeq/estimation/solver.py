@@ -7,7 +7,7 @@ from ..kernels.scalars import ZERO, scaled, single
 from ..support.arrays import Array
 from .residual import Taps
 from .tap_prior import FadingModel
-from .taps import SEGMENT, convolve, correlate, weighted
+from .taps import SEGMENT, Paths, convolve, correlate, weighted
 
 _MAX_STEPS = 40  # bounds the time on ill-conditioned frames; most need a few
 _TOLERANCE = 0.02  # error left unsolved, relative to the error that the noise causes
@@ -21,13 +21,13 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
     powers, it solves (Xᴴ W X + P⁻¹) c = Xᴴ W y by preconditioned conjugate gradients (Hestenes and
     Stiefel, 1952).
     """
-    basis = model.basis[: len(means) // SEGMENT]
+    basis = model.basis[: means.shape[1] // SEGMENT]
     prior_precisions = np.ones_like(model.variances) / model.powers
 
     # Scaling the first guess to fit means that the result is never worse than no taps at all.
     coefficients = model.coefficients
-    target = _pull(basis, model.delays, means, weighted(samples[: len(means)], weights))
-    reached = _curvature(coefficients, basis, model.delays, means, weights, prior_precisions)
+    target = _pull(basis, model.paths, means, weighted(samples[: means.shape[1]], weights))
+    reached = _curvature(coefficients, basis, model.paths, means, weights, prior_precisions)
     scale = _dot(coefficients, target) / (_dot(coefficients, reached) + single(1e-30))
     gradient = _sum(target, -scale, reached)
     coefficients = _sum(np.zeros_like(target), scale, coefficients)
@@ -38,7 +38,7 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
     for _ in range(_MAX_STEPS):
         if not unsolved > enough:
             break
-        curvature = _curvature(direction, basis, model.delays, means, weights, prior_precisions)
+        curvature = _curvature(direction, basis, model.paths, means, weights, prior_precisions)
         step = unsolved / _dot(direction, curvature)
         coefficients = _sum(coefficients, step, direction)
         gradient = _sum(gradient, -step, curvature)
@@ -47,7 +47,7 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
         direction = _sum(preconditioned, unsolved / before, direction)
 
     variances = np.dot(model.basis * model.basis, model.variances)
-    return Taps(_in_time(model.basis, coefficients), variances, model.delays)
+    return Taps(_in_time(model.basis, coefficients), variances, model.paths)
 
 
 @kernel
@@ -56,19 +56,19 @@ def _in_time(basis: Array, coefficients: Array) -> Array:
 
 
 @kernel
-def _pull(basis: Array, delays: Array, means: Array, signal: Array) -> Array:
+def _pull(basis: Array, paths: Paths, means: Array, signal: Array) -> Array:
     """The adjoint of making samples from coefficients."""
-    by_segment = correlate(means, delays, signal, len(means) // len(basis))
+    by_segment = correlate(means, paths, signal, means.shape[1] // len(basis))
     return np.dot(basis.T, by_segment.view(np.float32)).view(np.complex64)
 
 
 @kernel
 def _curvature(
-    direction: Array, basis: Array, delays: Array, means: Array, weights: Array, prior: Array
+    direction: Array, basis: Array, paths: Paths, means: Array, weights: Array, prior: Array
 ) -> Array:
     """The posterior precision matrix times `direction`."""
-    output = convolve(_in_time(basis, direction), delays, means)
-    pull = _pull(basis, delays, means, weighted(output, weights))
+    output = convolve(_in_time(basis, direction), paths, means)
+    pull = _pull(basis, paths, means, weighted(output, weights))
     return _sum(pull, single(1), _times(direction, prior))
 
 

@@ -15,6 +15,7 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import scaled, single, squared
 from ..support.arrays import Array
 from .observation import Observation, hints_at_movement
+from .taps import Paths, paths_of
 
 STATIC = 0
 
@@ -62,9 +63,9 @@ class FadingModel(NamedTuple):
     speed: int
     evidence: float  # log likelihood, in nats above that of no channel
     basis: Array  # (segments, functions); 1 by 1 if static
-    delays: Array  # of the taps that were kept
+    paths: Paths  # of the taps that were kept
     powers: Array  # the prior variance of each one's coefficients
-    variances: Array  # the posterior variance of each coefficient, (functions, delays)
+    variances: Array  # the posterior variance of each coefficient, (functions, paths)
     coefficients: Array  # a first estimate of them
 
 
@@ -140,7 +141,8 @@ def _model(
         is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
         evidence -= _MOVEMENT_COST + _CROWDING_COST * freedom**2 / seen.known_symbols
         evidence = evidence if is_identifiable else -math.inf
-    return FadingModel(speed, evidence, basis, delays, powers[delays], variances, coefficients)
+    paths = paths_of(delays, seen.channel_length)
+    return FadingModel(speed, evidence, basis, paths, powers[delays], variances, coefficients)
 
 
 @kernel

@@ -1,10 +1,11 @@
 """Sparse filters whose taps change from one segment of time to the next.
 
 Signals are whole segments long, and complex64; their powers are float32. Taps are
-(segments, delays), or one row that serves for all time. Signals are 0 past their end.
+(segments, paths), or one row that serves for all time. What goes into a filter is (streams, time),
+and 0 past its end.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,28 +18,51 @@ SEGMENT = 16
 """Samples over which taps stand still: four vectors. At 2400 Bd and 5 Hz that errs by -30 dB."""
 
 
+class Paths(NamedTuple):
+    """For each tap: the stream that it takes, and its delay. Both rise, the stream more slowly."""
+
+    streams: Array
+    delays: Array
+
+
+def one_stream(delays: Array) -> Paths:
+    return Paths(np.zeros_like(delays), delays)
+
+
+@kernel
+def paths_of(columns: Array, channel_length: int) -> Paths:
+    """From their numbers in the list of all: each delay of one stream, then those of the next."""
+    paths = Paths(np.empty_like(columns), np.empty_like(columns))
+    for index, column in enumerate(columns):
+        paths.streams[index], paths.delays[index] = divmod(column, channel_length)
+    return paths
+
+
 def whole_segments(length: int) -> int:
     """`length`, rounded up to a multiple of `SEGMENT`."""
     return -(-length // SEGMENT) * SEGMENT
 
 
 @kernel
-def _with_margins(floats: Array, margin: int, before: float) -> Array:
-    extended = np.empty(len(floats) + 2 * margin, np.float32)
-    extended[:margin] = before
-    extended[margin + len(floats) :] = 0
-    for index in range(len(floats)):
-        extended[np.uintp(margin + index)] = floats[index]
-    return extended
-
-
-@inline
-def _reach(delays: Array) -> int:
-    """In whole vectors, so that a copy which starts there is aligned."""
-    reach = 0
-    for delay in delays:
+def _laid_out(floats: Array, width: int, paths: Paths, before: float) -> tuple[Array, Array]:
+    """The streams in one row with margins, and where time 0 lies in it as each path sees it."""
+    reach, (streams, length) = 0, floats.shape
+    for delay in paths.delays:
         reach = max(reach, abs(delay))
-    return -(-reach // LANES) * LANES
+    margin = -(-width * reach // LANES) * LANES  # whole vectors, so that the copy is aligned
+    row, origins = (
+        np.empty(streams * (length + 2 * margin), np.float32),
+        np.empty_like(paths.delays),
+    )
+    for stream in range(streams):
+        own = row[stream * (length + 2 * margin) :]
+        for index in range(margin):
+            own[index], own[margin + length + index] = before, 0
+        for index in range(length):
+            own[np.uintp(margin + index)] = floats[stream, index]
+    for index, delay in enumerate(paths.delays):
+        origins[index] = paths.streams[index] * (length + 2 * margin) + margin - width * delay
+    return row, origins
 
 
 @inline
@@ -47,18 +71,17 @@ def _multiply_add(sums: Any, values: Any, tap: complex) -> Any:
 
 
 @kernel
-def convolve(taps: Array, delays: Array, signal: Array) -> Array:
-    """Σ taps[segment of t, a] × signal[t - delays[a]]."""
-    origin = 2 * _reach(delays)
-    source = _with_margins(signal.view(np.float32), origin, 0.0)
-    result = np.empty(len(signal), np.complex64)
+def convolve(taps: Array, paths: Paths, signals: Array) -> Array:
+    """Σ taps[segment of t, a] × signals[streams[a], t - delays[a]]."""
+    source, origins = _laid_out(signals.view(np.float32), 2, paths, 0.0)
+    result = np.empty(signals.shape[1], np.complex64)
     floats = result.view(np.float32)
-    for segment in range(len(signal) // SEGMENT):
+    for segment in range(len(result) // SEGMENT):
         row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
         # The segment stays in registers, as products with the taps' real and imaginary parts.
         first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
-        for index in range(np.uintp(len(delays))):
-            tap, at = taps[row, index], origin + start - 2 * delays[index]
+        for index in range(np.uintp(len(origins))):
+            tap, at = taps[row, index], origins[index] + start
             first = _multiply_add(first, load(source, at), tap)
             second = _multiply_add(second, load(source, at + LANES), tap)
             third = _multiply_add(third, load(source, at + 2 * LANES), tap)
@@ -71,16 +94,15 @@ def convolve(taps: Array, delays: Array, signal: Array) -> Array:
 
 
 @kernel
-def convolve_powers(taps: Array, delays: Array, powers: Array, before: float) -> Array:
+def convolve_powers(taps: Array, paths: Paths, powers: Array, before: float) -> Array:
     """As `convolve`, for real values, which are taken to be `before` ahead of their start."""
-    origin = _reach(delays)
-    source = _with_margins(powers, origin, before)
-    result = np.empty_like(powers)
-    for segment in range(len(powers) // SEGMENT):
+    source, origins = _laid_out(powers, 1, paths, before)
+    result = np.empty(powers.shape[1], np.float32)
+    for segment in range(len(result) // SEGMENT):
         row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
         first = second = filled(source, 0.0)
-        for index in range(np.uintp(len(delays))):
-            tap, at = taps[row, index], origin + start - delays[index]
+        for index in range(np.uintp(len(origins))):
+            tap, at = taps[row, index], origins[index] + start
             first += load(source, at) * tap
             second += load(source, at + LANES) * tap
         store(result, start, first)
@@ -89,15 +111,13 @@ def convolve_powers(taps: Array, delays: Array, powers: Array, before: float) ->
 
 
 @kernel
-def correlate(signal: Array, delays: Array, other: Array, span: int) -> Array:
-    """Σ conj(signal[t - delays[a]]) × other[t] over each `span` of time: (spans, delays)."""
-    origin = 2 * _reach(delays)
-    source = _with_margins(signal.view(np.float32), origin, 0.0)
+def correlate(signals: Array, paths: Paths, other: Array, span: int) -> Array:
+    """Σ conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
+    source, origins = _laid_out(signals.view(np.float32), 2, paths, 0.0)
     floats = other.view(np.float32)
-    result = np.empty((len(other) // span, len(delays)), np.complex64)
+    result = np.empty((len(other) // span, len(origins)), np.complex64)
     for row in range(len(result)):
-        for index in range(len(delays)):
-            shift = origin - 2 * delays[index]
+        for index, shift in enumerate(origins):
             real = imaginary = filled(source, 0.0)
             for at in range(2 * span * row, 2 * span * (row + 1), 2 * LANES):
                 early, late = load(source, shift + at), load(source, shift + at + LANES)
@@ -109,15 +129,14 @@ def correlate(signal: Array, delays: Array, other: Array, span: int) -> Array:
 
 
 @kernel
-def correlate_powers(powers: Array, delays: Array, other: Array) -> Array:
+def correlate_powers(powers: Array, paths: Paths, other: Array) -> Array:
     """As `correlate`, for real values, over each segment."""
-    origin = _reach(delays)
-    source = _with_margins(powers, origin, 0.0)
-    result = np.empty((len(other) // SEGMENT, len(delays)), np.float32)
+    source, origins = _laid_out(powers, 1, paths, 0.0)
+    result = np.empty((len(other) // SEGMENT, len(origins)), np.float32)
     for row in range(len(result)):
         first, second = load(other, row * SEGMENT), load(other, row * SEGMENT + LANES)
-        for index in range(len(delays)):
-            at = origin + row * SEGMENT - delays[index]
+        for index, origin in enumerate(origins):
+            at = origin + row * SEGMENT
             result[row, index] = total(load(source, at) * first + load(source, at + LANES) * second)
     return result
 

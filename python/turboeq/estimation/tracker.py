@@ -10,6 +10,7 @@ from ..kernels.scalars import single
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Samples, Symbols
 from ..waveforms import Layout
+from ..waveforms.placement import assemble, select, spread
 from .branch import MAX_ROUNDS, Branch
 from .cancelling.hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
 from .cancelling.interference import INTERFERENCE, cancel_interference, noise_spectrum, uncovered
@@ -76,7 +77,8 @@ class ChannelTracker:
         self._layout, self._channel_length, self._spare_taps = layout, channel_length, spare_taps
         self._settings = FitSettings(shrink, track, assume_fading)
         self._length = whole_segments(samples.shape[1])
-        self._known = self._evidence(layout.known, layout.unknown, layout.known_until)
+        unknown = np.tile(layout.unknown, (layout.streams, 1))
+        self._known = self._evidence(layout.placement.known, unknown, layout.known_until)
         self._whiteners: list[Array] = []
         self._whitening_gain, self.gain = 1.0, 1.0
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
@@ -168,12 +170,12 @@ class ChannelTracker:
         return range(found.start, found.stop - self._taps_length + self._channel_length)
 
     def taps(self) -> Array:
-        """In mid-frame, as the samples came: (branches, channel_length)."""
-        middle = np.array([self._layout.frame_symbols // 2])
-        taps = self.estimate.taps_at(middle, self._taps_length)[:, 0] * self.gain
+        """In mid-frame, as the samples came: (branches, streams, channel_length)."""
+        middle = self._layout.frame_symbols // 2
+        taps = self.estimate.taps_at(middle, self._taps_length) * self.gain
         for whitener in reversed(self._whiteners):
             taps = unwhitened(taps, whitener)
-        return np.asarray(taps[:, : self._channel_length], np.complex64)
+        return np.asarray(taps[..., : self._channel_length], np.complex64)
 
     def noise_spectrum(self) -> Array:
         """Of noise and interference together, over the signal's power."""
@@ -227,7 +229,11 @@ class ChannelTracker:
     def _begin(self, branches: list[Branch]) -> None:
         self._fit = ChannelFit(branches, self._settings)
         head = int(self._layout.data_positions[0])
-        if _HEAD_START * self._taps_length < head < self._layout.known_until / 2:
+        if (
+            _HEAD_START * self._layout.streams * self._taps_length
+            < head
+            < self._layout.known_until / 2
+        ):
             self._fit.warm_up(self._known.until(whole_segments(head)))
         self._fit.refit(self._known, self._layout.known_until)
 
@@ -235,8 +241,8 @@ class ChannelTracker:
         """Start again on whitened samples, if the branches' residuals share noise that matters."""
         if len(self._branches) == 1 or len(self._whiteners) == _MAX_WHITENERS:
             return
-        snr = sum(self._fit.snrs)
-        if snr > _UNSEEN_SNR and not SharedNoise(self._branches).is_directional():
+        snr, streams = sum(self._fit.snrs), self._layout.streams
+        if snr > _UNSEEN_SNR and not SharedNoise(self._branches, streams).is_directional():
             return
         # A tap that was shrunk would leave signal in the residual, to be whitened like noise.
         unbiased = self._branches
@@ -244,7 +250,7 @@ class ChannelTracker:
             unbiased = [branch.restarted(1.0, self._known) for branch in unbiased]
             for branch in unbiased:
                 branch.fit_static(self._known, 0.0, shrink=False, watch=False)
-        noise = SharedNoise(unbiased)
+        noise = SharedNoise(unbiased, streams)
         if not noise.is_directional():
             return
         samples, best = np.array([branch.received for branch in self._branches]), self
@@ -262,7 +268,7 @@ class ChannelTracker:
     @property
     def _data_snr(self) -> float:
         """As an equalizer would see it, with the taps' errors and what excision costs."""
-        return float(self._layout.select(self.estimate.symbol_snrs()).mean()) + 1e-9
+        return float(select(self._layout.placement, self.estimate.symbol_snrs()).mean()) + 1e-9
 
     def _look_at(self, symbols: Evidence) -> None:
         for branch in self._branches:
@@ -278,7 +284,7 @@ class ChannelTracker:
         if self._fault_tests:
             if sum(map(cancel_image, self._branches)):
                 self._look_at(symbols)
-            guesses = self._layout.assemble(decisions, self._length)
+            guesses = assemble(self._layout.placement, decisions, self._length)
             cancel_distortion(self._branches, symbols, guesses)
             self._fault_tests -= not {IMAGE, DISTORTION} & self._branches[0].unwanted.keys()
         return any(branch.unwanted for branch in self._branches)
@@ -287,8 +293,9 @@ class ChannelTracker:
         self._symbols, self.estimate = symbols, self._fit.summarize(symbols, self._layout)
 
     def _evidence_of(self, data: SoftSymbols, end: int) -> Evidence:
-        layout = self._layout
-        return self._evidence(layout.assemble(data.means), layout.spread(data.variances), end)
+        placement = self._layout.placement
+        means, variances = assemble(placement, data.means, 0), spread(placement, data.variances, 0)
+        return self._evidence(means, variances, end)
 
     def _evidence(self, means: Symbols, variances: Array, end: int) -> Evidence:
         return evidence_of(means, variances, self._layout.lead_in, end, self._length)

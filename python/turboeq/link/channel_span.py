@@ -1,5 +1,6 @@
 """Finding the channel's length from the signal, for any equalizer that can say where echoes lie."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +20,7 @@ _TAIL = 0.5  # of the span, added for the echoes that are too faint to show yet
 
 def _reach(layout: Layout) -> int:
     """How far to look for echoes: not as far as the next frame, which would pass for one."""
-    head = layout.known[layout.lead_in : layout.data_positions[0]][:_JUDGED_TRAINING]
+    head = layout.placement.known[0, layout.lead_in : layout.data_positions[0]][:_JUDGED_TRAINING]
     return _shows_echoes(head.tobytes()) * min(MAX_CHANNEL_LENGTH, layout.frame_symbols // 2)
 
 
@@ -60,15 +61,23 @@ class SpanningFrame(FrameEqualizer):
         return self._frame.equalize(priors)
 
     def diagnostics(self) -> Diagnostics:
-        return self._frame.diagnostics()
+        """In the shapes that users get, which have an axis of streams only for several."""
+        seen, streams = self._frame.diagnostics(), self._layout.streams
+        if streams > 1:
+            return replace(seen, symbols=seen.symbols.reshape(streams, -1))
+        return replace(seen, channel=seen.channel[:, 0]) if np.ndim(seen.channel) == 3 else seen
 
     def uncovered_span(self) -> int:
         """From the first echo to the last, in symbols, if that is more than is covered; else 0."""
-        if not self._reach or len(self._frame.echo_delays(self._reach)) <= len(self._delays):
+        if not self._reach or len(self._echoes(self._frame)) <= len(self._delays):
             return 0
         # The soft symbols of a failed frame can make up echoes. The known ones cannot.
-        span = len(self._started(self._delays).echo_delays(self._reach))
+        span = len(self._echoes(self._started(self._delays)))
         return span if span > len(self._delays) else 0
+
+    def _echoes(self, frame: FrameEqualizer) -> range:
+        """A user's frame need not derive from `FrameEqualizer`, and may then lack the method."""
+        return frame.echo_delays(self._reach) if hasattr(frame, "echo_delays") else range(0)
 
     def _started(self, delays: range) -> FrameEqualizer:
         # An early echo of the first symbols came before the first sample: it counts as lost.
@@ -81,7 +90,7 @@ class SpanningFrame(FrameEqualizer):
     def _grow(self) -> bool:
         if not self._may_grow:
             return False
-        old, found = self._delays, self._frame.echo_delays(self._reach)
+        old, found = self._delays, self._echoes(self._frame)
         if len(found) <= len(old):
             return False
         tail = int(_TAIL * len(found)) if found.stop > len(old) else 0

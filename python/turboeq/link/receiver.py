@@ -19,7 +19,7 @@ from ..waveforms.layout import Part
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
 from .channel_span import SpanningFrame
 from .decision import Decider, expected_errors
-from .samples import as_branches, fitted
+from .samples import MAX_BRANCHES, as_branches, fitted
 
 MAX_ITERATIONS = 100
 
@@ -32,15 +32,16 @@ class Frame:
         bits: The payload bits.
         llrs: Their posterior LLRs.
         iterations: How many were run.
-        snr_db: The estimated Es/N0, summed over the branches.
+        snr_db: The estimated Es/N0 of a stream on average, summed over the branches.
         crc_ok: Whether the frame's check passed; None where the waveform has none.
         payload: The payload as bytes, least significant bit first.
         mode: The name of the mode that was received.
         fields: What the frame's header said, if it has one.
         history: `bits` as they stood after each iteration, (iterations, payload bits).
-        symbols: The equalized data symbols.
+        symbols: The equalized data symbols; (streams, symbols) if there are several streams.
         channel: The estimated taps in mid-frame, (branches, delays): `channel_length` of them, or
-            more if that was not given and echoes were found beyond the usual.
+            more if that was not given and echoes were found beyond the usual. With several
+            streams it is (branches, streams, delays).
         level_weights: The mean weight of each level of the tree, root first.
         coded_llrs: What the equalizer last said of each coded bit, in the encoder's order.
         parts: The pieces of an HFDL unit after its header, each with `payload` and `crc_ok`.
@@ -103,6 +104,7 @@ class Receiver:
         self._is_bounded = channel_length is not None
         self.early_stop = checks.flag("early_stop", early_stop)
         self.on_far_echoes: Callable[[str], None] | None = _warn
+        self._check_streams(waveform.layout)
         self.equalizer.check(waveform.layout, self.channel_length)
 
     def identify(self, samples: ArrayLike) -> Layout | None:
@@ -143,7 +145,19 @@ class Receiver:
         end_frame(self, equalizer, frame.crc_ok, frame.llrs)
         return frame
 
+    def _check_streams(self, layout: Layout, branches: int = MAX_BRANCHES) -> None:
+        streams = layout.streams
+        if streams > 1 and not self.equalizer.separates_streams:
+            name = type(self.equalizer).__name__
+            raise ValueError(
+                f"the {name} equalizer cannot separate {streams} streams: use ctw or mmse"
+            )
+        if branches < streams:
+            allowed = f"at least {streams}, an antenna or hydrophone for each stream"
+            checks.refuse("the number of branches", branches, allowed)
+
     def _start(self, branches: Samples, layout: Layout) -> SpanningFrame:
+        self._check_streams(layout, len(branches))
         length, may_grow = self.channel_length, not self._is_bounded
         return SpanningFrame(self.equalizer, branches, layout, length, may_grow)
 

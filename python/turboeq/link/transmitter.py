@@ -17,6 +17,7 @@ class Transmitter:
     def modulate(self, bits: ArrayLike, sequence: int = 0) -> Symbols:
         """One frame, one value a symbol, from `waveform.payload_bits` bits.
 
+        With several streams it is (streams, time).
         `sequence` goes into the header, where the waveform has one.
         """
         fields = {"sequence": checks.whole_number("sequence", sequence, 0)}

@@ -214,18 +214,18 @@ class Layout:
 
     @property
     def placement(self) -> Placement:
-        return Placement(self.known.ravel(), self.scrambler, self._data_runs)
+        return Placement(self.known.reshape(self.streams, -1), self.scrambler, self._data_runs)
 
     def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
         """Scramble data symbols, hard or soft, and put them among the known ones.
 
         The frame is padded with zeros if `length` is more than its own.
         """
-        return self._like_known(assemble(self.placement, self._all_data(data_symbols), 0), length)
+        return self._like_known(assemble(self.placement, self._all_data(data_symbols), length))
 
     def spread(self, data_values: Array, length: int = 0) -> Array:
         """One value a data symbol, laid out likewise with 0 at the known symbols."""
-        return self._like_known(spread(self.placement, self._all_data(data_values), 0), length)
+        return self._like_known(spread(self.placement, self._all_data(data_values), length))
 
     def select(self, frame_values: Array) -> Array:
         """The inverse of `spread`."""
@@ -237,10 +237,8 @@ class Layout:
         """The inverse of `assemble`."""
         return self.select(frame).astype(np.complex64) * self.scrambler.conj()
 
-    def _like_known(self, flat: Array, length: int) -> Array:
-        frame = np.zeros((self.streams, max(length, self.frame_symbols)), flat.dtype)
-        frame[:, : self.frame_symbols] = flat.reshape(self.streams, -1)
-        return frame if self.streams > 1 else frame.ravel()
+    def _like_known(self, streams: Array) -> Array:
+        return streams if self.streams > 1 else streams.ravel()
 
     def _all_data(self, values: Array) -> Array:
         if np.shape(values) != self.scrambler.shape:  # kernels check no index
@@ -249,4 +247,4 @@ class Layout:
 
     @cached_property
     def _data_runs(self) -> Array:
-        return data_runs(np.flatnonzero(self.known == 0))
+        return data_runs(self.data_positions)

@@ -44,4 +44,6 @@ def paper(
         interleaver=Interleaver.random(coded_bits, _INTERLEAVER_SEED),
         payload_bits=coded_bits // 2 - code.tail_bits,
     )
-    return Waveform("paper", layout, channel_length=min(16, max(training_symbols // (4 * streams), 4)))
+    return Waveform(
+        "paper", layout, channel_length=min(16, max(training_symbols // (4 * streams), 4))
+    )

@@ -9,9 +9,11 @@ from ..support.arrays import Array, Symbols
 
 
 class Placement(NamedTuple):
+    """Frames are (streams, time). The data symbols are one row, stream after stream."""
+
     known: Symbols
     scrambler: Symbols  # one factor a data symbol
-    runs: Array  # of data: where each starts in the frame, where among the data, and its length
+    runs: Array  # of data: where each starts in the frame, where in a stream's data, and its length
 
 
 def data_runs(positions: Array) -> Array:
@@ -20,24 +22,27 @@ def data_runs(positions: Array) -> Array:
 
 
 @inline
-def _run(placement: Placement, number: int) -> tuple[int, int, int]:
+def _run(placement: Placement, stream: int, number: int) -> tuple[int, int, int]:
     """Unsigned, which spares every index a test for being negative, and lets loops vectorize."""
-    runs = placement.runs
-    return np.uintp(runs[number, 0]), np.uintp(runs[number, 1]), np.uintp(runs[number, 2])  # type: ignore[return-value]
+    runs, earlier = placement.runs, stream * (len(placement.scrambler) // len(placement.known))
+    at, first, count = runs[number, 0], earlier + runs[number, 1], runs[number, 2]
+    return np.uintp(at), np.uintp(first), np.uintp(count)  # type: ignore[return-value]
 
 
 @kernel
 def assemble(placement: Placement, data: Symbols, length: int) -> Symbols:
     """Scramble data symbols, hard or soft, and put them among the known ones; pad to `length`."""
     known, scrambler = placement.known, placement.scrambler
-    frame = np.empty(max(length, len(known)), np.complex64)
-    for index in range(len(known)):
-        frame[index] = known[index]
-    frame[len(known) :].fill(0)
-    for number in range(len(placement.runs)):
-        to, first, count = _run(placement, number)
-        for index in range(count):
-            frame[to + index] = data[first + index] * scrambler[first + index]
+    frame = np.empty((len(known), max(length, known.shape[1])), np.complex64)
+    for stream in range(len(frame)):
+        for index in range(known.shape[1]):
+            frame[stream, index] = known[stream, index]
+        for index in range(known.shape[1], frame.shape[1]):
+            frame[stream, index] = 0
+        for number in range(len(placement.runs)):
+            to, first, count = _run(placement, stream, number)
+            for index in range(count):
+                frame[stream, to + index] = data[first + index] * scrambler[first + index]
     return frame
 
 
@@ -45,22 +50,26 @@ def assemble(placement: Placement, data: Symbols, length: int) -> Symbols:
 def extract(placement: Placement, frame: Array) -> Symbols:
     """The inverse of `assemble`."""
     scrambler = placement.scrambler
-    data = np.empty_like(scrambler)
-    for number in range(len(placement.runs)):
-        at, first, count = _run(placement, number)
-        for index in range(count):
-            data[first + index] = frame[at + index] * scrambler[first + index].conjugate()
+    data = np.empty(len(scrambler), np.complex64)
+    for stream in range(len(frame)):
+        for number in range(len(placement.runs)):
+            at, first, count = _run(placement, stream, number)
+            for index in range(count):
+                factor = scrambler[first + index].conjugate()
+                data[first + index] = frame[stream, at + index] * factor
     return data
 
 
 @kernel
 def spread(placement: Placement, values: Array, length: int) -> Array:
     """One value a data symbol, laid out over the frame with 0 elsewhere; padded to `length`."""
-    frame = np.zeros(max(length, len(placement.known)), values.dtype)
-    for number in range(len(placement.runs)):
-        to, first, count = _run(placement, number)
-        for index in range(count):
-            frame[to + index] = values[first + index]
+    streams, symbols = placement.known.shape
+    frame = np.zeros((streams, max(length, symbols)), values.dtype)
+    for stream in range(streams):
+        for number in range(len(placement.runs)):
+            to, first, count = _run(placement, stream, number)
+            for index in range(count):
+                frame[stream, to + index] = values[first + index]
     return frame
 
 
@@ -68,8 +77,9 @@ def spread(placement: Placement, values: Array, length: int) -> Array:
 def select(placement: Placement, frame: Array) -> Array:
     """The inverse of `spread`."""
     values = np.empty(len(placement.scrambler), frame.dtype)
-    for number in range(len(placement.runs)):
-        at, first, count = _run(placement, number)
-        for index in range(count):
-            values[first + index] = frame[at + index]
+    for stream in range(len(frame)):
+        for number in range(len(placement.runs)):
+            at, first, count = _run(placement, stream, number)
+            for index in range(count):
+                values[first + index] = frame[stream, at + index]
     return values

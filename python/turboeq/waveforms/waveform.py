@@ -151,7 +151,7 @@ class Waveform:
     def _explained_energy(self, head: Samples, mode: Layout) -> float:
         """The energy that the mode's known symbols account for, over all the delays."""
         first = mode.lead_in
-        known = np.atleast_2d(mode.known)[:, first : self.head_symbols].astype(complex)  # for any level
+        known = mode.placement.known[:, first : self.head_symbols].astype(complex)  # for any level
         responses = [np.correlate(branch[first:], own) for branch in head for own in known]
         return float(np.sum(np.abs(responses) ** 2))
 

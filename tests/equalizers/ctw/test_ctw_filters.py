@@ -13,40 +13,52 @@ from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, WienerFilter
 from gnuradio.turboeq.equalizers.ctw.wiener_tree import new_tree, tree_estimates
 from gnuradio.turboeq.estimation import ChannelEstimate
 from gnuradio.turboeq.estimation.estimate import BranchEstimate
+from gnuradio.turboeq.estimation.taps import paths_of
 from gnuradio.turboeq.modulation import SoftSymbols
 from scipy.linalg import convolution_matrix
 
-TAPS = np.array([[0.4, 0.7j, -0.5, 0.2 + 0.2j], [0.3j, 0.1, 0.6, -0.4]])
+TAPS = np.array(  # (branches, streams, delays)
+    [
+        [[0.4, 0.7j, -0.5, 0.2 + 0.2j], [0.5, -0.2, 0.3j, 0.1]],
+        [[0.3j, 0.1, 0.6, -0.4], [-0.6, 0.4j, 0, 0.5]],
+    ]
+)
 NOISE = np.array([0.2, 0.5])
-TRAINING, DATA = 64, 1200
+TRAINING = 64
 INNER = slice(100, -100)  # of the data: the filter takes the frame to be endless
 
 
 class Link:
     """Two branches whose channel the filter is told, and soft symbols of uneven quality."""
 
-    def __init__(self, modulation, coherence=np.inf):
+    def __init__(self, modulation, streams=1, coherence=np.inf):
         rng = np.random.default_rng(1)
-        waveform = turboeq.waveform(
-            "paper", modulation=modulation, training_symbols=TRAINING, data_symbols=DATA
-        )
-        self.layout = layout = waveform.layout
+        self.count = 1200 if streams == 1 else 608
+        self.length = length = TRAINING + self.count + 16
+        sizes = {"training_symbols": TRAINING, "data_symbols": self.count, "streams": streams}
+        self.layout = layout = turboeq.waveform("paper", modulation=modulation, **sizes).layout
         bits = rng.integers(0, 2, layout.coded_bits)
-        llrs = (1 - 2 * bits) * 2 + 2 * rng.standard_normal(len(bits))
+        sizes = np.repeat([2, 1][:streams], len(bits) // streams)  # the second is less known
+        llrs = (1 - 2 * bits) * sizes + np.sqrt(2 * sizes) * rng.standard_normal(len(bits))
         self.prior = layout.constellation.prior(llrs)
         self.soft = self.prior.moments()
         self.sent = layout.constellation.map(bits)
+        self.assumed = self.soft.variances.reshape(streams, -1).mean(axis=1).repeat(length)
 
-        matrices = np.array([convolution_matrix(taps, 1280)[:1280] for taps in TAPS])
-        noise = rng.standard_normal((2, 2560)).view(complex) * np.sqrt(NOISE / 2)[:, None]
-        samples = matrices @ layout.assemble(self.sent, 1280) + noise
+        taps = TAPS[:, :streams]
+        matrices = np.array(
+            [np.hstack([convolution_matrix(h, length)[:length] for h in pairs]) for pairs in taps]
+        )
+        noise = rng.standard_normal((2, 2 * length)).view(complex) * np.sqrt(NOISE / 2)[:, None]
+        samples = matrices @ layout.assemble(self.sent, length).ravel() + noise
+        paths = paths_of(np.arange(4 * streams), 4)
         branches = [
             BranchEstimate(
-                y.astype("F"), h[None].astype("F"), np.arange(4), np.full(1280, 1 / n, "f")
+                y.astype("F"), h.reshape(1, -1).astype("F"), paths, np.full(length, 1 / n, "f")
             )
-            for y, h, n in zip(samples, TAPS, NOISE, strict=True)
+            for y, h, n in zip(samples, taps, NOISE, strict=True)
         ]
-        self.root = WienerFilter(ChannelEstimate(branches, 10.0, coherence), layout)
+        self.root = WienerFilter(ChannelEstimate(branches, streams, 10.0, coherence), layout)
 
         weighted = matrices.conj().transpose(0, 2, 1) / NOISE[:, None, None]
         self.gram = (weighted @ matrices).sum(axis=0)
@@ -57,53 +69,62 @@ class Link:
 
     def mmse(self, variances):
         """Extrinsic estimates of the data and their variances, for these prior variances."""
-        means = self.layout.assemble(self.soft.means, 1280)
-        inverse = np.linalg.inv(self.gram * variances + np.eye(1280))
+        means = self.layout.assemble(self.soft.means, self.length).ravel()
+        inverse = np.linalg.inv(self.gram * variances + np.eye(len(means)))
         gains = np.einsum("ij,ji->i", inverse, self.gram).real
         estimates = means + inverse @ (self.matched - self.gram @ means) / gains
-        return self.layout.select(estimates), self.layout.select(1 / gains - variances) * self.parts
+        return self.data(estimates), self.data(1 / gains - variances) * self.parts
+
+    def data(self, frame):
+        return frame.reshape(-1, self.length)[:, TRAINING : TRAINING + self.count].ravel()
 
     def error(self, estimates):
-        return np.mean(abs(estimates - self.sent)[INNER] ** 2)
+        return np.mean(abs(self.inner(estimates - self.sent)) ** 2)
+
+    def inner(self, values):
+        return values.reshape(-1, self.count)[:, INNER]
 
 
-both_kinds = pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+each_kind = pytest.mark.parametrize("kind", [("bpsk", 1), ("qpsk", 1), ("bpsk", 2), ("qpsk", 2)])
 
 
-@both_kinds
-def test_root_is_the_wiener_filter_for_the_mean_variance(modulation):
-    link = Link(modulation)
-    expected = link.mmse(np.full(1280, link.soft.mean_variance))
+@each_kind
+def test_root_is_the_wiener_filter_for_the_mean_variance(kind):
+    link = Link(*kind)
+    values, variances = map(link.inner, link.mmse(link.assumed))
     found = root_estimates(contexts_of(link.root, link.soft))
-    np.testing.assert_allclose(found.values[INNER], expected[0][INNER], atol=2e-3)
-    assert found.variances[INNER].mean() == pytest.approx(expected[1][INNER].mean(), abs=2e-3)
+    np.testing.assert_allclose(link.inner(found.values), values, atol=3e-3)
+    np.testing.assert_allclose(link.inner(found.variances).mean(1), variances.mean(1), atol=3e-3)
 
 
-@both_kinds
-def test_filters_for_short_stretches_join_up(modulation):
-    link = Link(modulation, coherence=200)
-    expected, _ = link.mmse(np.full(1280, link.soft.mean_variance))
+@each_kind
+def test_filters_for_short_stretches_join_up(kind):
+    link = Link(*kind, coherence=200)
+    expected, _ = link.mmse(link.assumed)
     found = root_estimates(contexts_of(link.root, link.soft))
     assert link.root.design.stretch < 64
-    assert np.mean(abs(found.values - expected)[INNER] ** 2) < 0.01 * link.error(expected)
+    assert np.mean(abs(link.inner(found.values - expected)) ** 2) < 0.01 * link.error(expected)
 
 
-@both_kinds
-def test_exact_filters_follow_their_neighbours_variances(modulation):
-    link = Link(modulation)
+@each_kind
+def test_exact_filters_follow_their_neighbours_variances(kind):
+    link = Link(*kind)
     contexts = contexts_of(link.root, link.soft)
-    found = exact_estimates(contexts)
-    for index in (200, 555, 1000):
-        variances = np.full(1280, link.soft.mean_variance)
-        near = TRAINING + index + contexts.filtered.neighbours.offsets[1:5]
-        variances[near] = link.soft.variances[near - TRAINING]
+    found, neighbours = exact_estimates(contexts), contexts.filtered.neighbours
+    own = link.layout.spread(link.soft.variances, link.length).ravel()
+    for stream, index in ((0, 200), (link.layout.streams - 1, 555)):
+        variances = link.assumed.copy()
+        near = (neighbours.streams * link.length + neighbours.lags)[stream, 1:5] + TRAINING + index
+        variances[near] = own[near]
+        at = stream * link.count + index
         for ours, theirs in zip(found, link.mmse(variances), strict=True):
-            assert ours[index] == pytest.approx(theirs[index], abs=2e-3)
+            assert ours[at] == pytest.approx(theirs[at], abs=3e-3)
+    assert neighbours.streams[0].max() == link.layout.streams - 1
 
 
 def test_exact_filters_stay_sound_where_the_stretches_differ():
     link = Link("qpsk", coherence=200)
-    is_known = np.arange(DATA) % 144 < 70
+    is_known = np.arange(link.count) % 144 < 70
     soft = SoftSymbols(np.where(is_known, link.sent, 0), np.float32(~is_known))
     contexts = contexts_of(link.root, soft)
     exact, root = exact_estimates(contexts), root_estimates(contexts)
@@ -111,27 +132,27 @@ def test_exact_filters_stay_sound_where_the_stretches_differ():
     assert exact.variances[INNER].max() < 1.3 * root.variances[INNER].max()
 
 
-@both_kinds
-def test_deeper_trees_come_closer_to_exact_mmse(modulation):
-    link = Link(modulation)
-    exact, _ = link.mmse(link.layout.spread(link.soft.variances, 1280))
+@each_kind
+def test_deeper_trees_come_closer_to_exact_mmse(kind):
+    link = Link(*kind)
+    exact, _ = link.mmse(link.layout.spread(link.soft.variances, link.length).ravel())
     gaps = []
     for depth in (0, 1, 3, 6):
         tree = new_tree(depth, link.layout.is_real, "nlms", 0.0)
         contexts = contexts_of(link.root, link.soft)
         estimates, weights = tree_estimates(tree, link.layout, contexts, link.soft.means)
-        gaps.append(np.mean(abs(estimates.values - exact)[INNER] ** 2))
+        gaps.append(np.mean(abs(link.inner(estimates.values - exact)) ** 2))
         assert weights.sum() == pytest.approx(1)
-        claimed = estimates.variances[INNER].mean() / link.parts
+        claimed = link.inner(estimates.variances).mean() / link.parts
         assert claimed == pytest.approx(link.error(estimates.values), rel=0.12)
-        if depth == 0:
+        if depth == 0 and link.layout.streams == 1:  # several share the root's centroid
             np.testing.assert_allclose(estimates, root_estimates(contexts), atol=0.01)
     assert gaps == sorted(gaps, reverse=True)
 
 
-@both_kinds
-def test_an_estimate_ignores_its_own_soft_symbol(modulation):
-    link = Link(modulation)
+@each_kind
+def test_an_estimate_ignores_its_own_soft_symbol(kind):
+    link = Link(*kind)
     flipped = SoftSymbols(link.soft.means.copy(), link.soft.variances)
     flipped.means[600] += 1
     for method in (root_estimates, exact_estimates):

@@ -36,13 +36,20 @@ def confidence(first_variances: Array, variances: Array, taps: Array, is_moving:
 @kernel
 def _likeness(taps: Array) -> float:
     """The largest correlation between the received pulses of two symbols."""
-    products = np.zeros(taps.shape[1], np.complex128)
-    for branch in range(len(taps)):
-        for delay in range(taps.shape[1]):
-            tap = np.complex128(taps[branch, delay])
-            for lag in range(delay + 1 if tap else 0):
-                products[lag] += tap * taps[branch, delay - lag].conjugate()
+    branches, streams, length = taps.shape
+    products = np.zeros((streams, streams, length), np.complex128)
+    for branch in range(branches):
+        for stream in range(streams):
+            for delay in range(length):
+                tap = np.complex128(taps[branch, stream, delay])
+                for other in range(streams if tap else 0):
+                    for lag in range(delay + 1):
+                        earlier = taps[branch, other, delay - lag]
+                        products[stream, other, lag] += tap * earlier.conjugate()
     largest = 0.0
-    for lag in range(1, len(products)):  # After a loop over a slice, numba 0.56 frees `products`.
-        largest = max(largest, squared(products[lag]))
-    return math.sqrt(largest) / (products[0].real + 1e-300)
+    for stream in range(streams):
+        for other in range(streams):
+            energies = products[stream, stream, 0].real * products[other, other, 0].real + 1e-300
+            for lag in range(stream == other, length):
+                largest = max(largest, squared(products[stream, other, lag]) / energies)
+    return math.sqrt(largest)

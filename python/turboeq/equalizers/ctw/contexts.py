@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation.taps import SEGMENT, convolve_powers
+from ...estimation.taps import SEGMENT, Paths, convolve_powers
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, scaled, single
 from ...modulation import SoftSymbols
 from ...support.arrays import Array
 from ...waveforms.placement import extract, select, spread
-from .neighbours import EXACT_NEIGHBOURS
+from .neighbours import CONTEXT, EXACT_NEIGHBOURS
 from .wiener import Design, Estimates, Filtered, WienerFilter, local_means, localize
 
 _BATCH = 64  # symbols solved side by side, as vector code
@@ -57,9 +57,8 @@ def root_estimates(contexts: Contexts) -> Estimates:
 def exact_estimates(contexts: Contexts) -> Estimates:
     """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
     design, feedback, filtered = contexts
-    offsets = filtered.neighbours.offsets[EXACT_NEIGHBOURS::-1].copy()
-    priors = spread(design.placement, feedback.variances, len(filtered.output))
-    corrections, variances = _eliminate(design, filtered, priors, offsets)
+    priors = spread(design.placement, feedback.variances, filtered.output.shape[1])
+    corrections, variances = _eliminate(design, filtered, priors)
     corrections = extract(design.placement, corrections)
     return localize(design, feedback.means, corrections, select(design.placement, variances))
 
@@ -71,7 +70,7 @@ def possible_gain(contexts: Contexts) -> float:
     To second order, each neighbour adds its ISI gain times the square of its deviation.
     """
     bounds, deviations = contexts.design.bounds, _deviations(contexts)
-    squares = local_means(_residual_isi(contexts, deviations * deviations), bounds)
+    squares = local_means(_residual_isi(contexts, deviations * deviations), contexts.design)
     gain = 0.0
     for stretch, variance in enumerate(root_variances(contexts.filtered)):
         members = bounds[stretch + 1] - bounds[stretch]
@@ -83,9 +82,10 @@ def possible_gain(contexts: Contexts) -> float:
 def _deviations(contexts: Contexts) -> Array:
     """Of each symbol's variance from the one that the root assumed, over the frame."""
     design, feedback, filtered = contexts
-    deviations = spread(design.placement, feedback.variances, len(filtered.output))
+    deviations = spread(design.placement, feedback.variances, filtered.output.shape[1])
     for stretch, assumed in enumerate(filtered.assumed):
-        own = deviations[stretch * design.stretch : (stretch + 1) * design.stretch]
+        stream, time = divmod(stretch, len(filtered.assumed) // len(deviations))
+        own = deviations[stream, time * design.stretch : (time + 1) * design.stretch]
         for index in range(len(own)):
             own[index] -= assumed
     return deviations
@@ -94,68 +94,75 @@ def _deviations(contexts: Contexts) -> Array:
 @kernel
 def _residual_isi(contexts: Contexts, powers: Array) -> Array:
     """Σ |B[t + k, t] / B[t, t]|² × powers[t + k] over the neighbours k of each data symbol t."""
-    offsets, isi_gains, _ = contexts.filtered.neighbours
-    if len(isi_gains) > 1:
-        isi_gains = isi_gains[
-            np.arange(len(powers) // SEGMENT) * SEGMENT // contexts.design.stretch
-        ]
-    return select(contexts.design.placement, convolve_powers(isi_gains, -offsets[1:], powers, 0.0))
+    design, (streams, lags, _, isi_gains, _) = contexts.design, contexts.filtered.neighbours
+    times, result = len(isi_gains) // len(powers), np.empty_like(powers)
+    taps = np.empty((powers.shape[1] // SEGMENT if times > 1 else 1, CONTEXT - 1), np.float32)
+    for stream in range(len(powers)):
+        for row in range(len(taps)):
+            for index in range(CONTEXT - 1):
+                taps[row, index] = isi_gains[
+                    stream * times + row * SEGMENT // design.stretch, index
+                ]
+        own = convolve_powers(taps, Paths(streams[stream, 1:], -lags[stream, 1:]), powers, 0.0)
+        for index in range(len(own)):
+            result[stream, index] = own[index]
+    return select(design.placement, result)
 
 
 @kernel
-def _eliminate(
-    design: Design, filtered: Filtered, priors: Array, offsets: Array
-) -> tuple[Array, Array]:
-    """Take in one neighbour's deviation after another, until the symbol itself, last, is left.
+def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array, Array]:
+    """Take in one neighbour's deviation after another, until the symbol itself is left.
 
     By Sherman and Morrison's formula, a deviation δ of the neighbour p changes the output to
     u - g B[:, p] u[p] and its covariance to B - g B[:, p] B[p, :], where g = δ / (1 + δ B[p, p]).
     """
-    output, assumed, responses = filtered.output, filtered.assumed, filtered.responses
-    runs, stretch = design.placement.runs, design.stretch
-    size, reach = EXACT_NEIGHBOURS + 1, np.abs(offsets).max()
+    output, near, runs = filtered.output, filtered.neighbours, design.placement.runs
+    size, reach = EXACT_NEIGHBOURS + 1, np.abs(near.lags).max()
     outputs, prior_variances = _padded(output, reach), _padded(priors, reach)
     corrections, variances = np.zeros_like(output), np.zeros_like(priors)
     gram = np.empty((size, size, _BATCH), output.dtype)
     values = np.empty((size, _BATCH), output.dtype)
     trust = np.empty(_BATCH, np.float32)
-    start = runs[0, 0]
-    while start < runs[-1, 0] + runs[-1, 2]:
-        row = start // stretch
-        for i in range(size):
-            source = outputs[reach + start + offsets[i] :]
-            for lane in range(_BATCH):
-                values[i, lane] = source[lane]
-            for j in range(i + 1):
-                gram[i, j] = responses[row, offsets[i] - offsets[j]]
-
-        for pivot in range(size - 1):
-            neighbours = prior_variances[reach + start + offsets[pivot] :]
-            for lane in range(_BATCH):
-                # From this stretch's assumption, even for a neighbour that lies in the next.
-                change = neighbours[lane] - assumed[row]
-                remaining = max(ONE + change * gram[pivot, pivot, lane].real, single(1e-4))
-                trust[lane] = change / remaining
-            for i in range(pivot + 1, size):
+    for stretch in range(len(filtered.assumed)):
+        stream, time = divmod(stretch, len(filtered.assumed) // len(output))
+        streams, lags = near.streams[stream], near.lags[stream]
+        end = min((time + 1) * design.stretch, runs[-1, 0] + runs[-1, 2])
+        for start in range(max(time * design.stretch, runs[0, 0]), end, _BATCH):
+            for i in range(size):
+                source = outputs[streams[i], reach + start + lags[i] :]
                 for lane in range(_BATCH):
-                    values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]
-                for j in range(pivot + 1, i + 1):
-                    for lane in range(_BATCH):
-                        coupling = gram[i, pivot, lane] * gram[j, pivot, lane].conjugate()
-                        gram[i, j, lane] -= trust[lane] * coupling
+                    values[i, lane] = source[lane]
+                for j in range(i + 1):
+                    gram[j, i].fill(filtered.covariances[stretch, j, i])
 
-        end = min(start + _BATCH, (row + 1) * stretch, len(output))
-        for lane in range(np.uintp(end - start)):
-            scale = ONE / max(gram[size - 1, size - 1, lane].real, single(1e-9))
-            corrections[np.uintp(start + lane)] = values[size - 1, lane] * scale
-            variances[np.uintp(start + lane)] = scale - assumed[row]
-        start = end
+            for pivot in range(size - 1, 0, -1):
+                neighbours = prior_variances[streams[pivot], reach + start + lags[pivot] :]
+                # This stretch's assumption, even for a neighbour that lies in the next.
+                assumed = near.assumed[stretch, pivot]
+                for lane in range(_BATCH):
+                    change = neighbours[lane] - assumed
+                    remaining = max(ONE + change * gram[pivot, pivot, lane].real, single(1e-4))
+                    trust[lane] = change / remaining
+                for i in range(pivot):
+                    for lane in range(_BATCH):
+                        values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]
+                    for j in range(i, pivot):
+                        for lane in range(_BATCH):
+                            coupling = gram[i, pivot, lane] * gram[j, pivot, lane].conjugate()
+                            gram[i, j, lane] -= trust[lane] * coupling
+
+            for lane in range(np.uintp(min(_BATCH, end - start))):
+                scale, at = ONE / max(gram[0, 0, lane].real, single(1e-9)), np.uintp(start) + lane
+                corrections[stream, at] = values[0, lane] * scale
+                variances[stream, at] = scale - filtered.assumed[stretch]
     return corrections, variances
 
 
 @kernel
-def _padded(signal: Array, reach: int) -> Array:
-    padded = np.zeros(len(signal) + 2 * reach + _BATCH, signal.dtype)
-    for index in range(len(signal)):
-        padded[np.uintp(reach + index)] = signal[index]
+def _padded(signals: Array, reach: int) -> Array:
+    streams, length = signals.shape
+    padded = np.zeros((streams, length + 2 * reach + _BATCH), signals.dtype)
+    for stream in range(streams):
+        for index in range(length):
+            padded[stream, np.uintp(reach + index)] = signals[stream, index]
     return padded

@@ -46,6 +46,8 @@ class Ctw(Equalizer):
         step: The step size of that, or for RLS one less the forgetting factor.
     """
 
+    separates_streams = True
+
     depth: int = 2
     ep_passes: int | None = None
     reestimate: bool = True

@@ -6,8 +6,7 @@ from ...estimation.noise import local_excess
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single, squared
 from ...modulation import SoftSymbols
-from ...support.arrays import Array
-from .wiener import Estimates, WienerFilter, local_means
+from .wiener import Design, Estimates, WienerFilter, local_means
 
 DAMPING = 0.7
 """How far a pass moves the feedback. All the way, it would grow too sure of itself."""
@@ -36,7 +35,7 @@ def propagate(
     `diagonal_share` goes from the one (0) to the other (1). Where the mean p gives no variance
     between 0 and `limit`, the feedback stays as it is.
     """
-    frame = root.design.bounds, root.layout.is_real
+    frame = root.design, root.layout.is_real
     return _propagate(feedback, estimates, posterior, *frame, damping, diagonal_share, limit)
 
 
@@ -45,14 +44,14 @@ def _propagate(
     feedback: SoftSymbols,
     estimates: Estimates,
     posterior: SoftSymbols,
-    bounds: Array,
+    design: Design,
     is_real: bool,
     damping: float,
     diagonal_share: float,
     limit: float,
 ) -> SoftSymbols:
     means, variances = np.empty_like(feedback.means), np.empty_like(feedback.variances)
-    spreads = local_means(posterior.variances, bounds)
+    spreads, bounds = local_means(posterior.variances, design), design.bounds
     parts, own = single(2 if is_real else 1), single(diagonal_share)
     for stretch in range(len(spreads)):
         spread = spreads[stretch]

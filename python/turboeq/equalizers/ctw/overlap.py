@@ -1,6 +1,7 @@
 """Filtering by FFT in overlapping blocks, whose response may differ from block to block.
 
-Responses are real, and in the order of `fourier.transform`.
+Signals are (streams, time). A response is (streams out, streams in, frequencies), with the
+frequencies in the order of `fourier.transform`.
 """
 
 from functools import lru_cache
@@ -34,52 +35,74 @@ def blocks_for(length: int, stretch: int, least_guard: int) -> Blocks:
 
 
 @kernel
-def filter_complex(blocks: Blocks, signal: Array, responses: Array) -> Array:
+def filter_complex(blocks: Blocks, signals: Array, responses: Array) -> Array:
     """Apply one response to all the blocks, or one each."""
-    stretch, guard, taper, twiddles = blocks
-    count, block = -(-len(signal) // stretch), np.empty(len(taper), np.complex64)
-    guarded = np.zeros(count * stretch + len(taper), np.complex64)
-    output = np.empty(count * stretch, np.complex64)
-    for index in range(len(signal)):
-        guarded[np.uintp(guard + index)] = signal[index]
-    for number in range(count):
-        source, target = guarded[number * stretch :], output[number * stretch :]
-        for index in range(len(block)):
-            block[index] = scaled(source[index], taper[index])
-        _filter(block, responses[min(number, len(responses) - 1)], twiddles)
-        for index in range(stretch):
-            target[index] = block[np.uintp(guard + index)]
-    return output[: len(signal)]
+    (stretch, guard, taper, twiddles), (streams, length) = blocks, signals.shape
+    inputs = np.empty((streams, len(taper)), np.complex64)
+    outputs = np.empty_like(inputs)
+    result = np.empty_like(signals)
+    for number in range(-(-length // stretch)):
+        start = number * stretch
+        for stream in range(streams):
+            _take(inputs[stream], signals[stream], start - guard, taper)
+        _filter(inputs, responses[min(number, len(responses) - 1)], twiddles, outputs)
+        for stream in range(streams):
+            source, target = outputs[stream, guard:], result[stream, start : start + stretch]
+            for index in range(len(target)):
+                target[index] = source[index]
+    return result
 
 
 @kernel
-def filter_real(blocks: Blocks, signal: Array, responses: Array) -> Array:
-    """As `filter_complex`, for the real part alone and responses that are even.
+def filter_real(blocks: Blocks, signals: Array, responses: Array) -> Array:
+    """As `filter_complex`, for the real part alone and filters that are real in time.
 
     Two blocks with one response go through together, as a real and an imaginary part.
     """
-    stretch, guard, taper, twiddles = blocks
-    count, block = -(-len(signal) // stretch), np.empty(len(taper), np.complex64)
-    guarded = np.zeros(count * stretch + len(taper), np.float32)
-    output = np.empty((count + 1) * stretch, np.float32)
-    for index in range(len(signal)):
-        guarded[np.uintp(guard + index)] = signal[index].real
-    for number in range(0, count, 2 if len(responses) == 1 else 1):
+    (stretch, guard, taper, twiddles), (streams, length) = blocks, signals.shape
+    inputs = np.empty((streams, len(taper)), np.complex64)
+    outputs = np.empty_like(inputs)
+    result, later = np.empty(signals.shape, np.float32), np.empty(len(taper), np.complex64)
+    for number in range(0, -(-length // stretch), 2 if len(responses) == 1 else 1):
         start = number * stretch
-        first, second = guarded[start:], guarded[start + stretch :]
-        for index in range(len(block)):
-            block[index] = scaled(complex(first[index], second[index]), taper[index])
-        _filter(block, responses[min(number, len(responses) - 1)], twiddles)
-        first, second = output[start:], output[start + stretch :]
-        for index in range(stretch):
-            value = block[np.uintp(guard + index)]
-            first[index], second[index] = value.real, value.imag
-    return output[: len(signal)]
+        for stream in range(streams):
+            block = inputs[stream]
+            _take(block, signals[stream], start - guard, taper)
+            _take(later, signals[stream], start + stretch - guard, taper)
+            for index in range(len(block)):
+                block[index] = complex(block[index].real, later[index].real)
+        _filter(inputs, responses[min(number, len(responses) - 1)], twiddles, outputs)
+        for stream in range(streams):
+            source, target = outputs[stream, guard:], result[stream, start : start + 2 * stretch]
+            for index in range(min(stretch, len(target))):
+                target[index] = source[index].real
+            for index in range(len(target) - stretch):
+                target[np.uintp(stretch + index)] = source[index].imag
+    return result
 
 
 @kernel
-def _filter(block: Array, response: Array, twiddles: Array) -> None:
-    transform(block, twiddles)
-    for index in range(len(block)):
-        block[index] = scaled(block[index], response[index])
-    transform_back(block, twiddles)
+def _take(block: Array, signal: Array, start: int, taper: Array) -> None:
+    """The tapered signal from `start` on, which is 0 beyond its ends."""
+    first = max(-start, 0)
+    end = max(min(len(signal) - start, len(block)), first)
+    for index in range(first):
+        block[index] = 0
+    for index in range(np.uintp(first), np.uintp(end)):
+        block[index] = scaled(signal[np.uintp(start + np.intp(index))], taper[index])
+    for index in range(np.uintp(end), np.uintp(len(block))):
+        block[index] = 0
+
+
+@kernel
+def _filter(inputs: Array, response: Array, twiddles: Array, outputs: Array) -> None:
+    streams, size = inputs.shape
+    for stream in range(streams):
+        transform(inputs[stream], twiddles)
+    for stream in range(streams):
+        for index in range(size):
+            outputs[stream, index] = response[stream, 0, index] * inputs[0, index]
+        for other in range(1, streams):
+            for index in range(size):
+                outputs[stream, index] += response[stream, other, index] * inputs[other, index]
+        transform_back(outputs[stream], twiddles)

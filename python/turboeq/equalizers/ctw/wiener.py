@@ -1,9 +1,12 @@
 """The root of the tree: the Wiener filter for the soft symbols' mean variance, applied by FFT.
 
-With G = Hᴴ W H and the variance v, its output is u = (vG + I)⁻¹ Hᴴ W (y - H x̄). That is B (x - x̄)
-plus noise, where B = G (vG + I)⁻¹, and the covariance of u is B too. The cost hardly depends on
-the filter's length. A moving channel gets a filter for each stretch of time; a static one is a
-single stretch. For real symbols the filter is widely linear: G and u are twice their real parts.
+With G = Hᴴ W H and each stream's variance in V, its output is u = (G V + I)⁻¹ Hᴴ W (y - H x̄). That
+is B (x - x̄) plus noise, where B = (G V + I)⁻¹ G, and the covariance of u is B too. At each
+frequency these are matrices of a row a stream. The cost hardly depends on the filter's length. For
+real symbols the filter is widely linear: G and u are twice their real parts.
+
+A moving channel gets a filter for each stretch of time; a static one is a single stretch. Stretches
+are numbered like the data symbols, on from one stream to the next.
 """
 
 import math
@@ -15,15 +18,16 @@ import numpy as np
 from ...estimation import ChannelEstimate
 from ...estimation.estimate import BranchEstimate
 from ...estimation.taps import SEGMENT, whole_segments
-from ...kernels.fourier import power_of_two, transform, transform_back
+from ...kernels.fourier import power_of_two
 from ...kernels.jit import kernel
-from ...kernels.scalars import HALF, ONE, ZERO, mean, scaled, single, squared
+from ...kernels.scalars import HALF, ONE, ZERO, scaled, single, squared
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Symbols
 from ...waveforms import Layout
 from ...waveforms.placement import Placement, assemble, select
 from .neighbours import Neighbours, strongest_neighbours
 from .overlap import Blocks, blocks_for, filter_complex, filter_real
+from .spectra import add_gram, wiener_spectra
 
 _STRETCHES_A_COHERENCE = 6  # more follow the taps closer, and each costs a filter design
 _SPANS_A_GUARD = 6  # channel lengths; less wastes fewer FFT points, but cuts the filter's tail
@@ -41,12 +45,12 @@ class Estimates(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    means: Symbols  # x̄, over the frame
-    output: Array  # u, over the frame
-    assumed: Array  # v, for each stretch
+    means: Symbols  # x̄, (streams, time)
+    output: Array  # u, likewise
+    assumed: Array  # V, for each stretch
     gains: Array  # the diagonal of B, for each stretch
-    responses: Array  # B[t + k, t], (stretches, k); k may be negative
     neighbours: Neighbours
+    covariances: Array  # B among them, (stretches, positions, positions)
 
 
 class Design(NamedTuple):
@@ -69,17 +73,16 @@ class WienerFilter:
         pairs = [_evened(branch, variance, stretch) for branch in channel.branches]
         channel, noises = (replace(channel, branches=each) for each in zip(*pairs, strict=True))
         self.channel, self.layout = channel, layout
-        self._spectra = np.zeros(
-            (-(-channel.length // stretch), len(self._blocks.taper)), np.float32
-        )
+        streams, size = layout.streams, len(self._blocks.taper)
+        self._spectra = np.zeros((-(-channel.length // stretch), streams, streams, size), "F")
         for branch in channel.branches:
-            _add_spectra(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
+            add_gram(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
         bounds, snrs = _stretches(self._spectra, stretch, layout.data_positions)
         parts = 2.0 if layout.is_real else 1.0
         gains = channel.symbol_snrs()
         factors = noises.symbol_snrs() / (gains + _LEAST_SNR)
         self.design = Design(layout.placement, stretch, bounds, snrs, gains, factors, parts)
-        self._snr = sum(snrs.tolist()) / len(snrs)
+        self._snr = sum(snrs.tolist()) / len(self._spectra)
 
     def is_negligible(self, symbols: SoftSymbols) -> bool:
         """Whether what is unknown about these symbols interferes far less than the noise."""
@@ -89,14 +92,14 @@ class WienerFilter:
         """Filter what the soft data symbols leave of the samples."""
         means = assemble(self.design.placement, feedback.means, self.channel.length)
         residual = self.channel.matched_residual(means)
-        assumed, filters, gains, responses, neighbours = _filters(
+        assumed, filters, gains, neighbours, among = _filters(
             self.design, self._spectra, feedback.variances, self._blocks.twiddles
         )
         if self.layout.is_real:
-            output, responses = filter_real(self._blocks, residual, filters), responses.real.copy()
+            output, among = filter_real(self._blocks, residual, filters), among.real.copy()
         else:
             output = filter_complex(self._blocks, residual, filters)
-        return Filtered(means, output, assumed, gains, responses, neighbours)
+        return Filtered(means, output, assumed, gains, neighbours, among)
 
 
 def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
@@ -125,7 +128,7 @@ def _evened(
     it, w ∝ 1 / (σ²(t) + v |h|²). That becomes 1 / σ²(t) as the symbols become known. Slow
     changes stay as they are, since each `stretch` has its own filter.
     """
-    samples, taps, delays, precisions = branch
+    samples, taps, paths, precisions = branch
     unknown = ZERO
     for tap in taps.flat:
         unknown += squared(tap)
@@ -149,87 +152,67 @@ def _evened(
             weights[index] *= scale
             noises[index] *= weights[index] * scale
     return (
-        BranchEstimate(samples, taps, delays, weights),
-        BranchEstimate(samples, taps, delays, noises),
+        BranchEstimate(samples, taps, paths, weights),
+        BranchEstimate(samples, taps, paths, noises),
     )
 
 
 @kernel
-def local_means(values: Array, bounds: Array) -> Array:
-    """The mean over each stretch and, at half the weight, its two neighbours."""
-    count = len(bounds) - 1
-    sums, means = np.zeros(count + 2), np.empty(count, np.float32)
+def local_means(values: Array, design: Design) -> Array:
+    """The mean over each stretch and, at half the weight, its two neighbours in time."""
+    bounds, count = design.bounds, len(design.mean_snrs)
+    sums, means = np.empty(count), np.empty(count, np.float32)
     for stretch in range(count):
         total = ZERO
         for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
             total += values[index]
-        sums[stretch + 1] = total
+        sums[stretch] = total
+    times = count // len(design.placement.known)
     for stretch in range(count):
-        near = bounds[min(stretch + 2, count)] - bounds[max(stretch - 1, 0)]
-        members = near + bounds[stretch + 1] - bounds[stretch]
-        means[stretch] = (sums[stretch] + 2 * sums[stretch + 1] + sums[stretch + 2]) / max(
-            members, 1
-        )
+        first, end = stretch - (stretch % times > 0), stretch + 1 + (stretch % times < times - 1)
+        members = bounds[end] - bounds[first] + bounds[stretch + 1] - bounds[stretch]
+        near = sums[stretch]
+        for each in range(first, end):
+            near += sums[each]
+        means[stretch] = near / max(members, 1)
     return means
-
-
-@kernel
-def _add_spectra(
-    spectra: Array, branch: BranchEstimate, stretch: int, twiddles: Array, is_real: bool
-) -> None:
-    """A branch's part of G, from its taps in the middle of each stretch.
-
-    To real symbols, the taps' real and imaginary parts are two branches.
-    """
-    _, taps, delays, precisions = branch
-    response = np.empty(spectra.shape[1], np.complex64)
-    for number in range(len(spectra)):
-        own = precisions[number * stretch : (number + 1) * stretch]
-        sums = squares = single(1e-30)
-        for index in range(len(own)):
-            sums += own[index]
-            squares += own[index] * own[index]
-        # Weighted by itself, the precision is that of the samples which count.
-        weight = squares / sums * single(1 + is_real) if sums > 1e-20 else ZERO
-        row = min((number * stretch + len(own) // 2) // SEGMENT, len(taps) - 1)
-        for part in range(1 + is_real):
-            response.fill(0)
-            for index, delay in enumerate(delays):
-                tap = taps[row, index]
-                response[delay - delays[0]] = (tap.imag if part else tap.real) if is_real else tap
-            transform(response, twiddles)
-            for index in range(len(response)):
-                spectra[number, index] += squared(response[index]) * weight
 
 
 @kernel
 def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Array, Array]:
     """`Design.bounds` and `Design.mean_snrs`."""
-    bounds, snrs = np.zeros(len(spectra) + 1, np.intp), np.empty(len(spectra), np.float32)
-    for number in range(len(spectra)):
-        bounds[number + 1] = np.searchsorted(data_positions, (number + 1) * stretch)
-        snrs[number] = mean(spectra[number]) + _LEAST_SNR
+    times, streams, _, size = spectra.shape
+    bounds, snrs = np.zeros(streams * times + 1, np.intp), np.empty(streams * times, np.float32)
+    for number in range(len(snrs)):
+        (stream, time), total = divmod(number, times), ZERO
+        within = np.searchsorted(data_positions, (time + 1) * stretch)
+        bounds[number + 1] = stream * len(data_positions) + within
+        for index in range(size):
+            total += spectra[time, stream, stream, index].real
+        snrs[number] = total / single(size) + _LEAST_SNR
     return bounds, snrs
 
 
 @kernel
 def _filters(
     design: Design, spectra: Array, variances: Array, twiddles: Array
-) -> tuple[Array, Array, Array, Array, Neighbours]:
-    """For each stretch: v, the spectrum 1 / (vG + 1), B's diagonal and its column; neighbours."""
-    assumed = local_means(variances, design.bounds)
-    floor = single(_FLOOR_WHEN_MOVING if len(assumed) > 1 else _FLOOR_WHEN_STATIC)
-    filters, responses = np.empty_like(spectra), np.empty(spectra.shape, np.complex64)
-    gains, share = np.empty_like(assumed), single(1 / spectra.shape[1])
-    for stretch, variance in enumerate(assumed):
-        noise = ONE + floor * variance * design.mean_snrs[stretch]
-        for index in range(filters.shape[1]):
-            response = ONE / (variance * spectra[stretch, index] + noise)
-            filters[stretch, index] = single(design.parts) * response
-            responses[stretch, index] = response * spectra[stretch, index] * share
-        transform_back(responses[stretch], twiddles)
-        gains[stretch] = responses[stretch, 0].real + _LEAST_SNR
-    return assumed, filters, gains, responses, strongest_neighbours(responses)
+) -> tuple[Array, Array, Array, Neighbours, Array]:
+    """For each stretch: V, the spectrum of (G V + I)⁻¹ and B's diagonal; the neighbours."""
+    assumed, (times, streams) = local_means(variances, design), spectra.shape[:2]
+    floor = single(_FLOOR_WHEN_MOVING if times > 1 else _FLOOR_WHEN_STATIC)
+    filters, responses = np.empty_like(spectra), np.empty_like(spectra)
+    gains, own = np.empty_like(assumed), np.empty(streams, np.float32)
+    for time in range(times):
+        noise = ONE
+        for stream in range(streams):
+            own[stream] = assumed[stream * times + time]
+            noise += floor * own[stream] * design.mean_snrs[stream * times + time]
+        results = filters[time], responses[time]
+        wiener_spectra(spectra[time], own, noise, single(design.parts), twiddles, results)
+        for stream in range(streams):
+            gains[stream * times + time] = responses[time, stream, stream, 0].real + _LEAST_SNR
+    neighbours, covariances = strongest_neighbours(responses, assumed)
+    return assumed, filters, gains, neighbours, covariances
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import inline, kernel
+from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, scaled, single, squared
 from ...kernels.simd import filled, load, total
 from ...support.arrays import Array, Symbols
@@ -24,7 +24,6 @@ class _Rows(NamedTuple):
     regressors: Array
     contexts: Array  # the neighbours' variances times `importance`
     stretches: Array
-    offsets: Array  # of the positions in a context
     importance: Array
 
 
@@ -64,39 +63,31 @@ def tree_estimates(
 @kernel
 def _gather(near: Contexts, means: Array, has_feedback: bool) -> _Rows:
     design, feedback, filtered = near
-    output, count = filtered.output, len(feedback.means)
-    offsets, root_isi_gains, _ = filtered.neighbours
+    output, count, neighbours = filtered.output, len(feedback.means), filtered.neighbours
+    streams, last = len(output), output.shape[1] - 1
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
     importance = np.zeros(CONTEXT, np.float32)
     for index in range(1, CONTEXT):
-        importance[index] = max(np.sqrt(root_isi_gains[:, index - 1].mean()), 1e-3)
-    variances = spread(design.placement, feedback.variances, len(output))
+        importance[index] = max(np.sqrt(neighbours.isi_gains[:, index - 1].mean()), 1e-3)
+    variances = spread(design.placement, feedback.variances, last + 1)
 
     regressors = np.empty((count, CONTEXT * (1 + has_feedback)), output.dtype)
     contexts, stretches = np.empty((count, CONTEXT), np.float32), np.empty(count, np.int32)
     for stretch in range(len(filtered.gains)):
         stretches[design.bounds[stretch] : design.bounds[stretch + 1]] = stretch
-    own_column = np.ascontiguousarray(filtered.responses[:, offsets])
-    for start, first, length in design.placement.runs:
-        for row in range(np.uintp(first), np.uintp(first + length)):
-            position = start + np.intp(row) - first
-            own_mean, own = means[np.uintp(position)], np.uintp(stretches[row])
-            for index in range(CONTEXT):
-                at = _within(position + offsets[index], output)
-                regressors[row, index] = output[at] + own_column[own, index] * own_mean
-                contexts[row, index] = variances[at] * importance[index]
-            if has_feedback:
-                regressors[row, CONTEXT] = 0
-                for index in range(1, CONTEXT):
-                    regressors[row, CONTEXT + index] = means[
-                        _within(position + offsets[index], output)
-                    ]
-    return _Rows(regressors, contexts, stretches, offsets, importance)
-
-
-@inline
-def _within(position: int, signal: Array) -> int:
-    return np.uintp(min(max(position, 0), len(signal) - 1))  # type: ignore[return-value]
+    for stream in range(streams):
+        others, lags = neighbours.streams[stream], neighbours.lags[stream]
+        for start, first, length in design.placement.runs:
+            for time in range(start, start + length):
+                row = np.uintp(stream * (count // streams) + first + time - start)
+                own_mean, own = means[stream, np.uintp(time)], np.uintp(stretches[row])
+                for i in range(CONTEXT):
+                    at = np.uintp(others[i]), np.uintp(min(max(time + lags[i], 0), last))
+                    regressors[row, i] = output[at] + filtered.covariances[own, i, 0] * own_mean
+                    contexts[row, i] = variances[at] * importance[i]
+                    if has_feedback:
+                        regressors[row, CONTEXT + i] = means[at] if i else 0
+    return _Rows(regressors, contexts, stretches, importance)
 
 
 @kernel
@@ -105,21 +96,21 @@ def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
 
     The regions are found over the whole frame, so each stretch scales them by its own level.
     """
-    assumed, responses = near.filtered.assumed, near.filtered.responses
-    shape, offsets = (len(responses), len(centroids)), rows.offsets
-    filters = np.zeros((*shape, rows.regressors.shape[1]), responses.dtype)
+    assumed, covariances = near.filtered.neighbours.assumed, near.filtered.covariances
+    shape = len(covariances), len(centroids)
+    filters = np.zeros((*shape, rows.regressors.shape[1]), covariances.dtype)
     isi_gains, floors = np.zeros((*shape, CONTEXT), np.float32), np.zeros(shape, np.float32)
     mean_variance = near.feedback.variances.sum() / len(near.feedback.variances) + 1e-12
     variances = np.empty(CONTEXT)
-    system = np.zeros((CONTEXT, CONTEXT + 1), responses.dtype) * np.float64(1)  # in double
+    system = np.zeros((CONTEXT, CONTEXT + 1), covariances.dtype) * np.float64(1)  # in double
     for stretch, node in np.ndindex(*shape):
-        root = variances[0] = assumed[stretch]
+        root, among = assumed[stretch], covariances[stretch]
+        variances[0] = root[0]
         for i in range(1, CONTEXT):
-            variances[i] = centroids[node, i] / rows.importance[i] * root / mean_variance
+            variances[i] = centroids[node, i] / rows.importance[i] * root[i] / mean_variance
         for i in range(CONTEXT):
             for j in range(CONTEXT):
-                among = responses[stretch, offsets[i] - offsets[j]]
-                system[i, j] = (i == j) + (variances[i] - root) * among
+                system[i, j] = (i == j) + (variances[i] - root[i]) * among[i, j]
             system[i, CONTEXT] = i == 0
         _solve(system)
 
@@ -127,7 +118,7 @@ def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
         for i in range(CONTEXT):
             through = 0 * system[0, 0]
             for j in range(CONTEXT):
-                through += responses[stretch, offsets[i] - offsets[j]] * system[j, CONTEXT]
+                through += among[i, j] * system[j, CONTEXT]
             if i == 0:
                 gain = max(through.real, 1e-9)
                 floor = 1 / gain

@@ -72,7 +72,7 @@ class AdaptiveFrame(FrameEqualizer):
         self._settings, self._layout = settings, layout
         tracker = ChannelTracker(samples, layout, channel_length, track=False, clean=False)
         channel, nothing = tracker.estimate, np.zeros(0, np.complex64)
-        self._seen = Diagnostics(channel.snr_db, nothing, tracker.taps())
+        self._seen = Diagnostics(channel.snr_db, nothing, tracker.taps()[:, 0])
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
         self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
         wide = samples.astype(np.complex128)  # the gain, or its inverse, may not fit a float32
@@ -200,7 +200,7 @@ class AdaptiveFrame(FrameEqualizer):
 def _place_windows(samples: Samples, channel: ChannelEstimate, settings: Settings) -> Windows:
     """As in the paper if the lookahead reaches the last echo; otherwise centred on the echoes."""
     branches = [trimmed(branch) for branch in channel.branches]
-    delays = np.concatenate([branch.delays for branch in branches])
+    delays = np.concatenate([branch.paths.delays for branch in branches])
     delay = 0
     if delays.max() > settings.lookahead:
         powers = np.concatenate([power(branch.taps[0]) for branch in branches]) + 1e-20

@@ -10,8 +10,8 @@ from ...frontend.pulse import root_raised_cosine
 from ...kernels.fourier import power_of_two
 from ...support.arrays import Array, Symbols, power
 from ..branch import Branch
-from ..residual import Evidence
-from ..taps import convolve
+from ..residual import Evidence, Taps
+from ..taps import convolve, one_stream
 
 IMAGE, DISTORTION = "image", "distortion"
 
@@ -42,32 +42,49 @@ def cancel_image(branch: Branch) -> bool:
 
 
 def cancel_distortion(branches: Sequence[Branch], symbols: Evidence, guesses: Symbols) -> bool:
-    """Take out what an amplifier of unknown curve adds. False if it adds nothing.
+    """Take out what each stream's amplifier of unknown curve adds. False if they add nothing.
 
-    The curve is a sum of terms, which pass through the channel like the symbols. Their weights are
+    A curve is a sum of terms, which pass through the channel like the symbols. Their weights are
     the least-squares fit to the residual (Morgan et al., 2006), made with `symbols`, which owe
     nothing to the noise. The distortion is then built from the best `guesses`.
     """
-    terms = np.vstack([symbols.means, _terms(symbols.means)])
-    gram, pull = np.zeros((len(terms), len(terms)), complex), np.zeros(len(terms), complex)
+    streams = len(guesses)
+    terms = np.array([[means, *_terms(means)] for means in symbols.means], np.complex64)
+    size = streams * terms.shape[1]
+    gram, pull = np.zeros((size, size), complex), np.zeros(size, complex)
     for branch in branches:
-        outputs = np.array([convolve(branch.taps.values, branch.taps.delays, t) for t in terms])
+        outputs = np.concatenate([_carried(branch.taps, *each) for each in enumerate(terms)])
         outputs = branch.unturned(outputs).astype(complex)
         rest = branch.unturned(branch.residual.values) + branch.unwanted.get(DISTORTION, 0)
         weighted = outputs.conj() * _pure_weights(branch)
         gram, pull = gram + weighted @ outputs.T, pull + weighted @ rest
-    gram += _PRIOR_PRECISION * np.eye(len(terms))
+    gram += _PRIOR_PRECISION * np.eye(size)
     weights = np.linalg.solve(gram, pull)
-    evidence = np.vdot(pull, weights).real - power(pull[0]) / gram[0, 0].real  # beyond a mere gain
-    if evidence < _SIGNIFICANCE * len(branches) and DISTORTION not in branches[0].unwanted:
+    of_gains = (power(pull) / gram.diagonal().real)[:: terms.shape[1]].sum()
+    evidence = np.vdot(pull, weights).real - of_gains
+    if (
+        evidence < _SIGNIFICANCE * len(branches) * streams
+        and DISTORTION not in branches[0].unwanted
+    ):
         return False
-    # The part in proportion to the symbols is left to the taps.
-    added = weights[1:] @ _terms(guesses)
-    added = (added - np.vdot(guesses, added) / np.vdot(guesses, guesses) * guesses).astype("F")
+    added = np.array(list(map(_distortion, guesses, weights.reshape(streams, -1))), np.complex64)
     for branch in branches:
-        distortion = convolve(branch.taps.values, branch.taps.delays, added)
+        distortion = convolve(branch.taps.values, branch.taps.paths, added)
         branch.cancel(DISTORTION, branch.unturned(distortion))
     return True
+
+
+def _carried(taps: Taps, stream: int, signals: Array) -> Array:
+    """Each of the signals as it would arrive if this stream sent it."""
+    is_own = taps.paths.streams == stream
+    values, paths = taps.values.compress(is_own, axis=1), one_stream(taps.paths.delays[is_own])
+    return np.array([convolve(values, paths, signal[None]) for signal in signals])
+
+
+def _distortion(symbols: Symbols, weights: Array) -> Array:
+    """Without the part in proportion to the symbols, which is left to the taps."""
+    added = weights[1:] @ _terms(symbols)
+    return np.asarray(added - np.vdot(symbols, added) / np.vdot(symbols, symbols) * symbols)
 
 
 def _pure_weights(branch: Branch) -> Array:

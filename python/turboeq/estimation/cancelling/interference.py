@@ -116,16 +116,16 @@ def _heard(samples: Array) -> tuple[int, int]:
 @kernel
 def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> Array:
     """|H(f)|² as a window sees it, at a mean of 1: at these times, or once for static taps."""
-    size, last = len(lag_window), len(taps.values) - 1
+    size, last, (streams, delays) = len(lag_window), len(taps.values) - 1, taps.paths
     responses = np.empty((len(times) if last else 1, size), np.float32)
     for number in range(len(responses)):
         values = taps.values[min(max(times[number] // SEGMENT, 0), last)]
         correlation, energy = np.zeros(size, np.complex64), single(1e-30)
-        for later, delay in enumerate(taps.delays):
+        for later, delay in enumerate(delays):
             energy += squared(values[later])
             for earlier in range(later):
-                lag = delay - taps.delays[earlier]
-                if lag < size:
+                lag = delay - delays[earlier]
+                if lag < size and streams[earlier] == streams[later]:
                     correlation[lag] += (
                         values[later] * values[earlier].conjugate() * lag_window[lag]
                     )

@@ -14,7 +14,7 @@ from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single, squared
 from ...support.arrays import Array, Samples
 from ..branch import Branch
-from ..taps import SEGMENT, convolve, correlate
+from ..taps import SEGMENT, convolve, correlate, paths_of
 from .interference import without_clicks
 
 ORDERS = (0, 3, 12)
@@ -34,19 +34,17 @@ _BLOCK = 4 * SEGMENT  # samples that share a weight
 class SharedNoise:
     """The covariances of the branches' latest residuals, at the lags up to the highest order."""
 
-    def __init__(self, branches: Sequence[Branch]) -> None:
+    def __init__(self, branches: Sequence[Branch], streams: int) -> None:
         residuals = np.array(
             [without_clicks(b.residual.values, b.residual.clicks) for b in branches]
         )
         unknown = np.sum([branch.residual.unknown for branch in branches], axis=0)
         self._covariances, self._unknown, self._count = _covariances(residuals, unknown, ORDERS[-1])
-        self._taps = np.zeros(
-            (1 + max(b.taps.delays[-1] for b in branches), len(branches)), complex
-        )
-        for column, (values, _, delays) in zip(
-            self._taps.T, (b.taps for b in branches), strict=True
-        ):
-            column[delays] = values[min(len(values), residuals.shape[1] // SEGMENT) // 4]
+        length = 1 + max(branch.taps.paths.delays.max() for branch in branches)
+        self._taps = np.zeros((length, len(branches), streams), complex)
+        for number, (values, _, paths) in enumerate(branch.taps for branch in branches):
+            row = min(len(values), residuals.shape[1] // SEGMENT) // 4
+            self._taps[paths.delays, number, paths.streams] = values[row]
 
     def is_directional(self) -> bool:
         """Whether hᴴ R⁻¹ h, summed over frequency, beats weighting each branch by its own noise."""
@@ -57,18 +55,18 @@ class SharedNoise:
         levels = self._covariances[0].diagonal().real + 1e-30
         noise += np.diag(_LOADING * levels)
         stride = -(-len(self._taps) // _BINS)
-        response = fft.fft(self._taps, stride * _BINS, axis=0)[::stride, :, None]
+        response = fft.fft(self._taps, stride * _BINS, axis=0)[::stride]
         weights = response / levels[:, None]
         best = np.vdot(response, np.linalg.solve(noise, response)).real
-        gains = (weights.conj() * response).real.sum(axis=(1, 2))
-        passed = (weights.conj() * (noise @ weights)).real.sum(axis=(1, 2))
+        gains = (weights.conj() * response).real.sum(axis=1)
+        passed = (weights.conj() * (noise @ weights)).real.sum(axis=1)
         return bool(best > _WORTH_WHITENING * np.sum(gains**2 / (passed + 1e-30)))
 
     def whitener(self, order: int) -> Array:
         """(lags, branches out, branches in)"""
-        taps = np.pad(self._taps, ((0, order), (0, 0)))
+        taps, later = self._taps.conj(), np.pad(self._taps, ((0, order), (0, 0), (0, 0)))
         signal = np.array(
-            [taps[lag:].T @ taps[: len(taps) - lag].conj() for lag in range(order + 1)]
+            [np.einsum("dis,djs->ij", later[lag:][: len(taps)], taps) for lag in range(order + 1)]
         )
         signal *= self._unknown / (np.trace(signal[0]).real + 1e-30)
         least = 2 * self._unknown / np.sqrt(self._count)  # the error of subtracting it
@@ -77,25 +75,21 @@ class SharedNoise:
 
 def whitened(samples: Samples, whitener: Array) -> Samples:
     """What a lost sample would have spoiled is lost too."""
-    lags, taps = np.arange(len(whitener)), whitener.astype(np.complex64).transpose(1, 2, 0).copy()
-    result = np.array(
-        [
-            sum(convolve(own[None], lags, row) for own, row in zip(out, samples, strict=True))
-            for out in taps
-        ]
-    )
+    taps = whitener.astype(np.complex64).transpose(1, 2, 0).reshape(len(samples), 1, -1).copy()
+    paths = paths_of(np.arange(taps.shape[2]), len(whitener))
+    result = np.array([convolve(own, paths, samples) for own in taps])
     is_lost = (samples[samples.any(axis=1)] == 0).any(axis=0)
-    result[:, np.convolve(is_lost, np.ones(len(lags)))[: len(is_lost)] > 0] = 0
+    result[:, np.convolve(is_lost, np.ones(len(whitener)))[: len(is_lost)] > 0] = 0
     return result
 
 
 def unwhitened(taps: Array, whitener: Array) -> Array:
-    """The taps (branches, delays) that this filter turns into the given ones."""
+    """The taps (branches, streams, delays) that this filter turns into the given ones."""
     inverse, original = np.linalg.inv(whitener[0]), np.zeros(taps.shape, complex)
-    for delay in range(taps.shape[1]):
+    for delay in range(taps.shape[-1]):
         lags = range(1, min(len(whitener), delay + 1))
-        earlier = sum(whitener[lag] @ original[:, delay - lag] for lag in lags)
-        original[:, delay] = inverse @ (taps[:, delay] - earlier)
+        earlier = sum(whitener[lag] @ original[..., delay - lag] for lag in lags)
+        original[..., delay] = inverse @ (taps[..., delay] - earlier)
     return original
 
 
@@ -141,10 +135,9 @@ def _covariances(residuals: Array, unknown: Array, order: int) -> tuple[Array, f
         total, squares = total + purity**2 * (end - start), squares + purity**4 * (end - start)
         left += purity**2 * expected
 
-    covariances, lags = np.empty((order + 1, count, count), np.complex128), np.arange(order + 1)
+    covariances = np.empty((order + 1, count, count), np.complex128)
+    paths = paths_of(np.arange(count * (order + 1)), order + 1)
     for row in range(count):
-        for column in range(count):
-            products = correlate(weighted[column], lags, weighted[row], length)
-            for lag in lags:
-                covariances[lag, row, column] = products[0, lag] / total
+        for index, product in enumerate(correlate(weighted, paths, weighted[row], length)[0]):
+            covariances[paths.delays[index], row, paths.streams[index]] = product / total
     return covariances, left / total, max(total * total / squares, 1.0)
