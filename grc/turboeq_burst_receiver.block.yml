@@ -40,7 +40,7 @@ parameters:
   label: Antennas
   dtype: int
   default: '1'
-  hide: part
+  hide: ${ 'none' if antennas > 1 else 'part' }
 - id: equalizer
   label: Equalizer
   dtype: string
@@ -120,11 +120,12 @@ asserts:
 - "${ str(items) == 'complex' or carrier == 'auto' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 32 }
+- "${ antennas >= waveform.streams  # each of the waveform's streams needs one of the Antennas }"
 - "${ max_offset_hz is None or 0 <= max_offset_hz <= (symbol_rate or waveform.symbol_rate) / 4  # at most a quarter of Symbol Rate }"
 - ${ max_doppler is None or 0 <= max_doppler <= 0.02 }
 - ${ 1 <= iterations <= 100 }
 - ${ 1 <= threads <= 64 }
-- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None)  # the equalizer must exist, and accept this Channel Length }"
+- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None)  # the equalizer must exist, accept this Channel Length, and be ctw or mmse for several streams }"
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
@@ -164,7 +165,8 @@ documentation: >-
   Channel Length: a bound on the delay spread; with 0 it is found from the signal.
 
 
-  Antennas: one input each, sampled by the same clock and combined jointly.
+  Antennas: one input each, sampled by the same clock and combined jointly. A burst of several
+  streams needs at least as many.
 
 
   Iterations: a cap, which can change while running.

@@ -40,7 +40,7 @@ parameters:
   label: Antennas
   dtype: int
   default: '1'
-  hide: part
+  hide: ${ 'none' if antennas > 1 else 'part' }
 - id: max_offset_hz
   label: Largest Offset (Hz)
   category: Advanced
@@ -78,6 +78,7 @@ asserts:
 - "${ str(items) == 'complex' or carrier == 'auto' or abs(sample_rate / 2 - 2 * abs(waveform.carrier if carrier is None else carrier)) <= sample_rate / 2 - (symbol_rate or waveform.symbol_rate)  # real samples need a Carrier at least half of Symbol Rate from 0 and from half of Sample Rate }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 32 }
+- "${ antennas >= waveform.streams  # each of the waveform's streams needs one of the Antennas }"
 - "${ max_offset_hz is None or 0 <= max_offset_hz <= (symbol_rate or waveform.symbol_rate) / 4  # at most a quarter of Symbol Rate }"
 - ${ max_doppler is None or 0 <= max_doppler <= 0.02 }
 - "${ version <= 1  # saved by a later release of gr-turboeq }"

@@ -74,6 +74,7 @@ outputs:
 - label: samples
   domain: stream
   dtype: ${ items.dtype }
+  multiplicity: ${ getattr(waveform, 'streams', 1) }
 
 asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
@@ -108,6 +109,10 @@ documentation: >-
   directly to a USRP Sink whose TSB tag name is packet_len.
 
 
+  Each of the waveform's streams has an output. For a USRP to start them together, pass the first
+  through a Tag Gate, leave the TSB tag name empty, and send without pauses.
+
+
   Input: PDUs of bytes, of which a long one becomes several bursts; or the bits of a Frame Source
   or Payload File Source. Bits wait for the radio. PDUs cannot wait: beyond 16 MiB or 65,536 of
   them in the queue, new ones are dropped and counted.
@@ -122,7 +127,7 @@ documentation: >-
   Peak Amplitude: no sample is larger, whatever the data. It can change while running.
 
 
-  Between PDUs: a sound card needs samples all the time.
+  Between PDUs: a sound card, or a USRP with several streams, needs samples all the time.
 
 
   Gap: silence at the end of each burst.

@@ -68,9 +68,10 @@ asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 64 }
+- "${ not 1 < antennas < waveform.streams  # each of the waveform's streams needs one of the Antennas }"
 - ${ isinstance(options, dict) }
 - ${ timeout >= 0 }
-- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, and accept its options and Channel Length }"
+- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, accept its options and Channel Length, and be ctw or mmse for several streams }"
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:

@@ -27,6 +27,11 @@ parameters:
   dtype: int
   default: '20'
   hide: ${ 'part' if quantity == 'ber' else 'all' }
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if str(quantity) not in ('symbols', 'channel') else 'none' if streams > 1 else 'part' }
 - id: version
   label: Definition Version
   dtype: int
@@ -42,11 +47,13 @@ outputs:
   domain: stream
   dtype: ${ quantity.dtype }
   vlen: ${ 1 if quantity == 'symbols' else length }
+  multiplicity: ${ streams if str(quantity) in ('symbols', 'channel') else 1 }
 
 asserts:
 - ${ 1 <= length <= 1024 }
 - ${ 0 <= seed < 2**32 }
 - ${ 1 <= average <= 10000 }
+- ${ 1 <= streams <= 4 }
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
@@ -57,6 +64,7 @@ templates:
         length=${length},
         seed=${seed},
         average=${average},
+        streams=${ streams if str(quantity) in ('symbols', 'channel') else 1 },
     )
 
 documentation: >-
@@ -65,6 +73,10 @@ documentation: >-
 
   Equalized symbols go to a QT GUI Constellation Sink. The others are vectors, for a QT GUI
   Vector Sink of the same length. Each is sent twice, as some releases of that sink need.
+
+
+  Streams: an output for each, of the symbols or the channel estimate. With 1, it gives the symbols
+  of all streams, and the channel of the first.
 
 
   BER by iteration: log10 of the BER over the latest frames, which must be test frames of this

@@ -27,6 +27,7 @@ outputs:
 - label: symbols
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(waveform, 'streams', 1) }
 
 asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
@@ -39,7 +40,7 @@ templates:
 
 documentation: >-
   Maps each frame of interleaved bits to symbols, scrambles them and adds the training. One sample
-  a symbol: follow it with a pulse-shaping filter.
+  a symbol: follow it with a pulse-shaping filter. Each of the waveform's streams has an output.
 
 
   Gap: silence after each frame, which also pushes the frame's end through the filters that

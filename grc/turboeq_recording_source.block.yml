@@ -20,6 +20,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if channel else 'part' }
+- id: channels
+  label: Channels To Read
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if channels > 1 else 'part' }
 - id: version
   label: Definition Version
   dtype: int
@@ -30,10 +35,12 @@ outputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ channels }
 
 asserts:
 - "${ len(path) > 0  # choose a File }"
 - ${ channel >= 0 }
+- ${ 1 <= channels <= 256 }
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
@@ -43,12 +50,17 @@ templates:
         ${path},
         format=${ None if format == 'auto' else repr(str(format)) },
         channel=(${channel}) or None,
+        channels=${channels},
     )
 
 documentation: >-
   The samples of a sound file, a SigMF, File Meta Sink or SDRangel recording, or a raw file. Two
   channels are I and Q, unless Channel picks one, counted from 1. Real samples come out with no
   imaginary part.
+
+
+  Channels To Read: an output for each, from Channel on, for the antennas of a receiver. If the file
+  has twice as many real channels and Channel is 0, each pair is I and Q.
 
 
   It marks the last sample, so that the Burst Synchronizer delivers a burst at the very end of the

@@ -86,6 +86,7 @@ outputs:
 - label: bits
   domain: stream
   dtype: ${ output.type }
+  multiplicity: ${ getattr(waveform, 'streams', 1) if output == 'symbols' else 1 }
 - id: packets
   domain: message
   optional: true
@@ -112,9 +113,10 @@ asserts:
 - ${ 1 <= iterations <= 100 }
 - ${ 0 <= channel_length <= 1024 }
 - ${ 1 <= antennas <= 64 }
+- "${ not 1 < antennas < waveform.streams  # each of the waveform's streams needs one of the Antennas }"
 - ${ 1 <= threads <= 64 }
 - ${ isinstance(options, dict) }
-- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, and accept its options and Channel Length }"
+- "${ turboeq.Receiver(waveform, equalizer, channel_length=channel_length or None, **options)  # the equalizer must exist, accept its options and Channel Length, and be ctw or mmse for several streams }"
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
@@ -164,7 +166,8 @@ documentation: >-
 
   Output: for a decoder of your own, the coded bits come deinterleaved and descrambled, and a
   positive value means 1, as in gr-fec. Soft bits have a mean magnitude of 1, for the CC Decoder.
-  Log odds are ln P(1) / P(0), for the LDPC Decoder; where that has a Sigma, set it to 0.707. With any Output
+  Log odds are ln P(1) / P(0), for the LDPC Decoder; where that has a Sigma, set it to 0.707.
+  Equalized symbols have an output for each of the waveform's streams. With any Output
   but the first, the ports soft_bits and symbols appear, which give each frame as a PDU.
 
 

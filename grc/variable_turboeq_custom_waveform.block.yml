@@ -24,6 +24,11 @@ parameters:
   default: "'qpsk'"
   options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'64qam'"]
   option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM]
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if streams > 1 else 'part' }
 - id: probe
   label: Probe Symbols
   dtype: raw
@@ -205,6 +210,7 @@ templates:
         bit_order='${bit_order}',
         rolloff=${rolloff},
         channel_length=(${channel_length}) or None,
+        streams=${streams},
     )${'.save(%s)' % save_to if save_to() else ''}
 
 documentation: >-
@@ -220,6 +226,10 @@ documentation: >-
   Constellation: choose one, or type a list of points for the numbers 0, 1, 2..., or the ID of a
   Constellation Object. The first bit of a group is the most significant. An object's Symbol Map
   counts, as in the Constellation Modulator; for the Constellation Encoder, type ID.points().
+
+
+  Streams: 1 to 4, each with Data Symbols; they take the codeword's symbols in turn. Training and
+  probes may have a row for each. Otherwise all streams but the first change their signs at random.
 
 
   Probe Symbols: they follow each run of data symbols. Several rows are used in turn.

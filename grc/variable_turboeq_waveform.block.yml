@@ -48,6 +48,11 @@ parameters:
   dtype: int
   default: '1024'
   hide: ${ 'none' if preset == 'burst' else 'all' }
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if str(preset) not in ('paper', 'burst') else 'none' if streams > 1 else 'part' }
 - id: bit_rate
   label: Rate Sent (bit/s)
   dtype: enum
@@ -122,13 +127,14 @@ parameters:
   default: '1'
   hide: all
 
-value: ${ turboeq.waveform(file) if preset == 'file' else turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes, code=str(burst_code)) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('auto') if preset == 'auto' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
+value: ${ turboeq.waveform(file) if preset == 'file' else turboeq.waveform('paper', modulation=str(modulation), training_symbols=training_symbols, data_symbols=data_symbols, streams=streams) if preset == 'paper' else turboeq.waveform('burst', modulation=str(burst_modulation), code_rate=str(code_rate).strip("'"), payload_bytes=payload_bytes, code=str(burst_code), streams=streams) if preset == 'burst' else turboeq.waveform('hfdl', bit_rate=int(bit_rate), slots=int(slots)) if preset == 'hfdl' else turboeq.waveform('auto') if preset == 'auto' else turboeq.waveform('stanag-4285', bit_rate=int(rate_4285) or None, interleaver=None if interleaver_4285 == 'any' else str(interleaver_4285)) if preset == 'stanag-4285' else turboeq.waveform('stanag-4539', bit_rate=int(rate_4539), interleaver=str(interleaver_4539)) if preset == 'stanag-4539' else turboeq.waveform('mil-std-188-110a', bit_rate=int(serial_rate), interleaver=str(interleaver))
   }
 
 asserts:
 - ${ 16 <= training_symbols <= 2**19 }
 - ${ 16 <= data_symbols <= 2**18 }
 - ${ 1 <= payload_bytes <= 4096 }
+- ${ 1 <= streams <= 4 }
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
 
 templates:
@@ -137,9 +143,9 @@ templates:
     % if preset == 'file':
     self.${id} = ${id} = turboeq.waveform(${file})
     % elif preset == 'paper':
-    self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols})
+    self.${id} = ${id} = turboeq.waveform('paper', modulation='${modulation}', training_symbols=${training_symbols}, data_symbols=${data_symbols}, streams=${streams})
     % elif preset == 'burst':
-    self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes}, code='${burst_code}')
+    self.${id} = ${id} = turboeq.waveform('burst', modulation='${burst_modulation}', code_rate=${code_rate}, payload_bytes=${payload_bytes}, code='${burst_code}', streams=${streams})
     % elif preset == 'hfdl':
     self.${id} = ${id} = turboeq.waveform('hfdl', bit_rate=${bit_rate}, slots=${slots})
     % elif preset == 'auto':
@@ -164,6 +170,10 @@ documentation: >-
   Burst: packets with a header, probes and a CRC-32, for real links. Payload is the most that one
   burst carries. A receiver reads the mode and the length from each header. LDPC needs about
   3 dB less signal, except through deep nulls, where the convolutional code needs less.
+
+
+  Streams: 1 to 4 are sent at once, each from its own antenna, and share one codeword. The blocks that
+  send get an output for each, and a receiver needs at least as many antennas.
 
 
   From a file: a frame of your own, as the Custom Waveform block saves it.

@@ -1,13 +1,16 @@
 """`tx` and `rx` with stand-ins that have the real drivers' habits."""
 
 import json
+import time
 
 import numpy as np
+import pmt
 import pytest
 import radios
 import soundfile
-from gnuradio import turboeq
+from gnuradio import gr, turboeq
 from gnuradio.turboeq.blocks.runtime.clock import SampleClock
+from gnuradio.turboeq.blocks.runtime.pmts import pdu
 from gnuradio.turboeq.cli import main
 from scipy.signal import resample_poly
 
@@ -38,6 +41,40 @@ def test_a_short_message_leaves_the_radios_buffers(driver, call, tmp_path):
     assert json.loads((tmp_path / "receiver.json").read_text())["gain_mode"] == [0, False]
 
 
+@pytest.mark.parametrize("device", ["uhd", "soapy:driver=lime", "audio:stereo"])
+def test_two_streams_through_two_channels(device, call, tmp_path):
+    signal = "--symbol-rate 8k --carrier 9k" if "audio" in device else f"{RADIO} --gain 9"
+    call(f"tx sent {signal} --streams 2 --output {device}")
+    if device == "uhd":
+        assert ["gain", 9, 1] in radios.sent(tmp_path)["calls"]
+    radios.propagate(tmp_path)
+    call(f"rx {device} {signal} --use-channel 1-2 --output back")
+    assert (tmp_path / "back").read_bytes() == PAYLOAD
+
+
+@pytest.mark.parametrize("ends", [True, False], ids=["at the end", "in a pause"])
+def test_a_burst_transmitter_pushes_its_last_burst_out_of_a_soapy_sink(ends, call, tmp_path):
+    sender = turboeq.burst_transmitter(turboeq.waveform("burst"), 1e6, 125e3)
+    sink = radios.modules()["soapy"].sink("driver=hackrf", "fc32", 1, "", "", [""], [""])
+    sink.set_sample_rate(0, 1e6)
+    top, post = gr.top_block(), sender.parts[0]._post
+    top.connect(sender, sink)
+    post(pmt.intern("pdus"), pdu({}, PAYLOAD))
+    top.start()
+    if ends:
+        post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    else:
+        deadline = time.monotonic() + 20
+        while sink.nitems_read(0) < 2**17 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        time.sleep(0.2)  # for the radio to send them
+        top.stop()
+    top.wait()
+    radios.propagate(tmp_path)
+    call(f"rx soapy:driver=hackrf {RADIO} --output back")
+    assert (tmp_path / "back").read_bytes() == PAYLOAD
+
+
 @pytest.mark.parametrize("overflows", [[], [(600_000, 1500)]], ids=["steady", "overflow"])
 def test_a_clock_that_runs_at_twice_the_rate(overflows, call, tmp_path):
     waveform = turboeq.waveform("mil-std-188-110a", bit_rate=1200)
@@ -65,10 +102,10 @@ def test_a_clock_that_runs_at_twice_the_rate(overflows, call, tmp_path):
 def test_a_loss_is_told_from_a_wrong_clock(tags, lost):
     clock, counted, found = SampleClock(1000), 0, []
     clock.set((0, 0.0))
-    for seconds, time in tags:
+    for seconds, said in tags:
         clock.advance(1000 * (seconds - counted))
-        found.append(clock.lost_before((0, time)))
-        clock.set((0, time))
+        found.append(clock.lost_before((0, said)))
+        clock.set((0, said))
         counted = seconds
     assert found == pytest.approx(lost)
 

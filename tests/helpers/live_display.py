@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+from displays import drawn
 from gnuradio import blocks
 from PyQt5 import Qt
 
@@ -24,14 +25,6 @@ for name, length in (("ber", top.iterations), ("channel", top.taps), ("weights",
     taps[name] = blocks.vector_sink_f(length)
 for name, sink in taps.items():
     top.connect(getattr(top, name), sink)
-
-
-def drawn(display):
-    """The share of a display's height that its red or blue curve spans."""
-    image = display.grab().toImage().convertToFormat(Qt.QImage.Format_RGBA8888)
-    data = image.constBits().asstring(image.byteCount())
-    red, green, blue, _ = np.frombuffer(data, np.uint8).reshape(image.height(), -1, 4).T
-    return float(((green < 80) & (np.maximum(red, blue) > 200)).any(axis=0).mean())
 
 
 def watch():

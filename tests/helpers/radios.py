@@ -10,6 +10,7 @@ import runpy
 import sys
 import time
 import types
+from functools import partial
 from pathlib import Path
 
 import gnuradio
@@ -20,6 +21,8 @@ from gnuradio import gr
 EXAMPLES = (
     "usrp_transmitter",
     "usrp_receiver",
+    "usrp_mimo_transmitter",
+    "usrp_mimo_receiver",
     "soapy_receiver",
     "sound_card_link",
     "file_transfer",
@@ -44,11 +47,15 @@ CARD_RATE = 44_100  # the only one that the card behind hw:, dsnoop: and dmix: h
 
 
 class Device(gr.sync_block):
-    def __init__(self, inputs, outputs, setters):
-        super().__init__(type(self).__name__, inputs, outputs)
-        self.settings = {}
+    def __init__(self, inputs, outputs, setters, name=None):
+        super().__init__(name or type(self).__name__, inputs, outputs)
+        self.settings = {"calls": []} if setters else {}
         for name in setters.split():
-            setattr(self, f"set_{name}", lambda *values, n=name: self.settings.update({n: values}))
+            setattr(self, f"set_{name}", partial(self.note, name))
+
+    def note(self, name, *values):
+        self.settings[name] = values
+        self.settings["calls"].append([name, *values])
 
     def get_samp_rate(self):
         return self.settings["samp_rate"][0]
@@ -64,7 +71,8 @@ class Source(Device):
     """
 
     def __init__(self, samples, overflows=(), retunes=(), rate=None, setters="", speed=1, buffer=1):
-        super().__init__([], [samples.dtype], setters)
+        samples = np.atleast_2d(samples).T
+        super().__init__([], [samples.dtype] * samples.shape[1], setters)
         kept = np.ones(len(samples), bool)
         for start, count in overflows:
             kept[start : start + count] = False
@@ -75,7 +83,8 @@ class Source(Device):
     def work(self, input_items, output_items):
         first = self.nitems_written(0)
         part = self.samples[first : first + len(output_items[0])]
-        output_items[0][: len(part)] = part
+        for output, row in zip(output_items, part.T, strict=True):
+            output[: len(part)] = row
         rate = self.get_samp_rate() if "samp_rate" in self.settings else self.rate
         if self.settings.get("has_clock"):
             rate = self.get_sample_rate(0)
@@ -94,13 +103,17 @@ class Source(Device):
 
 
 class Sink(Device):
-    def __init__(self, kind=np.complex64, length_tag="", setters="", saves=False):
-        super().__init__([kind], [], setters)
+    def __init__(
+        self, kind=np.complex64, length_tag="", setters="", saves=False, ports=1, name=None
+    ):
+        super().__init__([kind] * ports, [], setters, name)
         self.length_tag, self.saves, self.parts, self.tags = length_tag, saves, [], []
 
     def work(self, input_items, output_items):
         self.began = self.began if self.parts else time.monotonic()
-        self.parts.append(input_items[0].copy())
+        self.parts.append(
+            np.array(input_items).T if len(input_items) > 1 else input_items[0].copy()
+        )
         for tag in self.get_tags_in_window(0, 0, len(input_items[0])):
             self.tags.append((tag.offset, str(tag.key), pmt.to_python(tag.value)))
         return len(input_items[0])
@@ -123,8 +136,21 @@ class Sink(Device):
         assert abs(samples).max() < 1
         return spans
 
+    @property
+    def tags_start(self):
+        return any(key == "tx_sob" for _, key, _ in self.tags)
+
     def on_the_air(self):
-        """A Soapy driver sends at its rate, by whole buffers, and drops the rest when it closes."""
+        """A Soapy driver sends at its rate, by whole buffers, and drops the rest when it closes.
+
+        gr-uhd gives no time to a tagged burst, so each channel would begin it as its samples came.
+        """
+        if (
+            "driver" not in self.settings
+            and self.samples.ndim > 1
+            and (self.length_tag or self.tags_start)
+        ):
+            return np.column_stack([np.roll(row, 500 * n) for n, row in enumerate(self.samples.T)])
         if self.settings.get("driver") not in BUFFERS:
             return self.samples
         size, flushes = BUFFERS[self.settings["driver"]]
@@ -134,7 +160,7 @@ class Sink(Device):
 
     def stop(self):
         if self.saves:
-            np.save("air.npy", self.on_the_air())
+            np.save("air.npy", self.on_the_air().T)
             try:
                 bursts = self.bursts()
             except (AssertionError, ValueError):
@@ -148,13 +174,15 @@ class Sink(Device):
 def modules():
     """What takes the place of `gnuradio.uhd`, `gnuradio.soapy` and `gnuradio.audio`."""
 
-    def source(setters, **clock):
+    def source(setters, channels=(0,), **clock):
         script = json.loads(Path("source.json").read_text())
-        return Source(np.load("air.npy"), **clock | script, setters=setters)
+        return Source(
+            np.atleast_2d(np.load("air.npy"))[list(channels)], **clock | script, setters=setters
+        )
 
-    def soapy_source(driver):
+    def soapy_source(driver, ports):
         clock = {"speed": 2, "buffer": RTL_BUFFER} if driver == "rtlsdr" else {}
-        block = source(_SOAPY_SETTERS, **clock)
+        block = source(_SOAPY_SETTERS, range(ports), **clock)
         block.settings.update(has_clock=driver in ("rtlsdr", "lime"), gain_mode=(0, True))
         return block
 
@@ -165,16 +193,16 @@ def modules():
                 said = f"[{name}]: unable to support sampling rate {rate}"
                 os.write(1, f"{said}\n\tCard requested {CARD_RATE} instead.\n".encode())
             Path("card.json").write_text(str(CARD_RATE if is_fixed else rate))
-            return make()
+            return make(2 if name == "stereo" else 1)
 
         return construct
 
     def soapy(make):
         def construct(device, type, nchan, dev_args, stream_args, tune_args, other_settings):
             assert "driver=" in device and type == "fc32"
-            assert nchan == len(tune_args) == len(other_settings) == 1
+            assert nchan == len(tune_args) == len(other_settings)
             driver = device.partition("driver=")[2]
-            block = make(driver)
+            block = make(driver, nchan)
 
             def set_antenna(channel, name):
                 if name not in ANTENNAS[driver]:
@@ -188,18 +216,22 @@ def modules():
 
     return {
         "uhd": types.SimpleNamespace(
-            stream_args=lambda cpu_format, channels, args="": cpu_format,
+            stream_args=lambda cpu_format, channels, args="": channels,
             time_spec=float,
-            usrp_source=lambda address, stream: source(_UHD_SETTERS),
-            usrp_sink=lambda address, stream, tag="": Sink(np.complex64, tag, _UHD_SETTERS, True),
+            usrp_source=lambda address, stream: source(_UHD_SETTERS, stream),
+            usrp_sink=lambda address, stream, tag="": Sink(
+                np.complex64, tag, _UHD_SETTERS, True, len(stream)
+            ),
         ),
         "soapy": types.SimpleNamespace(
             source=soapy(soapy_source),
-            sink=soapy(lambda driver: Sink(setters=_SOAPY_SETTERS, saves=True)),
+            sink=soapy(
+                lambda _, ports: Sink(np.complex64, "", _SOAPY_SETTERS, True, ports, "sink")
+            ),
         ),
         "audio": types.SimpleNamespace(
-            source=sound_card(lambda: source("")),
-            sink=sound_card(lambda: Sink(np.float32, saves=True)),
+            source=sound_card(lambda ports: source("", range(ports))),
+            sink=sound_card(lambda ports: Sink(np.float32, saves=True, ports=ports)),
         ),
     }
 
@@ -215,12 +247,17 @@ def sent(folder):
 
 
 def propagate(folder, start=0, **script):
-    """Put echoes and noise on what the sink sent, for a source that begins at `start`."""
-    samples = np.convolve(np.load(folder / "air.npy"), [0.5, 0, 0, 0, 0, 0.8, 0, 0, 0, 0, 0, -0.3])
-    samples = np.pad(samples[start:], (0, 40_000))
-    noise = np.random.default_rng(0).normal(0, 0.02, 2 * len(samples))
+    """Put echoes and noise on what the sink sent, for a source that begins at `start`.
+
+    It gets a channel for each of the sink's, and each hears them all.
+    """
+    sent, taps = np.atleast_2d(np.load(folder / "air.npy")), [0.5, 0, 0, 0, 0, 0.8, *[0] * 5, -0.3]
+    direct = np.array([np.convolve(row, taps) for row in sent])
+    samples = direct + 0.6 * (np.roll(direct, 3, axis=1).sum(axis=0) - np.roll(direct, 3, axis=1))
+    samples = np.pad(samples[:, start:], ((0, 0), (0, 40_000)))
+    noise = np.random.default_rng(0).normal(0, 0.02, (len(sent), 2 * samples.shape[1]))
     is_complex = samples.dtype.kind == "c"
-    samples += noise.view(complex) if is_complex else noise[::2]
+    samples += noise.view(complex) if is_complex else noise[:, ::2]
     np.save(folder / "air.npy", samples.astype(np.complex64 if is_complex else np.float32))
     (folder / "source.json").write_text(json.dumps(script))
 

@@ -53,16 +53,24 @@ class deinterleaver(_Permuter):
 
 
 class modulator(FrameBlock):
-    """Interleaved bits to a frame of symbols with its training, then `gap` symbols of silence."""
+    """Interleaved bits to a frame of symbols with its training, then `gap` symbols of silence.
+
+    It has an output for each of the waveform's streams.
+    """
 
     def __init__(self, waveform: Waveform, gap: int = 0) -> None:
-        super().__init__(waveform, np.uint8, np.complex64, sent_layout(waveform).coded_bits)
+        layout = sent_layout(waveform)
+        super().__init__(
+            waveform, np.uint8, np.complex64, layout.coded_bits, outputs=layout.streams
+        )
         self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
 
     def convert(self, items: Array, info: Info) -> Array:
         layout = self.layout_of(info)
         coded = checks.bit_array("the coded bits", items, layout.coded_bits)
-        return np.pad(layout.assemble(layout.constellation.map(coded)), (0, self._gap))
+        if layout.streams != self.waveform.streams:
+            checks.refuse("a frame's streams", layout.streams, "as many as there are outputs")
+        return layout.assemble(layout.constellation.map(coded), layout.frame_symbols + self._gap).T
 
 
 class siso_decoder(FrameBlock):

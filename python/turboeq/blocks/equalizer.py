@@ -20,7 +20,7 @@ from ..waveforms import Layout, Waveform
 from .runtime.backlog import Backlog
 from .runtime.base import FrameBlock, sent_layout
 from .runtime.flowgraph import senders_of
-from .runtime.framing import Info, Piece, tagged_frame
+from .runtime.framing import Info, Piece, on_ports, tagged_frame
 from .runtime.handover import handed_over
 from .runtime.pmts import pdu, to_pmt
 from .runtime.seeking import FrameSeeker
@@ -37,6 +37,11 @@ _PATIENCE = 0.01  # seconds to wait for a frame before looking at the input agai
 _LAST_WAIT = 0.5  # seconds with no input after which a stream whose sender has ended is over
 
 
+def check_antennas(waveform: Waveform, antennas: int) -> None:
+    if antennas < waveform.streams:
+        checks.refuse("antennas", antennas, f"at least {waveform.streams}, one for each stream")
+
+
 class EqualizerBlock(FrameBlock):
     """A block that takes frames of samples, from one input an antenna, to a `Receiver`.
 
@@ -51,11 +56,14 @@ class EqualizerBlock(FrameBlock):
         ports: Iterable[str],
         antennas: int,
         options: Mapping[str, Any] | None,
+        outputs: int = 1,
         **settings: Any,
     ) -> None:
         length = sent_layout(waveform).frame_symbols
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
-        super().__init__(waveform, np.complex64, output_type, length, tuple(ports), antennas)
+        if antennas > 1:  # One input may carry a synchronizer's frames, which hold every antenna.
+            check_antennas(waveform, antennas)
+        super().__init__(waveform, np.complex64, output_type, length, (*ports,), antennas, outputs)
         if not isinstance(options, Mapping | None):
             checks.refuse("options", options, "a dict, such as {'depth': 3}")
         self.receiver = Receiver(waveform, **settings, **(options or {}))
@@ -96,9 +104,11 @@ class EqualizerBlock(FrameBlock):
         layout = self.layout_of(info) if "mode" in info and not is_unread else None
         # A frame of the wrong length is a fault of the flowgraph, which no later frame will mend.
         shortest = min(each.frame_symbols for each in ([layout] if layout else self.waveform.modes))
-        least = len(self.waveform.preamble) if is_unread else shortest
+        least = self.waveform.head_symbols if is_unread else shortest
         checks.whole_number("the number of samples", samples.shape[-1], least)
-        return samples.reshape(-1, samples.shape[-1]), layout
+        rows = samples.reshape(-1, samples.shape[-1])
+        check_antennas(self.waveform, len(rows))
+        return rows, layout
 
     def leave_out(self, error: Exception) -> None:
         self.undecodable_frames += 1
@@ -114,8 +124,8 @@ class turbo_ctw_equalizer(EqualizerBlock):
         live: The source cannot wait: if it outruns the block, run fewer iterations, and then
             drop frames.
         output: What the stream carries in place of the payload "bits": "soft_bits" or "log_odds"
-            for a decoder of your own, or the equalized data "symbols". The other arguments are
-            those of `Receiver`.
+            for a decoder of your own, or the equalized data "symbols", with an output for each
+            of the waveform's streams. The other arguments are those of `Receiver`.
 
     Attributes:
         on_frame: If set, called in the block's thread with each `Frame` and its tag's dict.
@@ -142,12 +152,13 @@ class turbo_ctw_equalizer(EqualizerBlock):
             ("packets", "rejected", "diagnostics", "dropped", "soft_bits", "symbols"),
             antennas,
             options,
+            sent_layout(waveform).streams if output == "symbols" else 1,
             equalizer=equalizer,
             iterations=iterations,
             channel_length=channel_length,
             early_stop=early_stop,
         )
-        self._backlog, self._output = backlog, output
+        self._backlog, self._output, self._outputs = backlog, output, len([*self.out_sig()])
         self.on_frame: Callable[[Frame, Info], None] | None = None
         self.dropped_frames = 0
         self._input_at = 0.0
@@ -216,7 +227,7 @@ class turbo_ctw_equalizer(EqualizerBlock):
             self.on_frame(frame, info)
         for port in ("soft_bits", "symbols"):
             self.publish(port, partial(self._as_pdu, port, frame, info))
-        return tagged_frame(self._items(self._output, frame, info), info)
+        return tagged_frame(on_ports(self._items(self._output, frame, info), self._outputs), info)
 
     def _items(self, output: str, frame: Frame, info: Info) -> Array:
         if output in ("bits", "symbols"):
@@ -225,7 +236,7 @@ class turbo_ctw_equalizer(EqualizerBlock):
         return convert(self.layout_of(info), frame.coded_llrs)
 
     def _as_pdu(self, output: str, frame: Frame, info: Info) -> Any:
-        items = self._items(output, frame, info)
+        items = self._items(output, frame, info).ravel()
         return pdu({**info, "length": len(items)}, items)
 
     def _report_drop(self, info: Info) -> None:

@@ -32,7 +32,10 @@ class Hierarchy(gr.hier_block2):
                 self.connect((self, port), reservoir, (first, port))
             else:
                 self.connect((self, port), (first, port))
-        self.connect(*self.parts, self)
+        if first is not last:
+            self.connect(first, last)
+        for port in range(len(list(last.out_sig()))):
+            self.connect((last, port), (self, port))
 
     def raise_failure(self) -> None:
         """Raise the exception that ended a block inside, if one did. Call it after the run."""
@@ -42,6 +45,8 @@ class Hierarchy(gr.hier_block2):
 
 class burst_transmitter(Hierarchy):
     """Payloads in; out, bursts of samples with the tags that a radio sink expects.
+
+    It has an output for each of the waveform's streams.
 
     Args:
         payloads: "pdus" of bytes, or a stream of frames of "bits", which has back-pressure.

@@ -9,9 +9,10 @@ import pmt
 from ..analysis import SeededFrameChecker
 from ..support import checks
 from ..support.arrays import Array
+from ..waveforms.layout import MAX_STREAMS
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
 from .runtime.base import Block
-from .runtime.framing import Piece
+from .runtime.framing import Piece, on_ports
 from .runtime.pmts import SYSTEM
 
 QUANTITIES = {
@@ -41,13 +42,20 @@ class equalizer_monitor(Block):
         length: Of the vectors, which are cut or filled to it. A spectrum is resampled.
         seed: Of the test frames, for the BER.
         average: The BER is that of this many latest frames. With no error, it shows half of one.
+        streams: The outputs of "symbols" and "channel", one for each stream. A single one has the
+            symbols of all streams, and the channel of the first.
 
     Attributes:
         malformed_messages: How many were left out.
     """
 
     def __init__(
-        self, quantity: str = "symbols", length: int = 7, seed: int = 0, average: int = 20
+        self,
+        quantity: str = "symbols",
+        length: int = 7,
+        seed: int = 0,
+        average: int = 20,
+        streams: int = 1,
     ) -> None:
         self._quantity = checks.choice("quantity", quantity, QUANTITIES)
         self._length = checks.whole_number("length", length, 1, MAX_CHANNEL_LENGTH)
@@ -55,7 +63,10 @@ class equalizer_monitor(Block):
         average = checks.whole_number("average", average, 1, MAX_AVERAGE)
         self._latest: deque[tuple[list[int], int]] = deque(maxlen=average)  # errors, and bits
         vector = (np.float32, (length,)) if length > 1 else np.float32
-        super().__init__(None, np.complex64 if quantity == "symbols" else vector)
+        self._streams = checks.whole_number("streams", streams, 1, MAX_STREAMS)
+        if streams > 1 and quantity not in ("symbols", "channel"):
+            checks.refuse("streams", streams, f"1: all streams share one {quantity!r}")
+        super().__init__(None, np.complex64 if quantity == "symbols" else vector, outputs=streams)
         self.malformed_messages = 0
         self._inbox: deque[Any] = deque(maxlen=_MOST_WAITING)
         self._is_ending = False
@@ -87,7 +98,7 @@ class equalizer_monitor(Block):
         if (entry := _entry(message, key)) is None:
             raise ValueError(f"a message is not an equalizer's diagnostics with {key!r}")
         if self._quantity == "symbols":
-            return np.ravel(entry).astype(np.complex64)
+            return on_ports(np.asarray(entry, np.complex64), self._streams)
         if self._quantity == "ber":
             in_header = _entry(message, "fields", "sequence")
             sequence = _entry(message, "sequence") if in_header is None else in_header
@@ -95,10 +106,13 @@ class equalizer_monitor(Block):
         elif self._quantity == "noise_spectrum":
             values = _in_db(np.ravel(entry), self._length)
         else:
-            values = abs(np.atleast_2d(entry)[0, : self._length])
+            values = abs(np.atleast_2d(entry)[0])
+        rows = np.atleast_2d(values)[: self._streams, : self._length]
+        vectors = np.zeros((self._streams, self._length))
+        vectors[: len(rows), : rows.shape[1]] = rows
         # GNU Radio 3.10.5's QT GUI Vector Sink draws the vector after the one that it is given.
-        twice = np.tile(np.pad(values, (0, self._length - len(values))), (2, 1))
-        return twice[:, None] if self._length > 1 else twice  # (time, streams, length)
+        twice = np.array([vectors, vectors])  # (time, streams, length)
+        return twice if self._length > 1 else twice[..., 0]
 
     def _log_bers(self, history: Array, sequence: int | None) -> Array:
         errors = []

@@ -19,6 +19,8 @@ from ..support.arrays import Array
 from ..waveforms import Waveform
 from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
+from ..waveforms.waveform import checked_waveform
+from .equalizer import check_antennas
 from .runtime.base import Block
 from .runtime.clock import RadioTime, SampleClock, radio_time
 from .runtime.framing import END_TAG, GAP_TAG, SAMPLE_TYPES, TIME_TAG, Info, Piece, tagged_frame
@@ -61,6 +63,7 @@ class burst_synchronizer(Block):
     ) -> None:
         item_type = SAMPLE_TYPES[checks.choice("items", items, SAMPLE_TYPES)]
         antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
+        check_antennas(checked_waveform(waveform), antennas)
         super().__init__(item_type, np.complex64, inputs=antennas)
         self.enlarge_buffer(self.gateway, _OUTPUT_BUFFER)
         bounds = channel_length, max_offset_hz, max_doppler

@@ -1,6 +1,8 @@
 """Payloads to bursts of samples, marked for a radio."""
 
 import itertools
+import re
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -15,6 +17,7 @@ from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
 from ..waveforms.messages import MessageWaveform
 from .runtime.base import Block, sent_layout
+from .runtime.flowgraph import fed_by
 from .runtime.framing import END_TAG, FrameCutter, Info, Piece, Tag
 from .runtime.pmts import PDUS, SYSTEM, read_bytes
 
@@ -23,11 +26,39 @@ MAX_QUEUED_BYTES = 2**24
 MAX_QUEUED_PDUS = 2**16
 
 _IDLE_SAMPLES = 1024
+_HACKRF_BUFFER = 2**17  # samples
+_PLUTO_BUFFER = 1 / 30  # seconds, at most
+_RADIO_LATENCY = 0.6  # seconds: a HackRF has four more buffers on their way over USB, at 1 MS/s
+_CLOCK_ERROR = 1e-4  # of a radio against the computer
+_SOAPY_SINK = re.compile(r"sink\d+")  # gr-soapy names its block just so
+
+
+def soapy_padding(sample_rate: float) -> int:
+    """How many of the last samples a driver may keep, because it sends only full buffers."""
+    return max(_HACKRF_BUFFER, round(_PLUTO_BUFFER * sample_rate))
+
+
+class AirTime:
+    """When a radio will have sent what it was given. Closing it earlier drops what it holds."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._sample_time, self._due = (1 + _CLOCK_ERROR) / sample_rate, 0.0
+
+    def count(self, piece: Piece) -> Piece:
+        if len(piece.items):
+            self._due = max(self._due, time.monotonic()) + self._sample_time * len(piece.items)
+        return piece
+
+    def until_sent(self) -> Iterator[Piece]:
+        """Empty pieces, between which a flowgraph can be stopped."""
+        while time.monotonic() < self._due + _RADIO_LATENCY:
+            time.sleep(0.02)
+            yield Piece(np.zeros(0, np.float32))
 
 
 def tagged_burst(shaper: BurstShaper, symbols: Symbols, padding: int = 0) -> Iterator[Piece]:
     silence = [np.zeros(padding, np.float32)] if padding else []
-    arrays = itertools.chain(shaper.pieces(symbols), silence)
+    arrays = itertools.chain((piece.T for piece in shaper.pieces(symbols)), silence)
     return _marked(arrays, shaper.length(symbols) + padding)
 
 
@@ -54,20 +85,36 @@ class _Sender(Block):
     def __init__(
         self, waveform: Waveform, shaper: BurstShaper, input_type: type | None, output_type: type
     ) -> None:
-        super().__init__(input_type, output_type)
+        super().__init__(input_type, output_type, outputs=waveform.streams)
         self.waveform = waveform
         self.transmitter = NumberingTransmitter(waveform)
         self._shaper = shaper
         self._on_air: Iterator[Piece] | None = None
+        self._air = AirTime(shaper.sample_rate)
+        self._padding = 0  # that pushes a burst out of the sink's buffers
+
+    def start(self) -> bool:
+        feeds_soapy = any(map(_SOAPY_SINK.fullmatch, fed_by(self)))
+        self._padding = soapy_padding(self._shaper.sample_rate) if feeds_soapy else 0
+        return super().start()
 
     def _begin(self, bursts: Iterable[Symbols], closes: bool = False) -> None:
         pieces = (piece for each in bursts for piece in tagged_burst(self._shaper, each))
-        self._on_air = itertools.chain(pieces, closing_burst(self._shaper) if closes else ())
+        self._on_air = itertools.chain(pieces, self._closing() if closes else ())
+
+    def _pushing_out(self) -> Iterator[Piece]:
+        return _marked([np.zeros(self._padding, np.float32)], self._padding)
+
+    def _closing(self) -> Iterator[Piece]:
+        yield from closing_burst(self._shaper)
+        if self._padding:
+            yield from self._pushing_out()
+            yield from self._air.until_sent()
 
     def _continue(self) -> bool:
         """Make the next piece pending; False if the bursts are over."""
         if piece := self._on_air and next(self._on_air, None):
-            self._pending.append(piece)
+            self._pending.append(self._air.count(piece))
         else:
             self._on_air = None
         return self._on_air is not None
@@ -117,7 +164,7 @@ class pdu_sender(_Sender):
         self._fill_pauses = fill_pauses
         self._queue: deque[bytes] = deque()
         self._queued_bytes = 0
-        self._is_ending = self._has_ended = False
+        self._is_ending = self._has_ended = self._is_held_back = False
         self.message_port_register_in(PDUS)
         self.set_msg_handler(PDUS, self._receive)
         self.set_msg_handler(SYSTEM, self._notice_end)
@@ -158,11 +205,14 @@ class pdu_sender(_Sender):
             if self._queue:
                 self._queued_bytes -= len(self._queue[0])
                 self._begin(self._bursts(self._queue.popleft()))
+                self._is_held_back = self._padding > 0 and not self._fill_pauses
             elif self._has_ended:
                 return False
             elif self._is_ending and self.empty_p(PDUS):
                 self._has_ended = True
                 self._begin((), closes=True)
+            elif self._is_held_back and self.empty_p(PDUS):
+                self._on_air, self._is_held_back = self._pushing_out(), False
             else:
                 if self._fill_pauses:
                     self._pending.append(Piece(np.zeros(_IDLE_SAMPLES, np.float32)))

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .shared.antennas import channel_list, open_antennas
 from .shared.devices import add_device_arguments, device_named
 from .shared.progress import showing_progress
 from .shared.signal import (
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ..frontend import Passband
     from ..link.scanner import Carrier
     from ..recordings import Recording
+    from ..support.arrays import Array
     from ..waveforms import Waveform
 
 
@@ -35,7 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or uhd[:ARGS], soapy:ARGS or audio[:NAME]",
     )
     add_signal_arguments(parser)
-    add("--use-channel", type=int, metavar="N", help="of a file with several, counted from 1")
+    add(
+        "--use-channel",
+        type=channel_list,
+        metavar="N",
+        help="the channels to combine as antennas, from 1, such as 2 or 1,4-6; "
+        "default: all of a file, or one of a device for each stream",
+    )
     add(
         "--output",
         type=Path,
@@ -82,20 +90,30 @@ def run(arguments: argparse.Namespace) -> None:
         waveform = chosen_waveform(arguments)
         if device := device_named(arguments.file, arguments):
             upright_passband(arguments, waveform, device.sample_rate, device.is_complex)
-            (source, rate), is_complex = device.open(transmits=False), device.is_complex
+            channels = arguments.use_channel or range(1, waveform.streams + 1)
+            source, rate = device.open(False, [each - 1 for each in channels])
+            is_complex, antennas = device.is_complex, len(channels)
         else:
-            source = recording_source(arguments.file, arguments.format, arguments.use_channel)
-            recording, is_complex = source.recording, source.recording.is_complex
+            recording = open_antennas(arguments, waveform)
+            source = recording_source(recording)
+            is_complex, antennas = recording.is_complex, recording.channels
             rate = recording.sample_rate if arguments.sample_rate is None else arguments.sample_rate
         passband = upright_passband(arguments, waveform, rate, is_complex)
         items = "complex" if recording or is_complex else "real"
         carrier = searched_carrier(arguments, waveform, passband, is_complex)
-        receiver = _receiver(arguments, waveform, passband, carrier, items, live=device is not None)
+        receiver = _receiver(arguments, waveform, passband, carrier, items, antennas, bool(device))
         if arguments.framing:
             Framing(arguments.framing)  # to refuse a wrong one before the output is made
-    inverter = [conjugate_cc()] if arguments.invert and is_complex else []
+    inverter = (
+        [[conjugate_cc() for _ in range(antennas)]] if arguments.invert and is_complex else []
+    )
     survey = Survey(is_complex)
-    receiver.synchronizer.while_searching = lambda new: survey.push(new.conj() if inverter else new)
+
+    def listen(samples: "Array") -> None:
+        heard = samples if antennas == 1 else samples.sum(axis=1)  # One of them may be dead.
+        survey.push(heard.conj() if inverter else heard)
+
+    receiver.synchronizer.while_searching = listen
     advise = partial(advice, survey, arguments, passband.sample_rate)
 
     with ExitStack() as stack:
@@ -126,6 +144,7 @@ def _receiver(
     passband: "Passband",
     carrier: "Carrier",
     items: str,
+    antennas: int,
     live: bool,
 ) -> "burst_receiver":
     from ..blocks import burst_receiver
@@ -138,6 +157,7 @@ def _receiver(
         channel_length=arguments.channel_length,
         max_offset_hz=arguments.max_offset,
         items=items,
+        antennas=antennas,
         max_doppler=arguments.max_doppler,
         equalizer=arguments.equalizer,
         iterations=arguments.iterations,

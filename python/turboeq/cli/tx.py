@@ -3,8 +3,7 @@
 import argparse
 import itertools
 import sys
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,12 +14,9 @@ from .shared.signal import AUTO, add_signal_arguments, chosen_waveform, creating
 from .shared.usage import UsageError, checking_arguments
 
 if TYPE_CHECKING:
-    from ..blocks.runtime.framing import Piece
     from ..support.arrays import Symbols
 
-_AUDIO_PAUSE = 0.2  # seconds of silence at a time, for a sound card whose payload pipe is waiting
-_RADIO_LATENCY = 0.6  # seconds: a HackRF has four more buffers on their way over USB, at 1 MS/s
-_CLOCK_ERROR = 1e-4  # of a radio against the computer
+_PAUSE = 0.2  # seconds of silence at a time, for an unbroken stream whose payload pipe is waiting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +114,9 @@ def _write_to_file(transmission: _Transmission, arguments: argparse.Namespace) -
             is_audio = (arguments.carrier or 0) >= 0 and _fits_real(
                 transmission, arguments.sample_rate
             )
-            destination = Destination(path, arguments.sample_rate, arguments.format, is_audio)
+            destination = Destination(
+                path, arguments.sample_rate, arguments.format, is_audio, waveform.streams
+            )
             transmission.tune(arguments.sample_rate, destination.is_complex)
         with creating(destination.files, [arguments.payload], "payload"):
             description = f"{waveform.name} waveform, {transmission.symbol_rate:g} symbols/s"
@@ -143,41 +141,36 @@ def _send_to_device(transmission: _Transmission, device: Device) -> None:
     from ..blocks.chain import run_chain
     from ..blocks.runtime.base import SourceBlock
     from ..blocks.runtime.framing import Piece
-    from ..blocks.transmitter import closing_burst, tagged_burst
+    from ..blocks.transmitter import AirTime, closing_burst, soapy_padding, tagged_burst
 
+    streams = transmission.waveform.streams
     with checking_arguments():
         transmission.tune(device.sample_rate, device.is_complex)  # before the device is touched
-        sink, sample_rate = device.open(transmits=True)
+        next(transmission.shaper.pieces(transmission.waveform.layout.known))  # loads the kernels
+        sink, sample_rate = device.open(True, range(streams))
         transmission.tune(sample_rate, device.is_complex)
-    silence = np.zeros(0 if device.is_complex else round(_AUDIO_PAUSE * sample_rate))
+    is_bursty = device.sends_bursts(streams)
+    silence = np.zeros(0 if is_bursty else round(_PAUSE * sample_rate), np.float32)
+    padding = soapy_padding(sample_rate) if device.kind == "soapy" else 0
+    bursts = transmission.bursts()
+    first = next(bursts)  # now, or it might be late for a timed start
 
     def pieces() -> Iterator[Piece]:
-        bursts = itertools.chain(transmission.bursts(), [None])
-        for symbols, following in itertools.pairwise(bursts):
+        for symbols, following in itertools.pairwise(itertools.chain([first], bursts, [None])):
             if symbols is None:
                 yield Piece(silence)
                 continue
-            padding = device.held_back(sample_rate) if following is None else 0
-            for items, tags in tagged_burst(transmission.shaper, symbols, padding):
-                yield Piece(transmission.inverted(items), tags)
-        if not device.is_complex:
-            yield from closing_burst(transmission.shaper)
+            held_back = padding if following is None else 0
+            for items, tags in tagged_burst(transmission.shaper, symbols, held_back):
+                yield Piece(transmission.inverted(items), tags if is_bursty else ())
+        if not is_bursty:
+            yield from (Piece(items) for items, _ in closing_burst(transmission.shaper))
 
     if device.is_complex:
-        source = SourceBlock(np.complex64, _until_sent(pieces(), sample_rate))
+        air = AirTime(sample_rate)
+        sent = itertools.chain(map(air.count, pieces()), air.until_sent())
+        source = SourceBlock(np.complex64, sent, streams)
     else:
-        source = SourceBlock(np.float32, pieces())
+        source = SourceBlock(np.float32, pieces(), streams)
     with transmission.progress():
         run_chain(source, sink)
-
-
-def _until_sent(pieces: "Iterable[Piece]", sample_rate: float) -> "Iterator[Piece]":
-    """The pieces, then empty ones until a radio has sent them: closing it drops what it holds."""
-    piece, due = None, 0.0
-    for piece in pieces:
-        if len(piece.items):
-            due = max(due, time.monotonic()) + (1 + _CLOCK_ERROR) * len(piece.items) / sample_rate
-        yield piece
-    while piece and time.monotonic() < due + _RADIO_LATENCY:
-        time.sleep(0.02)
-        yield piece._replace(items=piece.items[:0], tags=())

@@ -43,7 +43,7 @@ class BurstShaper:
     ) -> None:
         if checks.flag("real", real):
             passband.check_real()
-        self._passband, self._real = passband, real
+        self._passband, self._real, self.sample_rate = passband, real, passband.sample_rate
         self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
         largest_symbol = max(abs(layout.known).max(), abs(layout.constellation.points).max())
         self._peak = largest_symbol * _largest_overshoot(passband.rolloff)

@@ -16,6 +16,7 @@ DEFINITIONS = {
 }
 FROZEN = ROOT / "tests" / "data" / "blocks_v1.grc"
 CUSTOM = "variable_turboeq_custom_waveform"
+STREAMS = "turboeq.waveform('paper', streams=3)"
 ALIST = f"{gr.prefix()}/share/gnuradio/fec/ldpc/n_0100_k_0042_gap_02.alist"
 
 
@@ -86,6 +87,10 @@ def test_whatever_can_change_while_running_has_a_callback(name):
         ("burst_transmitter", {"symbol_rate": "30000"}, "must fit in Sample Rate"),
         ("equalizer_monitor", {"quantity": "ber", "average": "0"}, "average"),
         ("recording_source", {}, "choose a File"),
+        ("burst_receiver", {"waveform": STREAMS}, "needs one of the Antennas"),
+        ("burst_synchronizer", {"waveform": STREAMS, "antennas": "2"}, "needs one of the Antennas"),
+        ("turbo_ctw_equalizer", {"waveform": STREAMS, "antennas": "2"}, "one of the Antennas"),
+        ("ctw_equalizer", {"waveform": STREAMS, "equalizer": "lms"}, "for several streams"),
     ],
 )
 def test_a_bad_value_is_flagged_before_running(name, values, said, platform):
@@ -110,6 +115,7 @@ def test_a_bad_value_is_flagged_before_running(name, values, said, platform):
             "interleaver": "block",
         },
         {"code": "alist", "alist": ALIST, "data_symbols": "100", "interleaver": "permutation"},
+        {"streams": "2", "data_symbols": "100"},
         {"code": "none", "interleaver": "none", "scrambler": "[1j, 1]", "scrambled": "symbols"},
         {"training_file": "training.txt", "channel_length": "3", "closing_probe": "False"},
     ],
@@ -131,6 +137,21 @@ def test_a_custom_waveform_is_the_same_in_the_dialog_the_script_and_its_file(
         platform, "variable_turboeq_waveform", {"preset": "file", "file": "saved.json"}
     )
     assert reader.parent_flowgraph.evaluate("dragged").reads(shown)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("modulator", {"waveform": STREAMS}),
+        ("burst_transmitter", {"waveform": STREAMS}),
+        ("turbo_ctw_equalizer", {"waveform": STREAMS, "output": "symbols"}),
+        ("equalizer_monitor", {"streams": "3"}),
+        ("recording_source", {"channels": "3"}),
+    ],
+)
+def test_a_port_for_each_stream(name, values, platform):
+    ports = dragged_in(platform, f"turboeq_{name}", values).sources
+    assert sum(port.domain == "stream" for port in ports) == 3
 
 
 def test_a_mistake_in_a_custom_waveform_stands_on_the_block_in_words(platform):

@@ -28,7 +28,8 @@ _NO_LIMIT = -1
 class Block(gr.basic_block):
     """A block whose output may be longer than GNU Radio's buffers. Subclasses define `process`.
 
-    With several inputs or outputs, the items of a piece have the shape (time, streams).
+    With several inputs or outputs, the items of a piece have the shape (time, streams). A
+    single row goes to every output.
 
     Attributes:
         failure: The exception that ended this block's latest run, or None.
@@ -220,8 +221,9 @@ class FrameBlock(Block):
         untagged_length: int,
         ports: Sequence[str] = (),
         inputs: int = 1,
+        outputs: int = 1,
     ) -> None:
-        super().__init__(input_type, output_type, ports, inputs)
+        super().__init__(input_type, output_type, ports, inputs, outputs)
         self.waveform = waveform
         self._cutter = FrameCutter(untagged_length)
 

@@ -61,8 +61,7 @@ def senders_of(block: Any) -> dict[Any, bool]:
     if (top := top_of(block)) is None:
         return {}
     ours = {each.alias(): each for each in _held_by(top)}
-    listed = top.edge_list() if list(block.in_sig()) else top.msg_edge_list()
-    edges = re.findall(r"^(.*):\w+->(.*):\w+$", listed, re.M)
+    edges = _edges(top.edge_list() if list(block.in_sig()) else top.msg_edge_list())
     senders, queue = {}, [block.alias()]
     for alias in queue:
         for source in (source for source, sink in edges if sink == alias):
@@ -71,6 +70,16 @@ def senders_of(block: Any) -> dict[Any, bool]:
             elif source not in queue:
                 queue.append(source)
     return senders
+
+
+def fed_by(block: Any) -> list[str]:
+    """The aliases of the blocks that take its streams, in a running flowgraph."""
+    edges = [] if (top := top_of(block)) is None else _edges(top.edge_list())
+    return [sink for source, sink in edges if source == block.alias()]
+
+
+def _edges(listed: str) -> list[tuple[str, str]]:
+    return re.findall(r"^(.*):\w+->(.*):\w+$", listed, re.M)
 
 
 def _outwards(block: Any) -> list[Any]:

@@ -38,6 +38,21 @@ def tagged_frame(items: Array, info: Info) -> Piece:
     return Piece(items, [Tag(0, FRAME_TAG, {**info, "length": len(items)})])
 
 
+def on_ports(rows: Array, ports: int) -> Array:
+    """The items for a block's outputs, from a row for each stream.
+
+    A header may announce any number of streams. One port takes them all, one after another. Of
+    several, those to spare get zeros, and streams to spare are left out.
+
+    >>> on_ports(np.array([[1, 2], [3, 4]]), 1).tolist(), on_ports(np.array([1, 2]), 2).tolist()
+    ([1, 2, 3, 4], [[1, 0], [2, 0]])
+    """
+    if ports == 1:
+        return rows.ravel()
+    kept = np.atleast_2d(rows)[:ports]
+    return np.pad(kept, ((0, ports - len(kept)), (0, 0))).T
+
+
 def with_end_tag(pieces: Iterable[Piece]) -> Iterator[Piece]:
     """Marks the last item. Only that one is held back, so that a live pipe is not delayed."""
     last = None

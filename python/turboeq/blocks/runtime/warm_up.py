@@ -37,9 +37,11 @@ def warm_up_receiver(receiver: Receiver) -> None:
     """Decode a steady frame, a fading one and some hard ones, which take different paths."""
     receiver, waveform = copy.copy(receiver), receiver.waveform
     receiver.early_stop, receiver.on_far_echoes = False, None
-    sent = _test_frame(waveform)
-    steady = np.convolve(sent, NAMED_TAPS["proakis-c"][: receiver.channel_length])[: len(sent)]
-    fading = steady + sent * np.exp(2j * np.pi * np.linspace(0, _FADES_A_FRAME, len(sent)))
+    sent, taps = np.atleast_2d(_test_frame(waveform)), NAMED_TAPS["proakis-c"]
+    steady = np.array(
+        [np.convolve(row, taps[: receiver.channel_length])[: len(row)] for row in sent]
+    )
+    fading = steady + sent * np.exp(2j * np.pi * np.linspace(0, _FADES_A_FRAME, sent.shape[1]))
     for clean in (steady, fading):
         # A channel given in the options may not fit these frames. Real frames report real faults.
         with suppress(Exception):
@@ -59,7 +61,8 @@ def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None
     for member in members_of(waveform):
         rate = member.symbol_rate or 1.0
         rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)
-        signal = pulse_shape(np.pad(_test_frame(member), 100), member, *rates)
+        sent = np.pad(np.atleast_2d(_test_frame(member)), ((0, 0), (100, 100)))
+        signal = pulse_shape(sent, member, *rates)
         synchronizer = Synchronizer(member, *rates, channel_length)
         synchronizer.push(_noisy(signal, member))
         synchronizer.flush()

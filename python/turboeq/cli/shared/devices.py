@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -15,8 +15,6 @@ AUDIO_RATE = 48_000.0
 
 _KINDS = ("uhd", "soapy", "audio")
 _RADIO_OPTIONS = ("frequency", "gain", "antenna")
-_HACKRF_BUFFER = 2**17  # samples
-_PLUTO_BUFFER = 1 / 30  # seconds, at most
 
 
 class Device(NamedTuple):
@@ -36,56 +34,66 @@ class Device(NamedTuple):
     def is_complex(self) -> bool:
         return self.kind != "audio"
 
-    def held_back(self, sample_rate: float) -> int:
-        """How many of the last samples a driver may keep, because it sends only full buffers."""
-        return max(_HACKRF_BUFFER, round(_PLUTO_BUFFER * sample_rate)) * (self.kind == "soapy")
+    def open(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
+        """The block, and the sample rate that the device chose, which may not be the one asked.
 
-    def open(self, transmits: bool) -> tuple[Any, float]:
-        """The block, and the sample rate that the device chose, which may not be the one asked."""
+        The block has a port for each of the `channels`, which count from 0.
+        """
+        if self.kind != "uhd" and list(channels) != list(range(len(channels))):
+            raise UsageError(f"the {self.kind} device can give only its first channels, as in 1-2")
         opener = {"uhd": self._usrp, "soapy": self._soapy, "audio": self._sound_card}[self.kind]
         try:
-            return opener(transmits)
+            return opener(transmits, channels)
         except (ImportError, RuntimeError, LookupError, ValueError) as error:
             raise UsageError(f"cannot open the {self.kind} device: {error}") from error
 
-    def _usrp(self, transmits: bool) -> tuple[Any, float]:
+    def sends_bursts(self, streams: int) -> bool:
+        """Otherwise it takes one unbroken stream: only then does gr-uhd time a joint start."""
+        return self.kind == "soapy" or (self.kind == "uhd" and streams == 1)
+
+    def _usrp(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
         from gnuradio import uhd
 
         from ...blocks.transmitter import LENGTH_TAG
 
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(channels))
         if transmits:
-            block = uhd.usrp_sink(self.address, stream, LENGTH_TAG)
+            length_tag = LENGTH_TAG if self.sends_bursts(len(channels)) else ""
+            block = uhd.usrp_sink(self.address, stream, length_tag)
         else:
             block = uhd.usrp_source(self.address, stream)
         block.set_samp_rate(self.sample_rate)
-        block.set_center_freq(self.frequency, 0)
-        if self.gain is not None:
-            block.set_gain(self.gain, 0)
-        if self.antenna is not None:
-            block.set_antenna(self.antenna, 0)
+        if len(channels) > 1:  # Some radios keep a time for each channel.
+            block.set_time_unknown_pps(uhd.time_spec(0))
+        for port in range(len(channels)):
+            block.set_center_freq(self.frequency, port)
+            if self.gain is not None:
+                block.set_gain(self.gain, port)
+            if self.antenna is not None:
+                block.set_antenna(self.antenna, port)
         return block, block.get_samp_rate()
 
-    def _soapy(self, transmits: bool) -> tuple[Any, float]:
+    def _soapy(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
         from gnuradio import soapy
 
         from ...blocks.transmitter import LENGTH_TAG
 
-        make = soapy.sink if transmits else soapy.source
-        block = make(self.address, "fc32", 1, "", "", [""], [""])
+        make, blanks = soapy.sink if transmits else soapy.source, [""] * len(channels)
+        block = make(self.address, "fc32", len(channels), "", "", blanks, blanks)
         if transmits:
             block.set_length_tag_name(LENGTH_TAG)
-        block.set_sample_rate(0, self.sample_rate)
-        block.set_frequency(0, self.frequency)
-        if self.gain is not None:
-            if not transmits:
-                block.set_gain_mode(0, False)  # Many drivers ignore a gain while their AGC is on.
-            block.set_gain(0, self.gain)
-        if self.antenna is not None:
-            block.set_antenna(0, self.antenna)
+        for channel in channels:
+            block.set_sample_rate(channel, self.sample_rate)
+            block.set_frequency(channel, self.frequency)
+            if self.gain is not None:
+                if not transmits:  # Many drivers ignore a gain while their AGC is on.
+                    block.set_gain_mode(channel, False)
+                block.set_gain(channel, self.gain)
+            if self.antenna is not None:
+                block.set_antenna(channel, self.antenna)
         return block, block.get_sample_rate(0)
 
-    def _sound_card(self, transmits: bool) -> tuple[Any, float]:
+    def _sound_card(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
         from gnuradio import audio
 
         # A card that lacks the rate runs at the nearest, and only GNU Radio's log says so. ALSA's
@@ -93,6 +101,9 @@ class Device(NamedTuple):
         rate, name = round(self.sample_rate), re.sub(r"^hw:", "plughw:", self.address)
         with _overheard() as log:
             block = (audio.sink if transmits else audio.source)(rate, name, True)
+        most = (block.input_signature() if transmits else block.output_signature()).max_streams()
+        if 0 <= most < len(channels):
+            raise ValueError(f"it has {most} channel(s), and {len(channels)} are needed")
         other = re.search(rb"requested (\d+) instead", log)
         return block, int(other[1]) if other else rate
 

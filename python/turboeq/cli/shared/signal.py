@@ -21,6 +21,7 @@ _WAVEFORM_OPTIONS = {
     "code": (str, "NAME", "burst: convolutional or ldpc"),
     "code_rate": (str, "RATE", "burst: such as 1/2 or 3/4"),
     "payload_bytes": (int, "N", "burst: the most in one frame"),
+    "streams": (int, "N", "burst, paper: sent at once, each on its own channel; 1 to 4"),
     "bit_rate": (int, "BPS", "any HF waveform"),
     "interleaver": (
         str,
