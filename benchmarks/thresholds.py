@@ -21,9 +21,12 @@ def indoor_responses(data, key):
 
 
 class Link:
-    """`gains` has one for each branch, all with the same channel and their own noise."""
+    """`gains` has one for each branch, all with the same channel and their own noise.
 
-    def __init__(self, waveform, channel, frames, gains=(1,)):
+    Otherwise each of the `branches` has its own channel too.
+    """
+
+    def __init__(self, waveform, channel, frames, gains=(1,), branches=1):
         simulation = Simulation(Scenario(waveform=waveform, channel=channel))
         self.waveform, self.channel = simulation.waveform, simulation.channel
         self._frames = []
@@ -31,7 +34,8 @@ class Link:
             rng = np.random.default_rng(number)
             bits = rng.integers(0, 2, self.waveform.payload_bits)
             symbols = turboeq.Transmitter(self.waveform).modulate(bits)
-            clean = self.channel.transmit(symbols, 0, rng).samples * np.float32(gains)[:, None]
+            clean = self.channel.transmit(symbols, 0, rng, branches).samples
+            clean = clean * np.float32(gains)[:, None]
             levels = self.channel.draw_noise_levels(clean.shape[1], rng)
             self._frames.append((bits, clean, add_noise(0 * clean, levels, rng)))
 
