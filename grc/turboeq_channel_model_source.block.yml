@@ -15,7 +15,7 @@ parameters:
   options: [awgn, proakis-a, proakis-b, proakis-c, random, 'watterson:good', 'watterson:moderate',
     'watterson:poor', 'watterson:flutter', underwater, replay, taps, typed]
   option_labels: [No echoes, Proakis A, Proakis B, Proakis C, 7 random taps, 'HF, good',
-    'HF, moderate', 'HF, poor', 'HF, flutter', Underwater, Measured responses, Own taps, Other]
+    'HF, moderate', 'HF, poor', 'HF, flutter', Underwater, From a file, Own taps, Other]
 - id: responses
   label: File
   dtype: file_open
@@ -30,7 +30,7 @@ parameters:
   label: Symbol Rate (Hz)
   dtype: raw
   default: None
-  hide: ${ ('none' if symbol_rate else 'part') if str(channel).startswith(('watterson', 'typed')) else 'all' }
+  hide: ${ ('none' if symbol_rate else 'part') if str(channel).startswith(('watterson', 'replay', 'typed')) else 'all' }
 - id: taps
   label: Taps
   dtype: complex_vector
@@ -70,10 +70,15 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
-- id: antennas
-  label: Antennas
+- id: streams
+  label: "Streams (0: the Waveform's)"
   dtype: int
-  default: '1'
+  default: '0'
+  hide: part
+- id: antennas
+  label: 'Antennas (0: one a stream)'
+  dtype: int
+  default: '0'
   hide: part
 - id: gap
   label: Gap (symbols)
@@ -97,7 +102,7 @@ outputs:
 - label: samples
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ antennas or getattr(waveform, 'streams', 1) }
 
 asserts:
 - "${ hasattr(waveform, 'layout')  # Waveform must be the ID of a Waveform block }"
@@ -110,7 +115,8 @@ asserts:
 - ${ channel != 'taps' or (any(taps) and len(taps) <= 1024) }
 - ${ channel != 'replay' or bool(responses) }
 - ${ symbol_rate is None or symbol_rate > 0 }
-- ${ 1 <= antennas <= 64 }
+- "${ streams in (0, getattr(waveform, 'streams', 1))  # set Streams in the Waveform block }"
+- ${ 0 <= antennas <= 64 }
 - ${ 0 <= gap <= 2**20 }
 - ${ gain != 0 }
 - "${ version <= 1  # saved by a later release of gr-turboeq }"
@@ -126,12 +132,13 @@ templates:
         seed=${seed},
         gap=${gap},
         gain=${gain},
-        antennas=${antennas},
+        antennas=(${antennas}) or None,
         symbol_rate=${symbol_rate},
         interferer=${ None if interferer == 'none' else repr(str(interferer)) },
         sir_db=${ None if interferer == 'none' else sir_db },
         interferer_frequency=${ None if interferer == 'none' else interferer_frequency },
         phase_noise=(${phase_noise}) or None,
+        streams=(${streams}) or None,
     )
   callbacks:
   - set_ebn0_db(${ebn0_db})
@@ -149,15 +156,19 @@ documentation: >-
 
 
   File: measured responses in a .npy, .npz or .mat file, one a row; each frame gets one at random.
+  Or a uwa-channels or Watermark recording, which each frame enters at a random time; its first
+  hydrophones are the antennas. Name a Watermark array by a pattern, such as KAU1_*.mat.
 
 
   Description: a channel as the command line names it, such as underwater:spread=100,paths=5.
 
 
-  Symbol Rate: for the HF channels. None takes the waveform's, or 2400.
+  Symbol Rate: for the HF channels and recordings. None takes the waveform's, or else 2400 or one
+  that suits the recording.
 
 
-  Antennas: one output each, with its own noise at the given Eb/N0.
+  Antennas: one output each, with its own noise at the given Eb/N0. Each hears all of the
+  Waveform's streams, through channels of their own.
 
 
   Taps: one a symbol; they are scaled to unit energy.

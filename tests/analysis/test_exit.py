@@ -48,6 +48,17 @@ def test_the_trajectory_follows_the_curves_up_to_the_matched_filter_bound():
     assert priors[0] == 0 and priors[-1] > 0.98
 
 
+def test_streams_from_orthogonal_directions_each_gain_what_one_does_from_two_branches():
+    link = {"channel": "proakis-b", "waveform": "paper:data_symbols=2048", "branches": 2}
+    one, two = (
+        exit_chart("mmse:known_channel=true", 1, Scenario(**link, streams=streams), 2, 3)
+        for streams in (1, 2)
+    )
+    np.testing.assert_allclose(
+        *(list(chart.equalizers.values()) for chart in (one, two)), atol=0.03
+    )
+
+
 def test_the_command_charts_every_equalizer(tmp_path, capfd):
     for name in ("exit.json", "exit.csv"):
         arguments = "exit --frames 1 --points 3 --iterations 2 --channel proakis-b --equalizer"

@@ -63,6 +63,20 @@ def test_frames_depend_on_the_seed_the_level_and_the_number_alone():
     assert alone["lms", 6] == SWEEP.run()["lms", 6]
 
 
+def test_streams_are_an_option_of_the_waveform_with_a_branch_each(ber, tmp_path):
+    path, link = tmp_path / "ber.csv", ["--ebn0", 9, "--workers", 1, "--code", "171,133"]
+    assert ber(*link, "--streams", 2, "--frames", 1, "--output", path)[0] == 0
+    stored = Results.read(path)
+    assert (stored.settings["waveform"], stored.settings["branches"]) == (f"{SHORT},streams=2", 2)
+    assert (stored["ctw", 9].errors.bits, stored["ctw", 9].errors.bit_errors) == (256 - 6, 0)
+    scenario = Scenario(waveform=f"{SHORT},streams=2", code="171,133")
+    assert Sweep("ctw", 9, scenario, max_frames=2).run(path)["ctw", 9].sent == 2
+    for wrong, cause in [("--branches=1", "at least 2"), ("--equalizer=lms", "cannot separate")]:
+        status, _, error = ber(*link, "--streams", 2, wrong)
+        assert status == 2 and cause in error
+    assert Simulation(Scenario(waveform="hfdl", streams=1)).settings["waveform"] == "hfdl"
+
+
 def test_only_the_known_channel_mode_is_given_the_channel():
     simulation = Simulation(replace(SCENARIO, channel="watterson", branches=2))
     _, reception = simulation.frame(5, 0)

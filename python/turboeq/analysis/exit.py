@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -105,8 +105,7 @@ def exit_chart(
         if on_progress:
             on_progress((number + 1) / frames)
 
-    settings = asdict(simulation.scenario) | {
-        "channel_length": simulation.channel_length,
+    settings = simulation.settings | {
         "ebn0_db": float(ebn0_db),
         "frames": frames,
         "turboeq_version": __version__,
@@ -181,6 +180,8 @@ def _passes(receiver: Receiver, samples: Samples) -> list[tuple[Llrs, Llrs]]:
 
 class _Tap(Equalizer, FrameEqualizer):
     """Stands in for an equalizer on one frame, and keeps what goes in and out."""
+
+    separates_streams = True  # or the equalizer's own receiver would have refused
 
     def __init__(self, equalizer: Equalizer) -> None:
         self._equalizer = equalizer

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..channels import Channel, Reception, noise_density, parse_channel
+from ..channels.disturbance import taken_apart
 from ..coding import Code, Interleaver
 from ..coding.sequences import checked_seed
 from ..coding.typed_codes import alist_path, parse_code
@@ -19,8 +20,9 @@ from ..link import Receiver, Transmitter
 from ..link.receiver import MAX_ITERATIONS
 from ..support import checks
 from ..support.arrays import Bits
-from ..support.specs import parse_options
+from ..support.specs import parse_options, with_option
 from ..waveforms import Waveform
+from ..waveforms.layout import MAX_STREAMS
 from ..waveforms.presets import typed_waveform, waveform_file
 
 MAX_EBN0_DB = 200
@@ -39,6 +41,8 @@ class Scenario:
         iterations: A cap on the turbo iterations.
         channel_length: The bound that receivers are told. Default: the channel's length.
         branches: Antennas or hydrophones, each with its own draw of the channel and its own noise.
+            Default: one a stream, or all of a recorded channel's.
+        streams: Short for that option of the waveform.
     """
 
     channel: str = "proakis-c"
@@ -46,15 +50,19 @@ class Scenario:
     code: str | None = None
     iterations: int = 7
     channel_length: int | None = None
-    branches: int = 1
+    branches: int | None = None
     seed: int = 0
+    streams: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("channel", "waveform", "code")[: 2 if self.code is None else 3]:
             if not isinstance(getattr(self, name), str):
                 checks.refuse(name, getattr(self, name), "text, as on the command line")
         checks.whole_number("iterations", self.iterations, 1, MAX_ITERATIONS)
-        checks.whole_number("branches", self.branches, 1, 1024)
+        if self.branches is not None:
+            checks.whole_number("branches", self.branches, 1, 1024)
+        if self.streams is not None:
+            checks.whole_number("streams", self.streams, 1, MAX_STREAMS)
         checked_seed(self.seed)
 
     def file_checksums(self) -> tuple[int, ...]:
@@ -73,10 +81,30 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, channel: Channel | None = None) -> None:
         self.scenario = scenario
-        self.waveform = _waveform(scenario.waveform, scenario.code, scenario.file_checksums())
-        self.channel = channel or parse_channel(scenario.channel, self.waveform.symbol_rate)
+        text, checksums = scenario.waveform, scenario.file_checksums()
+        if scenario.streams and scenario.streams != _waveform(text, None, checksums).streams:
+            text = with_option(text, f"streams={scenario.streams}")
+        self._waveform_text = text
+        self.waveform = waveform = _waveform(text, scenario.code, checksums)
+        self.channel = channel or parse_channel(
+            scenario.channel, waveform.symbol_rate, waveform.frame_symbols
+        )
         bound = scenario.channel_length
         self.channel_length = self.channel.length if bound is None else bound
+        plain, _ = taken_apart(self.channel)
+        self.branches = scenario.branches or max(plain.usual_branches, waveform.streams)
+        if self.branches < waveform.streams:
+            checks.refuse("branches", self.branches, f"at least {waveform.streams}, one a stream")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The scenario as results store it: without defaults, and the streams in the waveform."""
+        stated = {name: value for name, value in asdict(self.scenario).items() if name != "streams"}
+        return stated | {
+            "waveform": self._waveform_text,
+            "channel_length": self.channel_length,
+            "branches": self.branches,
+        }
 
     def frame(self, ebn0_db: float, number: int) -> tuple[Bits, Reception]:
         """The bits and what arrives, which depend only on the seed and these two arguments."""
@@ -85,7 +113,7 @@ class Simulation:
         bits = rng.integers(0, 2, self.waveform.payload_bits, np.uint8)
         symbols = Transmitter(self.waveform).modulate(bits)
         density = noise_density(ebn0_db, self.waveform.layout)
-        return bits, self.channel.transmit(symbols, density, rng, self.scenario.branches)
+        return bits, self.channel.transmit(symbols, density, rng, self.branches)
 
     def receiver(self, equalizer: str, reception: Reception, **overrides: Any) -> Receiver:
         """The receiver that a text such as "ctw:depth=3,iterations=20" names.
@@ -123,7 +151,7 @@ def _waveform(text: str, code: str | None, _checksums: tuple[int, ...]) -> Wavef
 def _with_code(original: Waveform, code: Code) -> Waveform:
     """The longest codeword that fills whole symbols; the few left over are cut from the frame."""
     layout = original.layout
-    width, added = layout.constellation.bits_per_symbol, layout.check.added_bits
+    width, added = layout.streams * layout.constellation.bits_per_symbol, layout.check.added_bits
     information = code.information_bits(layout.coded_bits)
     while information > added and code.coded_bits(information) % width:
         information = code.information_bits(code.coded_bits(information) - 1)
@@ -132,7 +160,7 @@ def _with_code(original: Waveform, code: Code) -> Waveform:
     coded = code.coded_bits(information)
     layout = replace(
         layout,
-        known=np.delete(layout.known, layout.data_positions[coded // width :]),
+        known=np.delete(layout.known, layout.data_positions[coded // width :], axis=-1),
         code=code,
         interleaver=Interleaver.random(coded, _CODE_INTERLEAVER_SEED),
         payload_bits=information - added,

@@ -4,7 +4,7 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -136,8 +136,7 @@ class Measurement:
     ) -> None:
         self._simulation, self._output = Simulation(sweep.scenario), output
         self._simulation.check(tuple(sweep.equalizers), sweep.ebn0_db[0])
-        self._settings = asdict(sweep.scenario) | {
-            "channel_length": self._simulation.channel_length,
+        self._settings = self._simulation.settings | {
             **{name: getattr(sweep, name) for name in _LIMITS},
             "channel_digest": _digest(self._simulation),
             "turboeq_version": __version__,

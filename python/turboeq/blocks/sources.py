@@ -52,10 +52,11 @@ class channel_model_source(SourceBlock):
         seed: Of the payloads, the channel and the noise.
         gap: Silent symbols after each frame. With none, its echoes fall into the next frame.
         gain: A complex factor on signal and noise together.
-        antennas: The number of outputs. Each has its own noise, at `ebn0_db`.
-        symbol_rate: In Hz, for the Watterson channels. Default: the waveform's, or 2400.
-        interferer: This and the rest are as in `Disturbance`. Each one that is given replaces
-            what `channel` says.
+        antennas: The outputs, each with its own noise at `ebn0_db`. Default: one a stream.
+        symbol_rate: In Hz, for Watterson channels and recordings. Default: the waveform's.
+        streams: How many are sent at once. The waveform sets that; another count is refused.
+        interferer: This and the three after it are as in `Disturbance`. Each one that is given
+            replaces what `channel` says.
     """
 
     def __init__(
@@ -67,20 +68,27 @@ class channel_model_source(SourceBlock):
         seed: int = 0,
         gap: int = 0,
         gain: complex = 1.0,
-        antennas: int = 1,
+        antennas: int | None = None,
         symbol_rate: float | None = None,
         interferer: str | None = None,
         sir_db: float | None = None,
         interferer_frequency: float | None = None,
         phase_noise: float | None = None,
+        streams: int | None = None,
     ) -> None:
-        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
         pieces = self._received(_test_frames(waveform, frames, seed), seed)
+        if streams not in (None, waveform.streams):
+            allowed = f"the waveform's {waveform.streams}; give the waveform streams={streams}"
+            checks.refuse("streams", streams, allowed)
+        antennas = waveform.streams if antennas is None else antennas
+        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES)
         super().__init__(np.complex64, pieces, antennas)
         self.waveform, self._antennas = waveform, antennas
         self._transmitter = Transmitter(waveform)
         rate = waveform.symbol_rate if symbol_rate is None else symbol_rate
-        undisturbed, self._disturbance = taken_apart(parse_channel(channel, rate))
+        self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
+        parsed = parse_channel(channel, rate, waveform.frame_symbols + gap)
+        undisturbed, self._disturbance = taken_apart(parsed)
         given = {
             "interferer": interferer,
             "sir_db": sir_db,
@@ -89,8 +97,8 @@ class channel_model_source(SourceBlock):
         }
         self._disturb(**{name: value for name, value in given.items() if value is not None})
         self._channel = _with_unit_energy(undisturbed)
-        self._channel.transmit([1], 0, np.random.default_rng(0))  # loads the kernel
-        self._gap = checks.whole_number("gap", gap, 0, MAX_FRAME_SYMBOLS)
+        # This loads the kernel, and finds out whether a recording has so many hydrophones.
+        self._channel.transmit([1], 0, np.random.default_rng(0), antennas)
         if not (isinstance(gain, Complex) and 0 < abs(gain) < np.inf):
             checks.refuse("gain", gain, "a finite number other than 0, real or complex")
         self._gain: complex = complex(gain)
@@ -119,16 +127,18 @@ class channel_model_source(SourceBlock):
     def _received(self, payloads: Iterable[tuple[Bits, Info]], seed: int) -> Iterator[Piece]:
         # With a generator of its own, a disturbance changes neither the taps nor the noise.
         rng, disturbing = np.random.default_rng(seed), np.random.default_rng([seed, 1])
-        echoes = np.zeros((self._antennas, self._channel.length - 1), np.complex64)
+        echoes = np.zeros((self._antennas, 0), np.complex64)
         for bits, info in payloads:
-            sent = np.pad(self._transmitter.modulate(bits, info["sequence"]), (0, self._gap))
+            frame = np.atleast_2d(self._transmitter.modulate(bits, info["sequence"]))
+            sent = np.pad(frame, ((0, 0), (0, self._gap)))
+            streams, count = sent.shape
             # The noise comes afterwards, or it would be doubled where two frames overlap.
             clean = self._channel.transmit(sent, 0, rng, self._antennas).samples
             clean[:, : echoes.shape[1]] += echoes
-            clean, echoes = np.hsplit(clean, [len(sent)])
-            levels = np.array([self._channel.draw_noise_levels(len(sent), rng) for _ in clean])
+            clean, echoes = np.hsplit(clean, [count])
+            levels = np.array([self._channel.draw_noise_levels(count, rng) for _ in clean])
             noisy = add_noise(clean, self._density * levels, rng)
-            heard, _ = self._disturbance.apply(noisy, 1.0, disturbing)
+            heard, _ = self._disturbance.apply(noisy, streams, disturbing)
             yield tagged_frame(self._gain * heard.T, info)
 
 

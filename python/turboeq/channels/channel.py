@@ -28,6 +28,9 @@ class Reception(NamedTuple):
 class Channel(ABC):
     """A random channel with one tap a symbol, drawn anew for each frame."""
 
+    usual_branches: int = 1
+    """How many a simulation takes unless it is told: all the hydrophones of a recording."""
+
     @property
     @abstractmethod
     def length(self) -> int:

@@ -20,7 +20,7 @@ WATTERSON_PRESETS = {
 }
 
 _PULSE_REACH = 3  # symbols on either side of a path; more is truer, but lengthens the channel
-_PULSE_ROLLOFF = 0.35  # that of most of the waveforms
+PULSE_ROLLOFF = 0.35  # that of most of the waveforms
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _rayleigh_gains(paths: int, times: Array, spread: float, rng: np.random.Gene
 def _pulses(delays: Array, taps: Array) -> Array:
     """A raised-cosine pulse of unit energy at each delay, sampled at `taps`: (delays, taps)."""
     lags = taps - delays[:, None]
-    edge = _PULSE_ROLLOFF * lags
+    edge = PULSE_ROLLOFF * lags
     pulses = np.sinc(lags) * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
     pulses[abs(lags) > _PULSE_REACH] = 0
     return np.asarray(pulses / np.sqrt(power(pulses).sum(axis=1, keepdims=True)).clip(1e-9))

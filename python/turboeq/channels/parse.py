@@ -5,6 +5,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..recordings.tap_files import read_responses, read_taps
+from ..recordings.tap_soundings import Sounding, read_sounding
 from ..recordings.typed_taps import parse_taps
 from ..support import checks
 from ..support.specs import parse_spec
@@ -29,7 +31,9 @@ _SHARED_OPTION = re.compile(
 
 
 def parse_channel(
-    text: str | os.PathLike[str] | ArrayLike | Channel, symbol_rate: float | None = None
+    text: str | os.PathLike[str] | ArrayLike | Channel,
+    symbol_rate: float | None = None,
+    frame_symbols: int | None = None,
 ) -> Channel:
     """The channel that `text` names. A `Channel` is returned as it is, and an array is taps.
 
@@ -39,6 +43,8 @@ def parse_channel(
         watterson[:poor][,delay_ms=2,spread_hz=1]
         underwater[:spread=200,paths=8,...]       the attributes of `UnderwaterChannel`
         replay:FILE[,key=NAME,decimate=2,start=0,length=48,interval=100]
+        FILE.mat[,symbol_rate=4000,length=200,start_s=3,hydrophones=0,5,motion=false]
+                                                  a uwa-channels or Watermark recording
         0.5, 1, 0.3-0.1j                          typed taps
         FILE or taps:FILE[,key=NAME]              taps in a text, .npy, .npz or .mat file
 
@@ -46,7 +52,9 @@ def parse_channel(
         proakis-c,interferer=tone,sir_db=-10,phase_noise=1
 
     Args:
-        symbol_rate: In Hz, for `watterson`, unless the text gives its own. Default: 2400.
+        symbol_rate: In Hz, for `watterson` and recordings, unless the text gives its own.
+            Default: 2400, or one that suits the recording.
+        frame_symbols: A recording's `length` allows for its delays to drift for this long.
 
     >>> parse_channel("watterson:poor", 1800).length, parse_channel("1, 0.5j").length
     (11, 2)
@@ -54,15 +62,17 @@ def parse_channel(
     if isinstance(text, Channel):
         return text
     if isinstance(text, os.PathLike):
-        return _taps(os.fspath(text))
+        path = os.fspath(text)
+        return _recorded(path, symbol_rate, frame_symbols) or _taps(path)
     if not isinstance(text, str):
         return StaticChannel(text)
     text, added = _without_disturbance(text)
+    channel = _recorded(text, symbol_rate, frame_symbols) or _undisturbed(text, symbol_rate)
     if not added:
-        return _undisturbed(text, symbol_rate)
+        return channel
     if "interferer" not in added and (idle := sorted(added.keys() - {"phase_noise"})):
         checks.refuse(idle[0], added[idle[0]], "given with an interferer, such as interferer=tone")
-    return DisturbedChannel(_undisturbed(text, symbol_rate), Disturbance(**added))
+    return DisturbedChannel(channel, Disturbance(**added))
 
 
 def _without_disturbance(text: str) -> tuple[str, dict[str, Any]]:
@@ -77,6 +87,40 @@ def _without_disturbance(text: str) -> tuple[str, dict[str, Any]]:
 
 def _is_file(text: str) -> bool:
     return os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111 (Path fails on long text)
+
+
+def _recorded(text: str, symbol_rate: float | None, frame_symbols: int | None) -> Channel | None:
+    """The recording that FILE or replay:FILE names, if it is one."""
+    prefix, colon, rest = text.partition(":")
+    if colon and prefix.strip().lower() == "replay":
+        text = rest
+    elif prefix.partition(",")[0].strip().lower() in _NAMES:
+        return None
+    _, name, options = ("", text, {}) if _is_file(text) else parse_spec(f"replay:{text}")
+    if not name or "key" in options or not (sounding := read_sounding(name)):
+        return None
+    given = {"symbol_rate": symbol_rate} | options
+    return _build("a recording", partial(_replayed, sounding, frame_symbols), given)
+
+
+def _replayed(
+    sounding: Sounding,
+    frame_symbols: int | None,
+    symbol_rate: float | None = None,
+    length: int | None = None,
+    start_s: float | None = None,
+    hydrophones: int | str | None = None,
+    motion: bool = True,
+) -> Channel:
+    from .recorded import RecordedChannel  # it needs scipy.signal, which is slow to load
+
+    if hydrophones is not None:
+        if not re.fullmatch(r"\d+(\s*,\s*\d+)*", str(hydrophones)):
+            checks.refuse("hydrophones", hydrophones, "their numbers from 0 on, such as 0,4,8")
+        sounding = sounding.at_hydrophones([int(each) for each in str(hydrophones).split(",")])
+    if not checks.flag("motion", motion):
+        sounding = dataclasses.replace(sounding, phases=None, stretch=1.0)
+    return RecordedChannel(sounding, symbol_rate, frame_symbols, length, start_s)
 
 
 def _undisturbed(text: str, symbol_rate: float | None) -> Channel:

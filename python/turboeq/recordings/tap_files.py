@@ -13,6 +13,7 @@ from ..support import checks
 from ..support.arrays import Array
 from ..support.text import decoded
 from .tap_columns import taps_of_table
+from .tap_matlab import is_matlab, matlab_arrays
 from .typed_taps import parse_taps
 
 _MAX_TEXT_BYTES = 2**20
@@ -50,8 +51,15 @@ def read_responses(path: str | PathLike[str], key: str | None = None) -> Array:
 
 @contextmanager
 def _reading(path: str | PathLike[str]) -> Iterator[bytes]:
-    try:
+    with naming_faults(path):
         yield Path(path).expanduser().read_bytes()
+
+
+@contextmanager
+def naming_faults(path: str | PathLike[str]) -> Iterator[None]:
+    """Whatever is wrong with this file becomes a `ValueError` that names it."""
+    try:
+        yield
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
     except ValueError as error:
@@ -60,16 +68,14 @@ def _reading(path: str | PathLike[str]) -> Iterator[bytes]:
 
 def _array_in(content: bytes, key: str | None) -> Array | None:
     """None for text. The content tells the format, since endings are often wrong."""
-    if content.startswith(b"MATLAB 7.3"):
-        raise ValueError("MATLAB's version 7.3 files are not read; save it with -v7")
-    if not content.startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5")):
+    if is_matlab(content):
+        arrays: Mapping[str, Any] = matlab_arrays(io.BytesIO(content))
+    elif content.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+        arrays = _numpy_arrays(content)
+    else:
         if key is not None:
             checks.refuse("key", key, "left out for a text file")
         return None
-    try:
-        arrays = _load(content)
-    except Exception as error:  # the loaders raise many kinds for a damaged file
-        raise ValueError(f"it is damaged, or holds objects and not numbers ({error})") from error
     numeric = [
         name
         for name, array in arrays.items()
@@ -77,18 +83,19 @@ def _array_in(content: bytes, key: str | None) -> Array | None:
     ]
     if not numeric:
         raise ValueError("it holds no array of numbers; save a spreadsheet as CSV")
+    if key is None:  # a struct beside the array holds its settings
+        numeric = [name for name in numeric if "." not in name] or numeric
     if key is None and len(numeric) > 1:
         raise ValueError(f"it holds {', '.join(numeric)}; choose one with key=NAME")
     return np.asarray(arrays[numeric[0] if key is None else checks.choice("key", key, numeric)])
 
 
-def _load(content: bytes) -> Mapping[str, Any]:
-    if content.startswith(b"MATLAB"):
-        from scipy.io import loadmat
-
-        return {k: v for k, v in loadmat(io.BytesIO(content)).items() if not k.startswith("__")}
-    loaded = np.load(io.BytesIO(content), allow_pickle=False)
-    return {"array": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+def _numpy_arrays(content: bytes) -> Mapping[str, Any]:
+    try:
+        loaded = np.load(io.BytesIO(content), allow_pickle=False)
+        return {"array": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    except Exception as error:  # the loader raises many kinds for a damaged file
+        raise ValueError(f"it is damaged, or holds objects and not numbers ({error})") from error
 
 
 def _decode(content: bytes) -> str:

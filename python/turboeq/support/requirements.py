@@ -42,7 +42,8 @@ def install_commands(names: list[str]) -> list[str]:
         pin = [f"numpy=={importlib.metadata.version('numpy')}"] if has_numpy else []
         limits = [_LIMITS[n] for n in names if n in _LIMITS and sys.version_info < (3, 11)]
         return [pip("install", *names, *limits, *pin)]
-    commands = ["sudo apt-get install " + " ".join(PACKAGES[name] for name in names)]
+    debian = (PACKAGES.get(name, f"python3-{name}") for name in names)
+    commands = ["sudo apt-get install " + " ".join(debian)]
     if _NOT_IN_DEBIAN in names:
         local = sysconfig.get_path("purelib")  # under /usr/local, which apt does not manage
         commands.append("sudo " + pip("install", "--no-deps", "--target", local, _NOT_IN_DEBIAN))

@@ -48,6 +48,10 @@ def parse_options(kind: str, text: str) -> tuple[str, dict[str, Any]]:
     return name, options
 
 
+def with_option(text: str, option: str) -> str:
+    return text + ("," if ":" in text else ":") + option
+
+
 def _value(text: str) -> Any:
     for convert in (int, float):
         with suppress(ValueError):

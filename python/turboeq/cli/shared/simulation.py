@@ -18,18 +18,25 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         "--channel",
         default="proakis-c",
         help="awgn, proakis-a, -b or -c, random:length=7,seed=1, watterson:poor, underwater, "
-        "replay:FILE, taps such as 1,0.5j, or a file of taps. Any may go on with "
+        "replay:FILE, taps such as 1,0.5j, a file of taps, or a uwa-channels or Watermark "
+        "recording, FILE.mat[,symbol_rate=HZ]. Any may go on with "
         "options such as ,interferer=tone,sir_db=-10,phase_noise=1 (or band, keyed, swept, white); "
         + DEFAULT,
     )
     add("--waveform", default="paper", metavar="NAME[:OPTION=VALUE,...]", help=DEFAULT)
     add("--modulation", metavar="NAME", help="short for that option of the waveform")
+    add("--streams", type=int, metavar="N", help="likewise; from 1 to 4, sent at once")
     add(
         "--code",
         help="such as 171,133:puncture=1110 (octal), ldpc:rate=2/3, alist:FILE or none; "
         "default: the waveform's",
     )
-    add("--branches", type=int, default=1, metavar="N", help=f"antennas or hydrophones; {DEFAULT}")
+    add(
+        "--branches",
+        type=int,
+        metavar="N",
+        help="antennas or hydrophones; default: one a stream, or all of a recording's",
+    )
     add("--seed", type=int, default=0, metavar="N", help=DEFAULT)
 
     add = parser.add_argument_group("receivers").add_argument
@@ -63,25 +70,24 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 def scenario_of(arguments: argparse.Namespace) -> "Scenario":
     from ...analysis import Scenario
+    from ...support.specs import with_option
 
     waveform = arguments.waveform
     if arguments.modulation:
-        waveform = _with_option(waveform, f"modulation={arguments.modulation}")
-    names = ("channel", "code", "iterations", "channel_length", "branches", "seed")
+        waveform = with_option(waveform, f"modulation={arguments.modulation}")
+    names = ("channel", "code", "iterations", "channel_length", "branches", "seed", "streams")
     return Scenario(waveform=waveform, **{name: getattr(arguments, name) for name in names})
 
 
 def equalizers_of(arguments: argparse.Namespace) -> list[str]:
     """A comma before anything but an option also parts two equalizers."""
+    from ...support.specs import with_option
+
     words = arguments.equalizer or ["ctw"]
     names = [name.strip() for word in words for name in re.split(r",(?!\s*[\w-]+\s*=)", word)]
     if arguments.known_channel:
-        return [_with_option(name, "known_channel=true") for name in names]
+        return [with_option(name, "known_channel=true") for name in names]
     return names
-
-
-def _with_option(text: str, option: str) -> str:
-    return text + ("," if ":" in text else ":") + option
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
