@@ -49,6 +49,9 @@ class EqualizerBlock(FrameBlock):
         undecodable_frames: How many were left out because decoding them raised an exception.
     """
 
+    _computes = True
+    _most_read = 2**16  # or a backlog of frames would hold up the first of them
+
     def __init__(
         self,
         waveform: Waveform,

@@ -28,7 +28,7 @@ from .runtime.handover import hand_over
 from .runtime.warm_up import warm_up_synchronizer
 
 _BRIDGE_PIECE = 2**16
-_OUTPUT_BUFFER = 2**16  # items: a whole burst then passes in one call
+_OUTPUT_BUFFER = 2**18  # items: room to go on while the equalizer works on what it was given
 
 
 class burst_synchronizer(Block):
@@ -48,6 +48,9 @@ class burst_synchronizer(Block):
         warns_at_stop: Whether to name the bursts that it still holds when it is stopped.
         while_searching: If set, called with each run of samples until a burst has been found.
     """
+
+    _computes = True
+    _most_read = 2**16  # The equalizer should not have to wait for a long run of bursts.
 
     def __init__(
         self,
@@ -186,4 +189,4 @@ class burst_synchronizer(Block):
                     "If a file ends there, read it with a Recording Source or add silence.",
                     file=sys.stderr,
                 )
-        return True
+        return super().stop()

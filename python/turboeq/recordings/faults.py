@@ -1,12 +1,13 @@
 """Counting what is wrong with samples."""
 
-import functools
-
 import numpy as np
 
+from ..kernels.jit import kernel
 from ..support.arrays import Array
 
 SHORTEST_SILENCE = 256  # samples; a weak signal in 8 bits has shorter runs of zeros
+
+_SIZE, _INFINITY = 0x7FFFFFFF, 0x7F800000  # as the bits of a float32
 
 
 class Faults:
@@ -32,20 +33,32 @@ class Faults:
         """Take the next samples, complex64 or float32, with a column an antenna if several."""
         if not len(samples):
             return
+        numbers = np.ascontiguousarray(samples).view(np.uint32).reshape(len(samples), -1)
+        level = int(np.float32(clips_at or np.inf).view(np.uint32))
+        not_finite, clipped, silent, self._zeros = _count(numbers, level, self._zeros)
         self.samples += len(samples)
-        sizes = np.abs(np.ascontiguousarray(samples).view(np.float32)).reshape(len(samples), -1)
-        largest = functools.reduce(np.maximum, sizes.T)  # much faster than max(axis=1)
-        is_finite = np.isfinite(largest)
-        self.not_finite += len(samples) - np.count_nonzero(is_finite)
-        if clips_at is not None:
-            self.clipped += np.count_nonzero(is_finite & (largest >= clips_at))
-        self._count_silence(largest == 0)
+        self.not_finite += not_finite
+        self.clipped += clipped
+        self.silent += silent
 
-    def _count_silence(self, is_zero: Array) -> None:
-        if not is_zero.any():
-            self._zeros = 0
-            return
-        runs = np.diff(np.flatnonzero(~is_zero), prepend=-1 - self._zeros, append=len(is_zero)) - 1
-        counted_before = self._zeros if self._zeros >= SHORTEST_SILENCE else 0
-        self.silent += int(runs[runs >= SHORTEST_SILENCE].sum()) - counted_before
-        self._zeros = int(runs[-1])
+
+@kernel
+def _count(numbers: Array, clips_at: int, zeros: int) -> tuple[int, int, int, int]:
+    """A row a sample. Without its sign, a float's bits are in the order of its size."""
+    flat, unusual = numbers.reshape(-1), 0
+    for index in range(len(flat)):  # as vector code, which the loop below cannot be
+        size = flat[index] & _SIZE
+        unusual += (size == 0) | (size >= clips_at)
+    if not unusual:
+        return 0, 0, 0, 0
+    not_finite = clipped = silent = 0
+    for row in range(len(numbers)):
+        largest = 0
+        for column in range(numbers.shape[1]):
+            largest = max(largest, numbers[row, column] & _SIZE)
+        not_finite += largest >= _INFINITY
+        clipped += clips_at <= largest < _INFINITY
+        zeros = zeros + 1 if largest == 0 else 0
+        if zeros >= SHORTEST_SILENCE:
+            silent += zeros if zeros == SHORTEST_SILENCE else 1
+    return not_finite, clipped, silent, zeros

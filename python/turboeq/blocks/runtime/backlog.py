@@ -30,7 +30,8 @@ class Backlog(Generic[T]):
     def __init__(self, threads: int, live: bool) -> None:
         self._threads = checks.whole_number("threads", threads, 1, MAX_THREADS)
         self._is_live = checks.flag("live", live)
-        self._pool = ThreadPoolExecutor(self._threads, "turboeq")
+        is_alone = self._threads == 1 and not live  # Another thread would only take turns with it.
+        self._submit = _at_once if is_alone else ThreadPoolExecutor(threads, "turboeq").submit
         self._jobs: deque[tuple[Future[T], int]] = deque()
 
     def __len__(self) -> int:
@@ -49,7 +50,7 @@ class Backlog(Generic[T]):
         if load >= 1:
             return False
         effort = min(max((_HARD_LOAD - load) / (_HARD_LOAD - _EASY_LOAD), 0.0), 1.0)
-        self._jobs.append((self._pool.submit(job, effort), samples))
+        self._jobs.append((self._submit(job, effort), samples))
         return True
 
     def take(self, timeout: float | None = 0.0) -> Iterator[T]:
@@ -69,3 +70,12 @@ class Backlog(Generic[T]):
     def _load(self) -> float:
         samples = sum(size for _, size in self._jobs)
         return min(len(self) / (_LIVE_FRAMES_A_THREAD * self._threads), samples / _LIVE_SAMPLES)
+
+
+def _at_once(job: Callable[[float], T], effort: float) -> "Future[T]":
+    future: Future[T] = Future()
+    try:
+        future.set_result(job(effort))
+    except Exception as error:
+        future.set_exception(error)
+    return future

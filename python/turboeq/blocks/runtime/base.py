@@ -4,8 +4,8 @@ import sys
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from itertools import islice
+from contextlib import ExitStack, suppress
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,15 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
+from ...kernels.blas import one_blas_thread
 from ...support import checks
 from ...support.arrays import Array
 from ...waveforms import Layout, Waveform
 from ...waveforms.waveform import checked_waveform
 from . import failure, flowgraph
+from .buffers import view
 from .framing import READ_TAGS, FrameCutter, Info, Piece, Tag, tagged_frame
-from .pmts import pdu, to_pmt
+from .pmts import pdu, symbol, to_pmt
 
 _WORK_DONE = -1
 _NO_LIMIT = -1
@@ -39,6 +41,8 @@ class Block(gr.basic_block):
 
     waveform: Waveform
     _relays = False  # whether another waveform upstream is in order
+    _most_read = sys.maxsize  # items in one call
+    _computes = False  # with BLAS, whose other threads would spin for 0.1 s after each call
 
     def __init__(
         self,
@@ -61,6 +65,7 @@ class Block(gr.basic_block):
         self._pending: deque[Piece] = deque()
         self._written = 0  # of the first pending piece
         self._enlarged: list[Any] = []
+        self._running = ExitStack()
 
     def to_basic_block(self) -> Any:
         flowgraph.join_caller(self)
@@ -72,7 +77,7 @@ class Block(gr.basic_block):
 
     def publish(self, port: str, make_message: Callable[[], Any]) -> None:
         """Send a message, without the cost of making it if nothing is connected."""
-        name = pmt.intern(port)
+        name = symbol(port)
         if not pmt.is_null(self.message_subscribers(name)):
             self.message_port_pub(name, make_message())
 
@@ -108,6 +113,12 @@ class Block(gr.basic_block):
             writer.set_max_output_buffer(0, _NO_LIMIT)
         if not self._relays and (mismatch := self._mismatch()):
             self.say(f"{mismatch}.")
+        if self._computes:
+            self._running.enter_context(one_blas_thread())
+        return True
+
+    def stop(self) -> bool:
+        self._running.close()
         return True
 
     def _mismatch(self) -> str | None:
@@ -126,6 +137,13 @@ class Block(gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for a whole frame would end the flowgraph once frames outgrow the buffer.
         return [0 if self._pending or self.failure else 1] * ninputs
+
+    def handle_general_work(
+        self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        """GNU Radio's own makes a class for each buffer in each call, at ten times the cost."""
+        arrived = [*map(view, inputs, self.in_sig(), counts)]
+        return self.general_work(arrived, [*map(view, outputs, self.out_sig(), repeat(room))])
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         try:
@@ -150,7 +168,7 @@ class Block(gr.basic_block):
 
     def _read(self, input_items: list[Array]) -> Piece:
         """What has arrived on every input, with the tags of the first."""
-        count = min(map(len, input_items))
+        count = min(self._most_read, *map(len, input_items))
         streams = [items[:count] for items in input_items]
         items = streams[0] if len(streams) == 1 else np.stack(streams, axis=1)
         return Piece(items, self._read_tags(count))
@@ -160,7 +178,7 @@ class Block(gr.basic_block):
         tags = [
             Tag(tag.offset - first, key, pmt.to_python(tag.value))
             for tag in self.get_tags_in_window(0, 0, count)
-            if (key := str(tag.key)) in READ_TAGS
+            if pmt.is_symbol(tag.key) and (key := pmt.symbol_to_string(tag.key)) in READ_TAGS
         ]
         return sorted(tags, key=lambda tag: tag.position)
 
@@ -174,7 +192,7 @@ class Block(gr.basic_block):
                 for position, key, value in tags:
                     if 0 <= position - self._written < len(part):
                         offset = self.nitems_written(port) + filled + position - self._written
-                        self.add_item_tag(port, offset, pmt.intern(key), to_pmt(value))
+                        self.add_item_tag(port, offset, symbol(key), to_pmt(value))
             filled += len(part)
             self._written += len(part)
             if self._written == len(items):
@@ -235,7 +253,7 @@ class FrameBlock(Block):
     def stop(self) -> bool:
         if self.detail().done():  # and not only paused
             self._cutter.end()
-        return True
+        return super().stop()
 
     def convert(self, items: Array, info: Info) -> Array | None:
         """The output frame, if any. `info` goes on with it, and may be changed."""

@@ -1,6 +1,7 @@
 """Python values to PMTs and back, for tags and messages."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,19 @@ SYSTEM = pmt.intern("system")  # where GNU Radio tells a block that a sender of 
 
 # `pmt.to_pmt` refuses NumPy's scalars, and is eight times slower on arrays than these are.
 _VECTOR_OF_KIND = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32vector}
+_FROM_SCALAR = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
+
+symbol = lru_cache(maxsize=256)(pmt.intern)
 
 
 def to_pmt(value: Any) -> Any:
     """None is nil, bytes are a u8vector, and a table is a vector of its rows."""
+    if from_scalar := _FROM_SCALAR.get(type(value)):
+        return from_scalar(value)
     if isinstance(value, Mapping):
         result = pmt.make_dict()
         for key, entry in value.items():
-            result = pmt.dict_add(result, pmt.intern(key), to_pmt(entry))
+            result = pmt.dict_add(result, symbol(key), to_pmt(entry))
         return result
     if isinstance(value, tuple) and any(isinstance(each, Part) for each in value):
         return pmt.make_tuple(*(to_pmt(part._asdict()) for part in value))

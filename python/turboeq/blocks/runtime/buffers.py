@@ -1,0 +1,18 @@
+"""The scheduler's buffers, as arrays."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Array
+
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_ANY_MEMORY = ctypes.c_char * (2**31 - 1)  # one type for all sizes: making each its own is slow
+
+
+def view(capsule: Any, item_type: "np.dtype[Any]", count: int) -> Array:
+    """Valid only during the call in which the scheduler gave the capsule."""
+    return np.frombuffer(_ANY_MEMORY.from_address(_address_in(capsule, None)), item_type, count)
