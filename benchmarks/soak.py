@@ -145,7 +145,7 @@ def soak(frames: int, seed: int) -> dict[str, bool]:
     top = gr.top_block()
     top.connect(sender, air, receiver)
     top.msg_connect(receiver, "packets", tally, "pdus")
-    post, memory, began = sender.parts[0]._post, [], time.monotonic()
+    post, memory, began = sender.parts[0]._post, [], np.array(os.times())
 
     def lost_before(end: int) -> list[int]:
         return np.flatnonzero((air.faults[:end] == "none") & ~tally.received[:end]).tolist()
@@ -166,7 +166,9 @@ def soak(frames: int, seed: int) -> dict[str, bool]:
     for block in (sender, air, receiver):
         block.raise_failure()
 
-    print(f"{frames} frames in {time.monotonic() - began:.0f} s")
+    user, system, _, _, wall = os.times() - began
+    each, share = 1e3 * (user + system) / frames, system / (user + system)
+    print(f"{frames} frames in {wall:.0f} s: {each:.1f} ms of CPU each, {share:.0%} in the system")
     sent, received = Counter(air.faults), Counter(air.faults[tally.received])
     for fault in ("none", *FAULTS):
         print(f"  fault {fault}: {received[fault]} of {sent[fault]} received")

@@ -1,134 +1,161 @@
-"""The whole `burst` receiver in a flowgraph, against the core that it is built on."""
+"""The whole `burst` receiver in a flowgraph, against its core and against another checkout."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pmt
-from gnuradio import blocks, gr
 
-from ..blocks import burst_receiver, turbo_ctw_equalizer
-from ..blocks.chain import run_chain
-from ..blocks.runtime.framing import FRAME_TAG
-from ..blocks.runtime.pmts import to_pmt
-from ..link import Burst, Frame, Receiver
-from .rounds import Effort, Stopwatch, race
+from ..support.arrays import Array
+from ..waveforms import waveform
+from .command import Checkout, checkouts, in_turn, ratio_cells, ratio_columns
+from .rounds import Effort
 from .table import Table, figure, spread
-from .transmission import (
-    ESN0_DB,
-    SAMPLE_RATE,
-    SYMBOL_RATE,
-    WAVEFORM,
-    recorded,
-    synchronize,
-    transmit,
-)
+from .transmission import ESN0_DB, SAMPLE_RATE, SYMBOL_RATE, WAVEFORM, recorded, transmit
 
-_BURSTS = 60
+_BURSTS, _SHORT_BURSTS, _SHORT_BYTES = 100, 200, 16
 _CHANNELS = {"proakis-a": "Proakis A (mild)", "proakis-c": "Proakis C"}
-_CORE, _WHOLE_CORE = "Receiver alone", "Synchronizer and Receiver"
-_FLOWGRAPH = "Flowgraph, 1 thread", "Flowgraph, 2 threads"
-_EQUALIZER = "Equalizer block alone, 1 thread", "Equalizer block alone, 2 threads"
+_RECEIVERS = {
+    "receiver": "Receiver alone",
+    "core": "Synchronizer and Receiver",
+    "flowgraph 1": "Flowgraph, 1 thread",
+    "flowgraph 2": "Flowgraph, 2 threads",
+    "equalizer 1": "Equalizer block alone, 1 thread",
+    "equalizer 2": "Equalizer block alone, 2 threads",
+}
 
-
-class _Run(NamedTuple):
-    payloads: list[bytes]
-    watch: Stopwatch
+_Runs = dict[str, dict[str, Array]]  # by receiver and by what is counted, a value for each round
 
 
 def measure(effort: Effort) -> Iterator[Table]:
+    trees = checkouts(effort.against)
     for channel in _CHANNELS:
-        yield _compare(channel, effort)
+        yield _rates(channel, trees, effort)
+    yield _short_bursts(trees, effort)
 
 
-def _compare(channel: str, effort: Effort) -> Table:
+def _rates(channel: str, trees: Sequence[Checkout], effort: Effort) -> Table:
     sent = transmit(channel, effort.scaled(_BURSTS), effort.seed)
-    bursts = synchronize(sent.samples)
-    _decode(lambda: bursts)  # loads the kernels
-    players: dict[str, Callable[[Path], _Run]] = {
-        _CORE: lambda _: _decode(lambda: bursts),
-        _WHOLE_CORE: lambda _: _decode(lambda: synchronize(sent.samples)),
-        _FLOWGRAPH[0]: partial(_run_flowgraph, threads=1),
-        _FLOWGRAPH[1]: partial(_run_flowgraph, threads=2),
-        _EQUALIZER[0]: lambda _: _run_equalizer(bursts, threads=1),
-        _EQUALIZER[1]: lambda _: _run_equalizer(bursts, threads=2),
-    }
     with recorded(sent) as path:
-        runs = race(players, lambda _: path, effort.rounds)
-
-    millions = sent.symbols / 1e6
-    cpu = {name: np.array([millions / run.watch.cpu for run in runs[name]]) for name in runs}
-    wall = {name: np.array([millions / run.watch.wall for run in runs[name]]) for name in runs}
-    good = {
-        name: min(len({*run.payloads} & {*sent.payloads}) for run in runs[name]) for name in runs
-    }
+        runs = _race(trees, path, [*_RECEIVERS], effort.rounds)
+    ours, millions = runs[0], sent.symbols / 1e6
     rows = [
         [
-            name,
-            f"{good[name]} of {len(sent.payloads)}",
-            spread(cpu[name]),
-            spread(cpu[name] / cpu[_CORE], "×"),
-            spread(wall[name]),
+            title,
+            f"{min(each[name]['good'].min() for each in runs)} of {len(sent.payloads)}",
+            spread(millions / ours[name]["cpu"]),
+            *ratio_cells([list(millions / each[name]["wall"]) for each in runs]),
         ]
-        for name in runs
+        for name, title in _RECEIVERS.items()
     ]
-    share = cpu[_FLOWGRAPH[0]] / cpu[_WHOLE_CORE]
-    gain, block_gain = (wall[two] / wall[one] for one, two in (_FLOWGRAPH, _EQUALIZER))
-    held = max(wall[name].min() for name in _FLOWGRAPH)
+    gain, block_gain = (
+        spread(ours[f"{kind} 1"]["wall"] / ours[f"{kind} 2"]["wall"], "×")
+        for kind in ("flowgraph", "equalizer")
+    )
+    cost = spread(ours["flowgraph 1"]["cpu"] / ours["core"]["cpu"], "×")
+    held = millions / min(ours[f"flowgraph {threads}"]["wall"].max() for threads in (1, 2))
     return Table(
         f"burst ({WAVEFORM.layout.mode}) through {_CHANNELS[channel]} at Es/N0 = {ESN0_DB} dB, "
         f"{SAMPLE_RATE / SYMBOL_RATE:g} samples a symbol",
-        ["Receiver", "Good frames", "Msym a CPU second", "Of the first", "Msym a second"],
+        ["Receiver", "Good frames", "Msym a CPU second", *ratio_columns(trees, "Msym a second")],
         rows,
         [
-            f"The flowgraph keeps {spread(share, '×')} the speed of {_WHOLE_CORE}.",
-            f"Two threads give the flowgraph {spread(gain, '×')} the speed of one, "
-            f"and the equalizer block alone {spread(block_gain, '×')}.",
+            f"The flowgraph takes {cost} the CPU time of {_RECEIVERS['core']}.",
+            f"Two threads give the flowgraph {gain} the speed of one, "
+            f"and the equalizer block alone {block_gain}.",
             f"The better flowgraph kept up with {figure(held)} Msym/s in every round.",
         ],
     )
 
 
-def _decode(bursts: Callable[[], list[Burst]]) -> _Run:
-    receiver, watch = Receiver(WAVEFORM), Stopwatch()
-    with watch.running():
-        payloads = [receiver.decode(burst.samples, burst.layout).payload for burst in bursts()]
-    return _Run(payloads, watch)
+def _short_bursts(trees: Sequence[Checkout], effort: Effort) -> Table:
+    short, count = waveform("burst", payload_bytes=_SHORT_BYTES), effort.scaled(_SHORT_BURSTS)
+    names = ["receiver", "core", "flowgraph 1"]
+    with recorded(transmit("proakis-a", count, effort.seed, short)) as path:
+        runs = _race(trees, path, names, effort.rounds)
+    rows = [
+        [
+            _RECEIVERS[name],
+            f"{min(each[name]['good'].min() for each in runs)} of {count}",
+            f"{runs[0][name]['system'].sum() / runs[0][name]['cpu'].sum():.0%}",
+            *ratio_cells([list(1e3 * each[name]["cpu"] / count) for each in runs]),
+        ]
+        for name in names
+    ]
+    columns = ["Receiver", "Good frames", "In the system", *ratio_columns(trees, "CPU ms a burst")]
+    return Table(f"Short packets: burst ({short.layout.mode}) through Proakis A", columns, rows)
 
 
-def _run_flowgraph(path: Path, threads: int) -> _Run:
-    source = blocks.file_source(gr.sizeof_gr_complex, str(path))
-    receiver = burst_receiver(WAVEFORM, SAMPLE_RATE, SYMBOL_RATE, threads=threads)
-    return _run_blocks(receiver.equalizer, source, receiver)
+def _race(trees: Sequence[Checkout], path: Path, names: list[str], rounds: int) -> list[_Runs]:
+    def round_in(tree: Checkout) -> Any:
+        return tree.call(_time_receivers, path, SAMPLE_RATE, SYMBOL_RATE, names)
 
-
-def _run_equalizer(bursts: list[Burst], threads: int) -> _Run:
-    """On frames as the Burst Synchronizer sends them, so that it has every CPU to itself."""
-    frames, tags, start = [burst.samples.T.ravel() for burst in bursts], [], 0
-    for burst, frame in zip(bursts, frames, strict=True):
-        info = {
-            "mode": burst.layout.mode,
-            "fields": dict(burst.layout.fields),
-            "branches": len(burst.samples),
-            "length": len(frame),
+    return [
+        {
+            name: {key: np.array([each[name][key] for each in taken]) for key in taken[0][name]}
+            for name in names
         }
-        tags.append(gr.tag_utils.python_to_tag((start, pmt.intern(FRAME_TAG), to_pmt(info))))
-        start += len(frame)
-    source = blocks.vector_source_c(np.concatenate(frames).tolist(), False, 1, tags)
-    source.set_min_output_buffer(0, 4 * len(frames[0]))
-    equalizer = turbo_ctw_equalizer(WAVEFORM, threads=threads)
-    return _run_blocks(equalizer, source, equalizer, blocks.null_sink(1))
+        for taken in in_turn(trees, round_in, rounds)
+    ]
 
 
-def _run_blocks(equalizer: turbo_ctw_equalizer, *chain: Any) -> _Run:
-    run = _Run([], Stopwatch())
+def _time_receivers(
+    path: str, sample_rate: float, symbol_rate: float, names: list[str]
+) -> dict[str, dict[str, float]]:
+    """It runs in a new process of any version, so it has its own imports, of public names only."""
+    import os
+    import time
+    from functools import partial
 
-    def keep(frame: Frame, _: object) -> None:
-        run.payloads.append(frame.payload)
+    import numpy as np
+    import pmt
+    from gnuradio import blocks, gr, turboeq
 
-    equalizer.on_frame = keep
-    with run.watch.running():
-        run_chain(*chain)
-    return run
+    signal, samples = (turboeq.waveform("burst"), sample_rate, symbol_rate), np.fromfile(path, "c8")
+    receiver = turboeq.Receiver(signal[0])
+    frames: list[Any] = []
+
+    def synchronize() -> Any:
+        synchronizer = turboeq.Synchronizer(*signal)
+        return synchronizer.push(samples) + synchronizer.flush()
+
+    def decode(bursts: Any) -> None:
+        frames.extend(receiver.decode(burst.samples, burst.layout) for burst in bursts)
+
+    def cut_frames() -> Any:
+        """As the Burst Synchronizer sends them, so that the equalizer has every CPU to itself."""
+        items, tags = np.array([burst.samples.T.ravel() for burst in bursts]), []
+        for start, burst in zip(range(0, items.size, items.shape[1]), bursts, strict=True):
+            info = {"mode": burst.layout.mode, "fields": dict(burst.layout.fields)}
+            info |= {"branches": len(burst.samples), "length": items.shape[1]}
+            tags.append(gr.tag_utils.python_to_tag((start, pmt.intern("frame"), pmt.to_pmt(info))))
+        source = blocks.vector_source_c(items.ravel().tolist(), False, 1, tags)
+        source.set_min_output_buffer(0, 2**18)
+        return source
+
+    def flowgraph(kind: str, threads: str) -> Any:
+        top = gr.top_block()
+        if kind == "flowgraph":
+            block = turboeq.burst_receiver(*signal, threads=int(threads))
+            top.connect(blocks.file_source(gr.sizeof_gr_complex, path), block)
+        else:
+            block = turboeq.turbo_ctw_equalizer(signal[0], threads=int(threads))
+            top.connect(cut_frames(), block, blocks.null_sink(1))
+        getattr(block, "equalizer", block).on_frame = lambda frame, _: frames.append(frame)
+        return block, top.run
+
+    def clocks() -> Any:
+        return np.array([time.process_time(), os.times().system, time.perf_counter()])
+
+    decode(bursts := synchronize())  # loads the kernels
+    cores = {"receiver": partial(decode, bursts), "core": lambda: decode(synchronize())}
+    results = {}
+    for name in names:
+        _kept, run = (None, cores[name]) if name in cores else flowgraph(*name.split())
+        time.sleep(0.2)  # After the set-up, BLAS's threads spin for a while.
+        frames.clear()
+        before = clocks()
+        run()
+        results[name] = dict(zip(("cpu", "system", "wall"), clocks() - before, strict=True))
+        results[name]["good"] = len({frame.payload for frame in frames if frame.crc_ok})
+    return results

@@ -12,7 +12,7 @@ from ..channels import NAMED_TAPS, add_noise
 from ..link import Burst, Synchronizer, Transmitter, pulse_shape
 from ..link.burst_shaper import DEFAULT_GAP
 from ..support.arrays import Array
-from ..waveforms import waveform
+from ..waveforms import Waveform, waveform
 
 WAVEFORM = waveform("burst")
 SYMBOL_RATE, SAMPLE_RATE = 1e6, 4e6
@@ -31,11 +31,11 @@ class Transmission(NamedTuple):
         return len(self.samples) * SYMBOL_RATE / SAMPLE_RATE
 
 
-def transmit(channel: str, bursts: int, seed: int) -> Transmission:
-    """Bursts of the default mode, back to back, with a carrier offset."""
+def transmit(channel: str, bursts: int, seed: int, sent: Waveform = WAVEFORM) -> Transmission:
+    """Bursts back to back, with a carrier offset."""
     rng = np.random.default_rng(seed)
-    payloads = [rng.bytes(WAVEFORM.payload_bits // 8) for _ in range(bursts)]
-    frames = Transmitter(WAVEFORM).bursts(b"".join(payloads))
+    payloads = [rng.bytes(sent.payload_bits // 8) for _ in range(bursts)]
+    frames = Transmitter(sent).bursts(b"".join(payloads))
     symbols = np.concatenate([np.pad(frame, (DEFAULT_GAP, 0)) for frame in frames])
     echoed = np.convolve(np.pad(symbols, (0, _CLOSING_SYMBOLS)), NAMED_TAPS[channel])
     clean = pulse_shape(echoed, WAVEFORM, SAMPLE_RATE, SYMBOL_RATE, _OFFSET)
