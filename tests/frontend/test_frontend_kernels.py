@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.turboeq.frontend import History
-from gnuradio.turboeq.frontend.cleaning.dc import Tone
+from gnuradio.turboeq.frontend.cleaning.dc import phases_of, remove_tone
 from gnuradio.turboeq.frontend.cleaning.impulses import blank
 from gnuradio.turboeq.frontend.cleaning.levels import normalized
 from gnuradio.turboeq.frontend.resampling import mixed
@@ -15,7 +15,7 @@ def noise(*shape, seed=0):
     return (np.random.default_rng(seed).standard_normal((*shape, 2)) @ [1, 1j]).astype(np.complex64)
 
 
-@pytest.mark.parametrize("width", [1, 3, 4, 13])
+@pytest.mark.parametrize("width", [1, 13, 16, 37])
 def test_runs_add_up_to_a_correlation_or_a_matrix_product(width):
     factors, matrix = noise(9), noise(9, width, seed=1)
     factors[2] = 0
@@ -67,7 +67,7 @@ def test_a_tone_is_removed_if_there_is_one_and_lost_samples_stay_lost(amplitude)
     clean = noise(5000)
     samples = (clean + amplitude * np.exp(2j * np.pi * 0.2 * np.arange(5000))).astype(np.complex64)
     samples[40:50] = clean[40:50] = 0
-    Tone(0.2).remove(samples, 10)
+    remove_tone(samples, 0.2, phases_of(0.2), 10)
     np.testing.assert_allclose(samples, clean, atol=0.1 if amplitude else 0)
     assert not samples[40:50].any()
 

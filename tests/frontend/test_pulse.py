@@ -54,4 +54,4 @@ def test_the_prediction_error_is_the_least_squares_residual():
     runs = np.lib.stride_tricks.sliding_window_view(samples, PREDICTOR_ORDER + 1)
     predictor, *_ = np.linalg.lstsq(runs[:, :-1], runs[:, -1], rcond=None)
     expected = runs[:, -1] - runs[:, :-1] @ predictor
-    np.testing.assert_allclose(prediction_error(samples), expected, atol=1e-3)
+    np.testing.assert_allclose(prediction_error(np.complex64(samples)), expected, atol=1e-3)

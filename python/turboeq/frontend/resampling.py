@@ -5,7 +5,7 @@ Both depend on a sample's position in the stream alone, never on where a piece o
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,10 @@ from ..support.arrays import Array, Samples, as_complex64
 
 _INSTANTS_PER_SYMBOL = 2048  # rounding to these leaves an error 65 dB below the signal
 _MIXER_PERIOD = 256
+_AT_ONCE, _BATCH = (
+    LANES // 2,
+    64,
+)  # outputs: that fill a vector, and whose places are found together
 _LARGEST = single(1e36)  # leaves a filter's sums room in single precision
 
 
@@ -46,6 +50,7 @@ class Resampler:
 
     Attributes:
         reach: How many input samples on either side of an instant contribute to it.
+        taps: For `filtered`: a row for each fraction of a sample.
     """
 
     def __init__(
@@ -57,7 +62,7 @@ class Resampler:
         times = lags / samples_per_symbol
         taps = response(np.clip(times, -half_span, half_span)) * (abs(times) <= half_span)
         # Each tap twice: for a sample's real part and for its imaginary part.
-        self._taps = (taps / samples_per_symbol).astype(np.float32).repeat(2, axis=1)
+        self.taps = (taps / samples_per_symbol).astype(np.float32).repeat(2, axis=1)
 
     def span(self, instants: Instants) -> tuple[int, int]:
         """The start and end of the input that these instants need, however they are rounded."""
@@ -73,9 +78,7 @@ class Resampler:
         start, end = self.span(instants)
         if samples.shape[1] != end - start:
             raise ValueError(f"{samples.shape[1]} samples do not cover {start} to {end}")
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-        output = _filter_at(parts, start + self.reach - 1, *instants, rows, self._taps)
-        return output.view(np.complex64).reshape(rows * len(samples), -1)
+        return filtered(as_complex64(samples), start + self.reach - 1, *instants, rows, self.taps)
 
 
 def mixed(samples: Array, frequency: float, start: int = 0) -> Samples:
@@ -83,12 +86,14 @@ def mixed(samples: Array, frequency: float, start: int = 0) -> Samples:
 
     `start` is the position of the first sample in the stream.
     """
-    return _mix(as_complex64(samples), frequency, start)
+    result = np.empty(samples.shape, np.complex64)
+    mix(as_complex64(samples), float(frequency), start, result)
+    return result
 
 
 @kernel
-def _filter_at(
-    parts: Array,
+def filtered(
+    samples: Samples,
     zero: int,
     origin: float,
     step: float,
@@ -96,45 +101,62 @@ def _filter_at(
     end: int,
     rows: int,
     taps: Array,
-) -> Array:
-    """Real and imaginary parts alternate. The taps for the instant `zero` begin with `parts`."""
-    count, phases, width = (end - start) // rows, len(taps) - 1, taps.shape[1]
-    size = 2 * len(parts) * rows * count
-    output = np.empty(size + LANES, np.float32)
-    for row in range(len(parts) * rows):
-        antenna_start, first = row // rows * parts.shape[1] - 2 * zero, start + row % rows
-        for n in range(count):
-            instant = origin + (first + rows * n) * step
-            whole = np.floor(instant)
-            at, phase = antenna_start + 2 * int(whole), int((instant - whole) * phases + 0.5)
-            early = late = filled(taps, 0)
-            for pair in range(width // (2 * LANES)):
-                tap = 2 * LANES * pair
-                early += load(parts, at + tap) * load(taps, phase * width + tap)
-                late += load(parts, at + tap + LANES) * load(taps, phase * width + tap + LANES)
-            early, late = exchange_halves(early + late, early + late)
-            early, late = exchange_pairs(early + late, early + late)
-            store(output, 2 * (row * count + n), early + late)  # the next ones cover the excess
-    return output[:size]
+) -> Samples:
+    """A `Resampler`'s output. The taps for the instant `zero` begin with `samples`."""
+    count, parts = (end - start) // rows, samples.view(np.float32)
+    size = len(samples) * rows * count
+    output = np.empty(size + _AT_ONCE, np.complex64)
+    floats, places = output.view(np.float32), np.empty((2, _BATCH), np.intp)
+    for row in range(len(samples) * rows):
+        first, antenna_start = start + row % rows, row // rows * parts.shape[1] - 2 * zero
+        for batch in range(0, count, _BATCH):
+            for n in range(_BATCH):
+                instant = origin + (first + rows * min(batch + n, count - 1)) * step
+                whole = np.floor(instant)
+                places[0, n] = antenna_start + 2 * int(whole)
+                places[1, n] = int((instant - whole) * (len(taps) - 1) + 0.5) * taps.shape[1]
+            for n in range(
+                0, min(_BATCH, count - batch), _AT_ONCE
+            ):  # the next row covers any excess
+                store(floats, 2 * (row * count + batch + n), _four_outputs(parts, taps, places, n))
+    return output[:size].reshape(len(samples) * rows, count)
+
+
+@inline
+def _four_outputs(parts: Array, taps: Array, places: Array, n: int) -> Any:
+    """`places` has where each output's samples begin, and then where its taps do."""
+    at, tap = places[0], places[1]
+    a = b = c = d = filled(taps, 0)
+    for lag in range(0, taps.shape[1], LANES):
+        a += load(parts, at[n] + lag) * load(taps, tap[n] + lag)
+        b += load(parts, at[n + 1] + lag) * load(taps, tap[n + 1] + lag)
+        c += load(parts, at[n + 2] + lag) * load(taps, tap[n + 2] + lag)
+        d += load(parts, at[n + 3] + lag) * load(taps, tap[n + 3] + lag)
+    (a, c), (b, d) = exchange_halves(a, c), exchange_halves(b, d)
+    early, late = exchange_pairs(a + c, b + d)
+    return early + late
 
 
 @kernel
-def _mix(samples: Samples, frequency: float, start: int) -> Samples:
-    """Whole periods are turned, so that rounding does not depend on where the samples begin."""
-    result, turns = np.empty(samples.shape, np.complex64), _turns(frequency)
-    period = np.empty(_MIXER_PERIOD, np.complex64)
-    for index in range(_MIXER_PERIOD):
-        period[index] = 0
+def mix(samples: Samples, frequency: float, start: int, result: Samples) -> None:
+    """Put `mixed` samples at the end of `result`.
+
+    Whole periods are turned, so that rounding does not depend on where the samples begin.
+    """
+    turns, spare = _turns(frequency), np.zeros(_MIXER_PERIOD, np.complex64)
     for antenna in range(len(samples)):
-        for first in range(-(start % _MIXER_PERIOD), samples.shape[1], _MIXER_PERIOD):
-            piece, held = slice(max(first, 0), first + _MIXER_PERIOD), period[max(-first, 0) :]
+        row = result[antenna][result.shape[1] - samples.shape[1] :]
+        for first in range(-(start % _MIXER_PERIOD), len(row), _MIXER_PERIOD):
+            piece = slice(max(first, 0), first + _MIXER_PERIOD)
+            output = row[piece]
+            period = output if len(output) == _MIXER_PERIOD else spare
+            held = period[max(-first, 0) :]
             _copy_sound(samples[antenna][piece], held)
-            angle = 2 * np.pi * (frequency * (start + first) % 1)
-            _turn(period.view(np.float32), turns, np.cos(angle), np.sin(angle))
-            output = result[antenna][piece]
-            for index in range(len(output)):
+            if frequency:
+                angle = 2 * np.pi * (frequency * (start + first) % 1)
+                _turn(period.view(np.float32), turns, np.cos(angle), np.sin(angle))
+            for index in range(len(output) % _MIXER_PERIOD):
                 output[index] = held[index]
-    return result
 
 
 @inline

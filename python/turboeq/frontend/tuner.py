@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy.special import i0
 
-from ..support.arrays import Array, Samples
-from .history import History
+from ..support.arrays import Array, Samples, as_complex64
 from .passband import Passband
-from .resampling import Instants, Resampler, mixed
+from .resampling import Instants, Resampler, filtered, mix
 
 OVERSAMPLING = 2
 """Samples a symbol at baseband."""
@@ -28,26 +27,25 @@ class Tuner:
         self._step = passband.samples_per_symbol / OVERSAMPLING
         self._shift = -passband.carrier / passband.sample_rate
         self._lowpass = _lowpass(passband, max_offset)
-        self._input = History(antennas)
-        self._produced = 0
+        self._held = np.zeros((antennas, self._lowpass.reach), np.complex64)  # the latest input
+        self._taken = self._produced = 0
 
     def push(self, samples: Array) -> Samples:
         """Every output sample that the input so far settles."""
-        self._input.append(mixed(samples, self._shift, self._input.end))
-        return self._output_until(self._input.end - self._lowpass.reach - 1)
+        antennas, count = self._held.shape
+        joined = np.empty((antennas, count + samples.shape[1]), np.complex64)
+        joined[:, :count] = self._held
+        mix(as_complex64(samples), self._shift, self._taken, joined)
+        self._taken += samples.shape[1]
+        first, reach = self._taken - joined.shape[1], self._lowpass.reach
+        end = max(math.ceil((self._taken - reach - 1) / self._step), self._produced)
+        instants, self._produced = Instants(0.0, self._step, self._produced, end), end
+        self._held = joined[:, max(math.floor(end * self._step) - reach - first, 0) :].copy()
+        return filtered(joined, first + reach - 1, *instants, 1, self._lowpass.taps)
 
     def flush(self) -> Samples:
         """The rest, as if zeros followed."""
-        return self._output_until(self._input.end)
-
-    def _output_until(self, position: int) -> Samples:
-        instants = Instants(0.0, self._step, self._produced, math.ceil(position / self._step))
-        if instants.end <= instants.start:
-            return self._input.read(0, 0)
-        self._produced = instants.end
-        output = self._lowpass(self._input.read(*self._lowpass.span(instants)), instants)
-        self._input.forget_before(math.floor(instants.end * self._step) - self._lowpass.reach)
-        return output
+        return self.push(np.zeros((len(self._held), self._lowpass.reach + 1), np.complex64))
 
 
 def _lowpass(passband: Passband, max_offset: float) -> Resampler:

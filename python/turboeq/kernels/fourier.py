@@ -1,6 +1,6 @@
 """A radix-2 FFT that kernels can call: X[k] = Σ x[n] exp(-2πj k n / N) (Cooley and Tukey, 1965).
 
-It serves filtering alone, which treats each frequency by itself. So the frequencies are left in
+It mostly serves filtering, which treats each frequency by itself. So the frequencies are left in
 the order in which they fall, and sizes are powers of two, from 8 on.
 
 A filter pass with rocket-fft 0.4.1 takes 3.6 times as long at 64 points, 1.7 times at 1024 and 1.5
@@ -35,6 +35,25 @@ def twiddles_for(size: int) -> Array:
     between = [np.arange(1 << level) / (1 << level) for level in range(2, size.bit_length() - 1)]
     angles = np.pi * np.concatenate([within_vectors, *between]).repeat(2)
     return np.array([np.cos(angles), np.sin(angles)], np.float32)
+
+
+def bit_reversal(size: int) -> Array:
+    """Each number below `size`, with its bits in the opposite order."""
+    bits = size.bit_length() - 1
+    return np.arange(size).reshape([2] * bits).transpose().ravel()
+
+
+@lru_cache(maxsize=16)
+def frequencies_for(size: int) -> Array:
+    """The k, from -size / 2 on, that `transform` leaves at each place."""
+    order = bit_reversal(size).reshape(-1, 4, 2).transpose(0, 2, 1).ravel()
+    return (order + size // 2) % size - size // 2
+
+
+@lru_cache(maxsize=16)
+def places_for(size: int) -> Array:
+    """Where `transform` leaves each k."""
+    return np.argsort(frequencies_for(size) % size)
 
 
 @inline

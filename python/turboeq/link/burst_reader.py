@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..frontend import Aligner, Alignment, History
 from ..frontend.timing.alignment import start_of_last
 from ..support.arrays import Samples
@@ -63,11 +65,11 @@ class BurstReader:
         return self._aligner.end_of(alignment, layout.frame_symbols - layout.lead_in)
 
     def read(self, alignment: Alignment, layout: Layout) -> list[Burst]:
-        known = layout.known[layout.lead_in :]
+        known = np.atleast_2d(layout.known)[:, layout.lead_in :]
         alignment = self._aligner.refine(self._baseband, alignment, known)
         samples = self.cut(alignment, layout.frame_symbols)
         if self._waveform.has_checked_header:
-            closing = start_of_last(known, _CLOSING_SYMBOLS)
+            closing = start_of_last(known[0], _CLOSING_SYMBOLS)
             # Otherwise it may have broken off, and the next burst may lie inside it.
             if self._aligner.lasts(samples[:, layout.lead_in :], known, closing):
                 self.clear_until = int(alignment.time_of(closing)) - self._aligner.margin

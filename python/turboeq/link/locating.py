@@ -1,7 +1,7 @@
 """Finding a frame near where it is said to begin, at one sample a symbol."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ..estimation.scaling import typical_amplitude
 from ..support.arrays import Array, Samples, power
@@ -25,14 +25,18 @@ class FrameLocator:
     """
 
     def __init__(self, waveform: Waveform, channel_length: int) -> None:
-        preamble = waveform.preamble
+        preamble = np.atleast_2d(waveform.preamble)
         self._window = channel_length
         self.before = min(_REACH, waveform.frame_symbols // 2)
-        self.after = self.before + channel_length + len(preamble)
+        self.after = self.before + channel_length + preamble.shape[1]
         self._lags = 2 * self.before + channel_length
-        self._size = fft.next_fast_len(self._lags + 2 * len(preamble))
-        self._matched = fft.fft(preamble, self._size).conj() / power(preamble).sum()
-        self._sidelobes = fft.ifft(self._matched * fft.fft(preamble, self._size))
+        self._size = fft.next_fast_len(self._lags + 2 * preamble.shape[1])
+        spectra = fft.fft(preamble, self._size)
+        self._matched = spectra.conj() / power(preamble).sum(axis=1, keepdims=True)
+        self._sidelobes = fft.ifft(spectra[:, None] * self._matched)  # (sent, matched, lags)
+        # Over the median. Each stream adds a look at the noise, which then scatters less.
+        looks = len(preamble)
+        self._significant = np.divide(*special.gammainccinv(looks, [np.exp(-_SIGNIFICANT), 0.5]))
         self._offset, self._peak = 0, np.inf  # in bins, and what the search found there
 
     def locate(self, samples: Samples) -> tuple[int, int]:
@@ -57,24 +61,25 @@ class FrameLocator:
         residual = self._correlations((samples / np.maximum(sizes, ceiling)).astype(np.complex64))
         paths, lags = np.zeros_like(residual), np.arange(self._lags)
         for _ in range(_MOST_PATHS):
-            powers = power(residual).sum(axis=0)
+            powers = power(residual).sum(axis=(0, 1))
             lag = powers.argmax()
             # Lags before a stream's start hold less noise, so the median is of the later half.
-            if not powers[lag] > _SIGNIFICANT * np.median(powers[self.before :]) / np.log(2):
+            if not powers[lag] > self._significant * np.median(powers[self.before :]):
                 break
-            paths[:, lag] += residual[:, lag]
-            residual -= residual[:, lag, None] * self._sidelobes[lags - lag]
-        return power(paths).sum(axis=0)
+            paths[..., lag] += residual[..., lag]
+            residual -= np.tensordot(residual[..., lag], self._sidelobes[..., lags - lag], 1)
+        return power(paths).sum(axis=(0, 1))
 
     def _correlations(self, samples: Samples) -> Array:
-        """With the preamble, at the latest carrier offset; if the peak has halved, at the best."""
+        """(branches, streams, lags), at the latest offset; if the peak has halved, at the best."""
         spectrum, bins = fft.fft(samples, self._size), round(_MAX_OFFSET * self._size)
 
         def at(offset: int) -> Array:
-            return fft.ifft(np.roll(spectrum, offset, axis=1) * self._matched)[:, : self._lags]
+            shifted = np.roll(spectrum, offset, axis=1)[:, None]
+            return fft.ifft(shifted * self._matched)[..., : self._lags]
 
         def peak(correlations: Array) -> float:
-            powers = power(correlations).sum(axis=0)
+            powers = power(correlations).sum(axis=(0, 1))
             return float(powers.max() / powers.mean()) if powers.any() else 0.0
 
         latest = at(self._offset)

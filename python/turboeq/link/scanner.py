@@ -207,7 +207,8 @@ class Scanner:
         if any(claim.channel != channel and burst.time_s < claim.until_s for claim in same):
             return False
         goes_on = same and burst.layout.fields.get("sequence")  # perhaps through a fade
-        if not (goes_on or fills_band(burst.samples, burst.layout.known)):
+        streams = np.atleast_2d(burst.layout.known)
+        if not (goes_on or any(fills_band(burst.samples, known) for known in streams)):
             return False
         length_s = (burst.layout.frame_symbols - burst.layout.lead_in) / self._symbol_rate
         self._claims = [claim for claim in self._claims if claim not in same]

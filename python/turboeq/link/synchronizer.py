@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .burst_reader import Burst, BurstReader
 from .following.message_reader import MessageReader
+from .quick_header import quick_header
 from .receiver import Receiver
 from .samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from .shaping import passband_of
@@ -30,7 +32,7 @@ _PIECE_SAMPLES = 2**16  # a long push is worked through in pieces, to bound memo
 
 
 class Unsupported(NamedTuple):
-    """A transmission that was recognised, but whose mode is not implemented."""
+    """A transmission that was recognised, but whose mode is missing or needs more antennas."""
 
     time_s: float
     mode: str
@@ -83,9 +85,9 @@ class Synchronizer:
             self._max_offset = max_offset_hz / rate
 
         self._lead_in = waveform.layout.lead_in
-        preamble = waveform.preamble[self._lead_in :]
+        preamble = waveform.preamble[..., self._lead_in :]
         self._aligner = Aligner(preamble, self._passband, self.channel_length, doppler)
-        known = np.count_nonzero(self._aligner.reference)
+        known = np.count_nonzero(self._aligner.reference[0])
         checks.whole_number("the length of the waveform's preamble", known, MIN_PREAMBLE_SYMBOLS)
         self._unsupported: deque[Unsupported] = deque(maxlen=_MAX_UNSUPPORTED)
         self.undecodable_frames = 0
@@ -179,7 +181,7 @@ class Synchronizer:
         alignment = self._aligner.align(self._baseband, detection)
         head = self._reader.cut(alignment, self.waveform.head_symbols)
         try:
-            layout = self._receiver.identify(head)
+            layout = self._mode_of(head)
         except UnsupportedModeError as error:
             if alignment.arrival > self._repeats_until:
                 time_s = alignment.arrival / self._passband.symbol_rate
@@ -187,3 +189,13 @@ class Synchronizer:
                 self._repeats_until = alignment.arrival + error.repeats_for
             return None
         return None if layout is None else (alignment, layout)
+
+    def _mode_of(self, head: Samples) -> Layout | None:
+        layout, length = None, self.channel_length
+        if self.waveform.has_checked_header:
+            layout = self.waveform.identify(head, length, partial(quick_header, head, length))
+        layout = layout or self._receiver.identify(head)
+        if layout and layout.streams > self._antennas:
+            antennas = "one antenna" if self._antennas == 1 else f"{self._antennas} antennas"
+            raise UnsupportedModeError(f"a burst of {layout.streams} streams on {antennas}")
+        return layout

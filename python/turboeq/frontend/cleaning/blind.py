@@ -8,12 +8,15 @@ import math
 
 import numpy as np
 
+from ...kernels.jit import kernel
+from ...kernels.scalars import ZERO, squared
 from ...support.arrays import Array, Samples, power
 from .excision import excise, is_coloured, white
 from .spectrogram import spectra_of
 
 _BANDS = 12  # with a covariance each; more follow longer echoes of an interferer, less exactly
 _DEEPEST_NULL = 1e-5  # single precision holds no more
+_SIGNIFICANCE = 5  # standard deviations of the coherence that chance gives
 _FLOOR_WINDOW, _FLOOR_QUANTILE = 128, 0.4  # interference may fill the rest of the cells
 
 
@@ -34,6 +37,22 @@ def _suppressed(row: Array) -> Array | None:
     floor = np.quantile(cells[cells > 0], _FLOOR_QUANTILE) / -math.log1p(-_FLOOR_QUANTILE)
     found = excise(row, white(max(floor, _DEEPEST_NULL**2 * cells.max())))
     return None if found is None else found.cleaned / (1 + found.dilation)
+
+
+@kernel
+def is_shared(spectra: Samples) -> bool:
+    """Whether antennas are coherent within the bands of `decorrelated`, beyond chance."""
+    width, evidence, looks = spectra.shape[1] // _BANDS, 0.0, 0
+    for start in range(0, _BANDS * width, width):
+        for first in range(len(spectra)):
+            for second in range(first):
+                ours, theirs = spectra[first][start:], spectra[second][start:]
+                product, chance = np.complex64(0), ZERO
+                for n in range(width):
+                    product += ours[n] * theirs[n].conjugate()
+                    chance += squared(ours[n]) * squared(theirs[n])
+                evidence, looks = evidence + squared(product) / (chance + 1e-30), looks + 1
+    return evidence > looks + _SIGNIFICANCE * math.sqrt(looks)
 
 
 def decorrelated(spectra: Samples) -> tuple[Samples, int]:

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.ranks import ranked
 from ...kernels.scalars import squared
 from ...support.arrays import Array
@@ -18,21 +18,23 @@ _RUN = 256  # samples that share one table of phases
 _double = cast(Callable[[Any], float], np.float64)  # in a kernel, `float` does not widen
 
 
-class Tone:
-    """At `frequency`, in cycles a sample."""
-
-    def __init__(self, frequency: float) -> None:
-        self._frequency = frequency
-        angles = 2 * np.pi * frequency * np.arange(_RUN + 1)
-        self._phases = np.array([np.cos(angles), -np.sin(angles)])
-
-    def remove(self, samples: Array, after: int) -> None:
-        """Subtract the tone if it stands out from the position `after` on. Lost samples stay 0."""
-        tone = _amplitude(samples, self._frequency, self._phases, after)
-        _subtract(samples, tone, self._frequency)
+def phases_of(frequency: float) -> Array:
+    """The table that `remove_tone` needs for a frequency, in cycles a sample."""
+    angles = 2 * np.pi * frequency * np.arange(_RUN + 1)
+    return np.array([np.cos(angles), -np.sin(angles)])
 
 
 @kernel
+def remove_tone(samples: Array, frequency: float, phases: Array, after: int) -> None:
+    """Subtract the tone if it stands out from the position `after` on. Lost samples stay 0."""
+    tone, turn = _amplitude(samples, frequency, phases, after), np.exp(2j * np.pi * frequency)
+    for index in range(len(samples) if tone else 0):
+        if samples[index] != 0:
+            samples[index] -= tone
+        tone *= turn
+
+
+@inline
 def _amplitude(samples: Array, frequency: float, phases: Array, after: int) -> complex:
     """The tone's value at the first sample, or 0 if it does not stand out.
 
@@ -63,7 +65,7 @@ def _amplitude(samples: Array, frequency: float, phases: Array, after: int) -> c
     return total * (1 / count) if squared(total) > _SIGNIFICANCE * energy else 0j
 
 
-@kernel
+@inline
 def _moments(samples: Array, phases: Array) -> tuple[complex, float, int]:
     """The sum against the tone, the energy, and the number of samples that are not lost."""
     total, phasor, energy, count = 0j, 1 + 0j, 0.0, 0
@@ -79,14 +81,3 @@ def _moments(samples: Array, phases: Array) -> tuple[complex, float, int]:
         total += phasor * complex(real_sum, imag_sum)
         phasor *= complex(phases[0, _RUN], phases[1, _RUN])
     return total, energy, count
-
-
-@kernel
-def _subtract(samples: Array, tone: complex, frequency: float) -> None:
-    if tone == 0:
-        return
-    turn = np.exp(2j * np.pi * frequency)
-    for index in range(len(samples)):
-        if samples[index] != 0:
-            samples[index] -= tone
-        tone *= turn

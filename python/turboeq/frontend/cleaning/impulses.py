@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.ranks import ranked
 from ...kernels.scalars import ONE, scaled, single, squared
-from ...support.arrays import Array, Samples
+from ...support.arrays import Array
 from .levels import largest_part
 
 _LOUDEST = 30  # times the size of an ordinary sample; less would cut into a strong burst
@@ -17,22 +17,22 @@ _STRIDE = 7  # so many fewer samples tell the ordinary size well enough
 _SEARCH_QUANTILE, _BURST_QUANTILE = 0.25, 0.9  # of the sizes: the one that counts as ordinary
 
 
-def limited(samples: Samples) -> Samples:
+@kernel
+def limit(samples: Array) -> None:
     """For the search. Whatever is pressed down keeps its phase, as it may be a strong burst."""
-    if _is_even(samples, _SEARCH_QUANTILE):
-        return samples
-    sizes = abs(samples)
-    ceiling = _ceiling(sizes, _SEARCH_QUANTILE)
-    if sizes.max() <= ceiling:
-        return samples
-    return (samples * (ceiling / np.maximum(sizes, ceiling, dtype=float))).astype(np.complex64)
+    ceiling = _ceiling(samples, _SEARCH_QUANTILE)
+    for index in range(len(samples) if ceiling < math.inf else 0):
+        if _size(samples[index]) > ceiling:
+            samples[index] = scaled(samples[index], ceiling / _size(samples[index]))
 
 
-def blank(samples: Samples) -> None:
+@kernel
+def blank(samples: Array) -> None:
     """For a burst that has been found, most of which may have faded. Impulses become lost: 0."""
-    if not _is_even(samples, _BURST_QUANTILE):
-        sizes = abs(samples)
-        samples[sizes > _ceiling(sizes, _BURST_QUANTILE)] = 0
+    ceiling = _ceiling(samples, _BURST_QUANTILE)
+    for index in range(len(samples) if ceiling < math.inf else 0):
+        if _size(samples[index]) > ceiling:
+            samples[index] = 0
 
 
 @kernel
@@ -47,19 +47,23 @@ def clip(samples: Array) -> None:
         samples[index] = scaled(samples[index], ONE / np.sqrt(excess))
 
 
-def _ceiling(sizes: Array, quantile: float) -> float:
-    heard = sizes[::_STRIDE][sizes[::_STRIDE] > 0]
-    rank = int(quantile * len(heard))
-    return _LOUDEST * float(np.partition(heard, rank)[rank]) if len(heard) else math.inf
+@inline
+def _size(sample: complex) -> float:
+    return math.sqrt(squared(np.complex128(sample)))
 
 
 @kernel
-def _is_even(samples: Array, quantile: float) -> bool:
-    """A quick proof, which most signals allow, that no sample reaches the ceiling."""
+def _ceiling(samples: Array, quantile: float) -> float:
+    """Infinite if a quick proof, which most signals allow, shows that no sample reaches it."""
     large_enough = 1.5 * largest_part(samples) / _LOUDEST  # a size is at most √2 times a part
     heard = small = 0
-    for index in range(0, len(samples), _STRIDE):
+    for index in range(np.uintp(0), np.uintp(len(samples)), np.uintp(_STRIDE)):
         part = max(abs(samples[index].real), abs(samples[index].imag))
         heard += part > 0
         small += (part > 0) & (part < large_enough)
-    return small <= int(quantile * heard)
+    if small <= int(quantile * heard):
+        return math.inf
+    sizes = np.empty(-(-len(samples) // _STRIDE), np.float32)
+    for index in range(len(sizes)):
+        sizes[index] = _size(samples[index * _STRIDE])
+    return _LOUDEST * ranked(sizes, len(sizes) - heard + int(quantile * heard))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.scalars import single
 from ...support.arrays import Array, Samples
 
@@ -20,11 +20,15 @@ def largest_part(samples: Array) -> float:
     return single(np.int32(largest).view(np.float32))
 
 
+@inline
+def normalizing_gain(samples: Array) -> float:
+    """What makes the powers of contiguous samples fit single precision, at any level."""
+    return single(1 / max(largest_part(samples.reshape(samples.size)), _SMALLEST_PEAK))
+
+
 @kernel
 def normalized(samples: Samples) -> Samples:
-    """Contiguous samples, scaled so that powers fit single precision at any level."""
-    row = samples.reshape(samples.size)
-    gain = single(1 / max(largest_part(row), _SMALLEST_PEAK))
+    row, gain = samples.reshape(samples.size), normalizing_gain(samples)
     result = np.empty(samples.shape, np.complex64)
     parts, scaled = row.view(np.float32), result.reshape(samples.size).view(np.float32)
     for index in range(len(parts)):

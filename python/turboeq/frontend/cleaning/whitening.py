@@ -1,62 +1,76 @@
 """Two ways to make tones and neighbours look like the white noise that the detector assumes."""
 
 import numpy as np
-from scipy import fft
 
+from ...kernels.fourier import transform
 from ...kernels.jit import inline, kernel
+from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.ranks import ranked
-from ...kernels.scalars import scaled, single, squared
-from ...support.arrays import Array
-from ..tuner import OVERSAMPLING
-from .levels import normalized
+from ...kernels.scalars import ONE, scaled, single, squared
+from ...support.arrays import Array, Samples
+from .impulses import limit
+from .levels import largest_part, normalizing_gain
 
 PREDICTOR_ORDER = 12
 
 _SMOOTHING_BINS = 16
 
 
-def whitened_spectrum(samples: Array) -> Array:
-    """The central symbol rate of a baseband block's spectrum, its peaks pressed down to the rest.
+@kernel
+def whitened_spectra(block: Samples, taper: Array, twiddles: Array, places: Array) -> Samples:
+    """The central symbol rate of each live antenna's spectrum, its peaks pressed down to the rest.
 
     That band has nearly all of a signal's energy at any timing, at one sample a symbol. The
-    result does not depend on the block's level.
+    result does not depend on the block's level, and the block is used up. `places` says where
+    `transform` leaves each frequency of the band.
     """
-    return _pressed_band(fft.fft(normalized(samples[None])[0], overwrite_x=True))
+    spectra, count = np.empty((len(block), len(places)), np.complex64), 0
+    for antenna in range(len(block)):
+        row = block[antenna]
+        limit(row)
+        for n in range(len(row)):
+            row[n] = scaled(row[n], taper[n])
+        if largest_part(row):
+            gain, floats = normalizing_gain(row), row.view(np.float32)
+            for n in range(len(floats)):
+                floats[n] *= gain
+            transform(row, twiddles)
+            for n in range(len(places)):
+                spectra[count, n] = row[np.uintp(places[n])]
+            _press(spectra[count])
+            count += 1
+    return spectra[:count]
 
 
-@kernel
-def _pressed_band(spectrum: Array) -> Array:
-    size = len(spectrum) // OVERSAMPLING
-    band, smooth = np.empty(size, np.complex64), np.empty(size)
-    powers = np.empty(size + _SMOOTHING_BINS, np.float32)  # they wrap around at both ends
+@inline
+def _press(band: Array) -> None:
+    size, half = len(band), _SMOOTHING_BINS // 2
+    powers, smooth = np.empty(size + 2 * half, np.float32), np.empty(size, np.float32)
     for n in range(size):
-        band[n] = spectrum[n if 2 * n < size else n - size]
-    for n in range(len(powers)):
-        index = n - _SMOOTHING_BINS // 2
-        powers[n] = squared(band[index if index < size else index - size])
+        powers[half + n] = squared(band[n])
+    for n in range(half):  # they wrap around at both ends
+        powers[n], powers[half + size + n] = powers[size + n], powers[half + n]
     for n in range(size):
         total = single(0)
         for neighbour in range(_SMOOTHING_BINS):
             total += powers[n + neighbour]
-        smooth[n] = total / _SMOOTHING_BINS
+        smooth[n] = total / single(_SMOOTHING_BINS)
     # White noise seldom passes twice its lower quartile when smoothed, or 4 times that in one bin.
-    ceiling = max(2 * ranked(smooth, size // 4), 1e-9)
+    ceiling = single(max(2 * ranked(smooth[::half].copy(), size // half // 4), 1e-9))
     for n in range(size):
-        level = single(max(smooth[n], squared(band[n]) / 4, ceiling))
-        band[n] = scaled(band[n], single(1) / np.sqrt(level))
-    return band
+        level = max(smooth[n], powers[half + n] * single(0.25), ceiling)
+        band[n] = scaled(band[n], ONE / np.sqrt(level))
 
 
 @kernel
 def prediction_error(samples: Array) -> Array:
     """What the `PREDICTOR_ORDER` samples before each one fail to predict of it, at best."""
     taps = _error_filter(_lagged_products(samples))
-    errors = np.empty(len(samples) - PREDICTOR_ORDER, np.complex64)
-    for n in range(len(errors)):
-        error = 0j
-        for lag in range(PREDICTOR_ORDER + 1):
-            error += taps[lag] * samples[n + lag]
-        errors[n] = error
+    factors = np.empty(len(taps), np.complex64)
+    for lag in range(len(taps)):
+        factors[lag] = taps[lag]
+    errors = np.zeros(len(samples) - PREDICTOR_ORDER, np.complex64)
+    multiply_accumulate(errors, factors, samples, 1)
     return errors
 
 

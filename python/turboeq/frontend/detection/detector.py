@@ -10,20 +10,30 @@ tested on a finer grid, with the noise whitened anew for just its own stretch of
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from ...kernels.fourier import power_of_two, taper_for, transform, twiddles_for
+from ...kernels.fourier import (
+    frequencies_for,
+    places_for,
+    power_of_two,
+    taper_for,
+    transform_back,
+    twiddles_for,
+)
+from ...kernels.jit import kernel
+from ...kernels.scalars import ZERO, squared
+from ...kernels.simd import padded
 from ...support.arrays import Array, Samples, Symbols
-from ..cleaning.blind import decorrelated
-from ..cleaning.impulses import clip, limited
-from ..cleaning.levels import largest_part
-from ..cleaning.whitening import PREDICTOR_ORDER, prediction_error, whitened_spectrum
+from ..cleaning.blind import decorrelated, is_shared
+from ..cleaning.impulses import clip
+from ..cleaning.whitening import PREDICTOR_ORDER, prediction_error, whitened_spectra
 from ..history import History
 from ..tuner import OVERSAMPLING
+from .bank import Bank, bank_of
 from .scores import best_match, suspects, sweep, weights_of
 
 # The chances that noise passes, at one position, offset and window.
@@ -31,6 +41,7 @@ _SUSPECTS = 1e-6
 _FALSE_ALARMS = 1e-11
 
 _GRID_TURNS = 0.8  # between two offsets of the sweep, over the reference, at most
+_FINER = _GRID_TURNS / 3  # and between those of the test
 _SLACK = 4  # positions on either side of a suspect that are tested too
 _TAPER_SYMBOLS = 24  # at both ends of a block, so that a strong tone stays narrow
 _QUIETEST = 1e-3  # of a block's mean power; anything weaker may be the ringing of the rest
@@ -45,10 +56,18 @@ class Detection(NamedTuple):
     """The statistic over its threshold."""
 
 
+class _Plan(NamedTuple):
+    conjugate: Symbols  # of the reference, at unit energy in each stream
+    offsets: Array  # of the sweep
+    twiddles: Array  # they serve the smaller transform too
+    order: Array  # the frequency at each place of that
+
+
 class Detector:
     """Searches a baseband stream for `reference`, block by block on a fixed grid.
 
     Args:
+        reference: A row, or (streams, time).
         max_offset: How far the carrier may be off, in symbol rates.
         burst_symbols: The length of the shortest burst, counted from the reference's start.
     """
@@ -56,9 +75,11 @@ class Detector:
     def __init__(
         self, reference: Symbols, channel_length: int, max_offset: float, burst_symbols: int
     ) -> None:
-        self._length = len(reference)
-        reference = reference / np.linalg.norm(reference)
-        self._widest = 1 << max(2, min(channel_length, self._length // 4)).bit_length() - 1
+        reference = np.atleast_2d(reference)
+        streams, self._length = reference.shape
+        reference = reference / np.linalg.norm(reference, axis=1, keepdims=True)
+        widest = min(channel_length, self._length // (4 * streams))
+        self._widest = 1 << max(2, widest).bit_length() - 1
 
         self._block = power_of_two(max(4 * self._length, 512))
         if 2 * self._block + self._length <= burst_symbols:
@@ -66,13 +87,14 @@ class Detector:
         self._hop = self._block - self._length - self._widest - 2 * _TAPER_SYMBOLS
         self._taper = taper_for(OVERSAMPLING * self._block, OVERSAMPLING * _TAPER_SYMBOLS)
 
-        step = int(_GRID_TURNS * self._block / self._length)
-        steps = round(max_offset * self._block / step)
-        self._offsets = step * np.arange(-steps, steps + 1) / self._block
-        self._finer = np.array([-1, 0, 1]) * step / 3 / self._block
-        self._conjugate = reference.conj().astype(np.complex64)
-        self._twiddles = twiddles_for(self._block)
-        self._bank = _bank(self._conjugate.tobytes(), self._block, tuple(self._offsets))
+        count = padded(max(math.ceil(2 * max_offset * self._length / _GRID_TURNS - 1e-9), 1))
+        offsets = max_offset * (2 * np.arange(count) + 1 - count) / count
+        self._bank = bank_of(reference, self._block, offsets)
+        wide, order = OVERSAMPLING * self._block, frequencies_for(self._block) % self._block
+        self._plan = _Plan(
+            reference.conj().astype(np.complex64), offsets, twiddles_for(wide), order
+        )
+        self._band = places_for(wide)[np.fft.fftfreq(self._block, 1 / self._block).astype(int)]
 
         self._searched = -self._length  # a recording may begin inside a preamble
         self._best: Detection | None = None
@@ -114,58 +136,59 @@ class Detector:
             self._best = None
 
     def _candidates(self, block: Samples) -> list[Detection]:
-        rows = [limited(row) * self._taper for row in block]
-        spectra = [whitened_spectrum(row) for row in rows if largest_part(row)]
-        if not spectra:
-            return []
-        # Antennas may share their noise, unless they have been decorrelated.
-        found = self._search(np.array(spectra), 1)
-        if len(spectra) > 1:
-            found += self._search(*decorrelated(np.array(spectra)))
-        return sorted(found)
+        spectra = whitened_spectra(block, self._taper, self._plan.twiddles, self._band)
+        if len(spectra) > 1 and is_shared(spectra):
+            # Antennas that share their noise count as one, unless they have been decorrelated.
+            return sorted(self._search(spectra, 1) + self._search(*decorrelated(spectra)))
+        return self._search(spectra, len(spectra)) if len(spectra) else []
 
     def _search(self, spectra: Samples, independent: int) -> list[Detection]:
-        sweep_scales, scales = _scales(self._length, self._widest, independent)
-        signal = fft.ifft(spectra, overwrite_x=True)
-        floor = _QUIETEST * float(np.vdot(signal, signal).real) / self._block + 1e-30
-        for row in signal:
-            clip(row)
-        weights = weights_of(signal, floor, self._length)
-        scores = sweep(signal, self._bank, self._twiddles, weights, sweep_scales)
-        named = suspects(scores, _TAPER_SYMBOLS, self._hop, self._widest).tolist()
-        tested = [self._test(signal, floor, at, self._offsets[row], scales) for at, row in named]
-        return [detection for detection in tested if detection.score > 1]
-
-    def _test(
-        self, signal: Samples, floor: float, suspect: int, offset: float, scales: Array
-    ) -> Detection:
-        start = _TAPER_SYMBOLS + suspect - _SLACK
-        end = start + self._length + self._widest + 2 * _SLACK
-        errors = np.array([prediction_error(row[start - PREDICTOR_ORDER : end]) for row in signal])
-        weights = weights_of(errors, floor, self._length)
-        offsets = offset + self._finer
-        best = best_match(errors, self._conjugate, offsets, weights, scales)
-        return Detection(self._searched + suspect, *best)
+        streams = len(self._plan.conjugate)
+        scales = _scales(self._length, self._widest, independent, streams)
+        found = _passing(spectra, self._plan, self._bank, scales, self._hop).tolist()
+        return [Detection(self._searched + int(at), offset, score) for at, offset, score in found]
 
 
-@lru_cache(maxsize=32)
-def _bank(conjugate: bytes, block: int, offsets: tuple[float, ...]) -> Array:
-    """The transform of a matched filter for each offset. Many channels' detectors share it."""
-    reference = np.frombuffer(conjugate, np.complex64).conj()
-    bank = np.zeros((len(offsets), block), np.complex64)
-    turns = np.exp(2j * np.pi * np.outer(offsets, np.arange(len(reference))))
-    bank[:, : len(reference)] = reference * turns / block
-    for row in bank:
-        transform(row, twiddles_for(block))
-    return bank.conj()
+@kernel
+def _passing(spectra: Samples, plan: _Plan, bank: Bank, scales: Array, count: int) -> Array:
+    """Rows like a `Detection`, of the suspects among the first `count` positions that pass."""
+    signal, energy = np.empty(spectra.shape, np.complex64), ZERO
+    for antenna in range(len(signal)):
+        row = signal[antenna]
+        for n in range(len(row)):
+            row[n] = spectra[antenna, np.uintp(plan.order[n])]
+        transform_back(row, plan.twiddles)
+        for n in range(len(row)):
+            energy += squared(row[n])
+        clip(row)
+    floor = _QUIETEST * energy / signal.shape[1] + 1e-30
+    length, widest = plan.conjugate.shape[1], 1 << scales.shape[1]
+    scores, best = sweep(signal, bank, plan.twiddles, weights_of(signal, floor, length), scales[0])
+    named = suspects(scores[_TAPER_SYMBOLS : _TAPER_SYMBOLS + count], widest)
+
+    found, total = np.empty((len(named), 3)), 0
+    errors = np.empty((len(signal), length + widest + 2 * _SLACK), np.complex64)
+    for suspect in named:
+        start, offsets = _TAPER_SYMBOLS + suspect - _SLACK, np.empty(3)
+        for antenna in range(len(signal)):
+            row = prediction_error(
+                signal[antenna, start - PREDICTOR_ORDER : start + errors.shape[1]]
+            )
+            for n in range(len(row)):
+                errors[antenna, n] = row[n]
+        for n in range(3):
+            offsets[n] = plan.offsets[best[_TAPER_SYMBOLS + suspect]] + (n - 1) * _FINER / length
+        weights = weights_of(errors, floor, length)
+        offset, score = best_match(errors, plan.conjugate, offsets, weights, scales[1])
+        found[total, 0], found[total, 1], found[total, 2] = suspect, offset, score
+        total += score > 1
+    return found[:total]
 
 
 @cache
-def _scales(length: int, widest: int, antennas: int) -> Array:
+def _scales(length: int, widest: int, antennas: int, streams: int) -> Array:
     """One over the threshold for windows of 2, 4, 8... delays: of the sweep, and of the test."""
-    widths, chances = (
-        2 ** np.arange(1, widest.bit_length()),
-        np.array([[_SUSPECTS], [_FALSE_ALARMS]]),
-    )
-    shares = special.betaincinv(antennas * widths, antennas * (length - widths), 1 - chances)
+    taps = streams * 2 ** np.arange(1, widest.bit_length())
+    chances = np.array([[_SUSPECTS], [_FALSE_ALARMS]])
+    shares = special.betaincinv(antennas * taps, antennas * (length - taps), 1 - chances)
     return np.asarray(1 / shares, np.float32)

@@ -1,76 +1,119 @@
 """The detector's statistic over its threshold, among windows of 2, 4, 8... delays.
 
-Everywhere, `scales` is one over each window's threshold, and a signal is (antennas, time).
+Everywhere, `scales` is one over each window's threshold, and a signal is (antennas, time). The
+energies that the streams' references explain are added.
 """
 
-import numpy as np
+from typing import Any
 
-from ...kernels.fourier import transform, transform_back
+import numpy as np
+from numba.extending import intrinsic
+
+from ...kernels.fourier import transform
 from ...kernels.jit import inline, kernel
 from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import ONE, ZERO, squared
+from ...kernels.simd import LANES, filled, load, store
 from ...support.arrays import Array, Samples, Symbols
+from .bank import POINT, Bank, filter_lanes
+
+_RUN = 64  # positions that are passed over together if none of them scores
 
 
 @kernel
 def weights_of(signal: Samples, floor: float, length: int) -> Array:
     """One over the energy in each run of `length` samples, each of which has at least `floor`."""
-    running = np.zeros(signal.shape[1] + 1)
-    for n in range(signal.shape[1]):
-        power = floor
-        for antenna in range(len(signal)):
-            power += squared(signal[antenna, n])
-        running[n + 1] = running[n] + power
-    weights = np.empty(len(running) - length, np.float32)
+    running, total = np.zeros(signal.shape[1] + 1), 0.0
+    for antenna in range(len(signal)):
+        for n in range(signal.shape[1]):
+            running[n + 1] += squared(signal[antenna, n])
+    for n in range(len(running)):
+        total += running[n]
+        running[n] = total
+    weights, later = np.empty(len(running) - length, np.float32), running[length:]
     for n in range(len(weights)):
-        weights[n] = 1 / (running[n + length] - running[n])
+        weights[n] = ONE / np.float32(later[n] - running[n] + length * floor)
     return weights
 
 
 @kernel
-def sweep(signal: Samples, bank: Array, twiddles: Array, weights: Array, scales: Array) -> Array:
-    """The scores, (offsets, positions). `bank` has the transform of a matched filter an offset."""
-    spectra, matches = signal.copy(), np.empty(signal.shape, np.complex64)
+def sweep(
+    signal: Samples, bank: Bank, twiddles: Array, weights: Array, scales: Array
+) -> tuple[Array, Array]:
+    """At each position, the best score if that is over 1, and the number of its offset."""
+    spectra = np.empty(signal.shape, np.complex64)
     for antenna in range(len(signal)):
-        transform(spectra[antenna], twiddles)
-    scores = np.empty((len(bank), len(weights)), np.float32)
-    for offset in range(len(bank)):
-        for antenna in range(len(signal)):
-            for n in range(signal.shape[1]):
-                matches[antenna, n] = spectra[antenna, n] * bank[offset, n]
-            transform_back(matches[antenna], twiddles)
-        _score(matches, weights, scales, scores[offset])
-    return scores
-
-
-@kernel
-def suspects(scores: Array, first: int, count: int, gap: int) -> Array:
-    """Rows of the position and offset of the top of each cluster of scores over 1.
-
-    Positions count from `first`. Clusters are more than `gap` positions apart.
-    """
-    best = _best_of_offsets(scores, first, count)
-    found, total, latest = np.empty((count, 2), np.intp), 0, -gap - 1
-    for position in range(count):
-        if best[position] > ONE:
-            is_new = position - latest > gap
-            total, latest = total + is_new, position
-            if is_new or best[position] > best[found[total - 1, 0]]:
-                offset = 0
-                while scores[offset, first + position] != best[position]:
-                    offset += 1
-                found[total - 1, 0], found[total - 1, 1] = position, offset
-    return found[:total]
+        spectrum = signal[antenna].copy()
+        transform(spectrum, twiddles)
+        for n in range(len(spectrum)):
+            spectra[antenna, n] = spectrum[np.uintp(bank.places[n])]
+    points = np.empty(POINT * signal.shape[1], np.float32)
+    sums = np.empty(LANES * (len(weights) + 1), np.float32)
+    scores, offsets = np.zeros(len(weights), np.float32), np.zeros(len(weights), np.intp)
+    for group in range(len(bank.filters)):
+        for link in range(len(signal) * bank.filters.shape[1]):
+            filters = bank.filters[group, link // len(signal)]
+            filter_lanes(spectra[link % len(signal)], filters, bank.roots, points)
+            _accumulate(points, weights, sums, link > 0)
+        _note_scores(sums, scales, LANES * group, scores, offsets)
+    return scores, offsets
 
 
 @inline
-def _best_of_offsets(scores: Array, first: int, count: int) -> Array:
-    best = np.zeros(count, np.float32)
-    for offset in range(len(scores)):
-        row = scores[offset][first:]
-        for n in range(count):
-            best[n] = max(best[n], row[n])
-    return best
+def _accumulate(points: Array, weights: Array, sums: Array, adds: bool) -> None:
+    """Each lane's weighted power before each position: in place of `sums`, or on top of them."""
+    running = filled(sums, 0)
+    store(sums, 0, running)
+    for n in range(len(weights)):
+        real, imag, at = load(points, POINT * n), load(points, POINT * n + LANES), LANES * (n + 1)
+        running += (real * real + imag * imag) * weights[n]
+        store(sums, at, running + load(sums, at) if adds else running)
+
+
+@inline
+def _note_scores(sums: Array, scales: Array, first: int, scores: Array, offsets: Array) -> None:
+    """Keep what beats 1 and the scores so far. `first` is the number of the first lane's offset."""
+    tops = np.empty(LANES, np.float32)
+    for start in range(0, len(scores), _RUN):
+        top = filled(sums, 0)
+        for level in range(len(scales)):
+            width, even, odd = 2 << level, filled(sums, 0), filled(sums, 0)
+            for pair in range(min(_RUN, len(scores) - width - start) // 2):
+                at, end = LANES * (start + 2 * pair), LANES * (start + 2 * pair + width)
+                even = _larger(even, load(sums, end) - load(sums, at))
+                odd = _larger(odd, load(sums, end + LANES) - load(sums, at + LANES))
+            top = _larger(top, _larger(even, odd) * scales[level])
+        store(tops, 0, top)
+        for lane in range(LANES):
+            for level in range(len(scales) if tops[lane] > ONE else 0):
+                width = 2 << level
+                for n in range(start, min(start + _RUN, len(scores) - width)):
+                    energy = sums[LANES * (n + width) + lane] - sums[LANES * n + lane]
+                    if energy * scales[level] > max(scores[n], ONE):
+                        scores[n], offsets[n] = energy * scales[level], first + lane
+
+
+@intrinsic
+def _larger(_: Any, first: Any, second: Any) -> Any:
+    """Of two vectors, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return first(first, second), emit
+
+
+@kernel
+def suspects(scores: Array, gap: int) -> Array:
+    """The top of each cluster of scores over 1. Clusters are more than `gap` positions apart."""
+    found, total, latest = np.empty(len(scores), np.intp), 0, -gap - 1
+    for position in range(len(scores)):
+        if scores[position] > ONE:
+            is_new = position - latest > gap
+            total, latest = total + is_new, position
+            if is_new or scores[position] > scores[found[total - 1]]:
+                found[total - 1] = position
+    return found[:total]
 
 
 @kernel
@@ -79,46 +122,32 @@ def best_match(
 ) -> tuple[float, float]:
     """The best offset and its score, in a short signal. `conjugate` is that of the reference."""
     # All take the least weight, or the remains of an impulse just outside would count in full.
-    even, least = np.empty(len(weights), np.float32), weights[0]
+    least, best = weights[0], (offsets[0], ZERO)
     for weight in weights:
         least = min(least, weight)
-    for n in range(len(even)):
-        even[n] = least
-    scores, best = np.empty(len(weights), np.float32), (offsets[0], ZERO)
     for offset in offsets:
-        _score(_matches_at(signal, conjugate, offset), even, scales, scores)
-        for score in scores:
-            if score > best[1]:
-                best = offset, score
+        sums = _powers_at(signal, conjugate, offset)
+        for level in range(len(scales)):  # each width's are made from those of the one before
+            for n in range(len(sums) - (2 << level)):
+                sums[n] += sums[n + (1 << level)]
+                if sums[n] * least * scales[level] > best[1]:
+                    best = offset, sums[n] * least * scales[level]
     return best
 
 
 @inline
-def _matches_at(signal: Samples, conjugate: Symbols, offset: float) -> Array:
-    factors = np.empty(len(conjugate), np.complex64)
-    phasor, turn = 1 + 0j, np.exp(-2j * np.pi * offset)
-    for n in range(len(factors)):
-        factors[n] = conjugate[n] * phasor
-        phasor *= turn
-    matches = np.zeros((len(signal), signal.shape[1] - len(factors) + 1), np.complex64)
-    for antenna in range(len(signal)):
-        multiply_accumulate(matches[antenna], factors, signal[antenna], 1)
-    return matches
-
-
-@kernel
-def _score(matches: Array, weights: Array, scales: Array, best: Array) -> None:
-    """Fill `best` with each position's score in its best window."""
-    count = len(weights)
-    sums = np.empty((2, count), np.float32)  # each width's are made from those of the one before
-    for n in range(count):
-        sums[0, n] = best[n] = 0
-    for antenna in range(len(matches)):
-        for n in range(count):
-            sums[0, n] += squared(matches[antenna, n]) * weights[n]
-    for level in range(len(scales)):
-        narrow, wide, scale = sums[level % 2], sums[1 - level % 2], scales[level]
-        later = narrow[1 << level :]
-        for n in range(count - (2 << level)):
-            total = narrow[n] + later[n]
-            wide[n], best[n] = total, max(best[n], total * scale)
+def _powers_at(signal: Samples, conjugate: Symbols, offset: float) -> Array:
+    streams, length = conjugate.shape
+    factors, turn = np.empty(length, np.complex64), np.exp(-2j * np.pi * offset)
+    powers = np.zeros(signal.shape[1] - length + 1, np.float32)
+    for stream in range(streams):
+        phasor = 1 + 0j
+        for n in range(length):
+            factors[n] = conjugate[stream, n] * phasor
+            phasor *= turn
+        for antenna in range(len(signal)):
+            matches = np.zeros(len(powers), np.complex64)
+            multiply_accumulate(matches, factors, signal[antenna], 1)
+            for n in range(len(powers)):
+                powers[n] += squared(matches[n])
+    return powers

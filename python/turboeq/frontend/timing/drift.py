@@ -9,16 +9,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
+from ...kernels.fourier import frequencies_for, power_of_two, twiddles_for
 from ...kernels.jit import inline, kernel
 from ...kernels.multiply_accumulate import multiply_accumulate
-from ...kernels.scalars import single, squared
+from ...kernels.scalars import scaled, single, squared
 from ...kernels.simd import LANES, load, store
 from ...support.arrays import Array
 from ..tuner import OVERSAMPLING
 from .echoes import near_echoes
 from .sounding import Soundings
+from .training import spectrum_of
 
 _BAND_EDGE = 0.6  # in symbol rates; further out a component brings more noise than signal
 _GRID = 6  # rates tried for each turn over the known symbols: enough for Newton to take over
@@ -39,43 +40,57 @@ def measure_drift(soundings: Soundings, limit: Drift) -> Drift:
     echoes = near_echoes(responses, profile, OVERSAMPLING * (math.ceil(limit.scale * span) + 1))
     if span == 0 or echoes.size == 0:
         return Drift(0.0, 0.0)
-    spectra, frequencies = _in_band(fft.fft(echoes, fft.next_fast_len(echoes.shape[2])))
+    size = power_of_two(max(echoes.shape[2], LANES))
+    tables = twiddles_for(size), frequencies_for(size)
+    return Drift(*_likeliest(echoes, times, limit.offset, float(limit.scale), *tables))
 
-    step = 1 / (_GRID * span)
-    offsets, scales = math.ceil(limit.offset / step), int(limit.scale / step)
+
+@kernel
+def _likeliest(
+    echoes: Array,
+    times: Array,
+    most_offset: float,
+    most_scale: float,
+    twiddles: Array,
+    order: Array,
+) -> tuple[float, float]:
+    spectra, spacing = _in_band(echoes, twiddles, order), OVERSAMPLING / len(order)
+    step = 1 / (_GRID * (times[-1] - times[0]))
+    offsets, scales = math.ceil(most_offset / step), int(most_scale / step)
     reach = offsets + math.ceil(_BAND_EDGE * scales) + LANES  # lines are read in whole vectors
-    line = _best_line(_periodograms(spectra, times, step, reach), frequencies, offsets, scales)
+    line = _best_line(_periodograms(spectra, times, step, reach), spacing, offsets, scales)
 
     offset, scale = step * line[0], step * line[1]
     for _ in range(_NEWTON_STEPS):
-        change = _newton_step(spectra, times, frequencies, offset, scale, limit.scale > 0)
+        change = _newton_step(spectra, times, spacing, offset, scale, most_scale > 0)
         offset, scale = offset + _within(change[0], 2 * step), scale + _within(change[1], 2 * step)
-    return Drift(_within(offset, limit.offset), _within(scale, limit.scale))
+    return _within(offset, most_offset), _within(scale, most_scale)
 
 
+@inline
 def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@kernel
-def _in_band(spectra: Array) -> tuple[Array, Array]:
-    """The components that the signal has, (components, chunks), and their frequencies."""
-    chunks, antennas, size = spectra.shape
-    kept, frequencies = np.empty((antennas * size, chunks), np.complex64), np.empty(antennas * size)
-    count = 0
-    for antenna in range(antennas):
-        for index in range(size):
-            frequencies[count] = OVERSAMPLING * (index if 2 * index < size else index - size) / size
-            if abs(frequencies[count]) < _BAND_EDGE:
-                for chunk in range(chunks):
-                    kept[count, chunk] = spectra[chunk, antenna, index]
-                count += 1
-    return kept[:count], frequencies[:count]
+@inline
+def _in_band(echoes: Array, twiddles: Array, order: Array) -> Array:
+    """(components, links, chunks), at rising frequencies with 0 in the middle."""
+    chunks, links, _ = echoes.shape
+    middle = int(_BAND_EDGE / OVERSAMPLING * len(order))
+    kept = np.empty((2 * middle + 1, links, chunks), np.complex64)
+    spectrum = np.empty(len(order), np.complex64)
+    for link in range(links):
+        for chunk in range(chunks):
+            spectrum_of(echoes[chunk, link], spectrum, twiddles)
+            for place in range(len(order)):
+                if abs(order[place]) <= middle:
+                    kept[middle + order[place], link, chunk] = spectrum[place]
+    return kept
 
 
-@kernel
+@inline
 def _periodograms(spectra: Array, times: Array, step: float, reach: int) -> Array:
-    """Of each component, at the rates from `-reach` to `reach` steps."""
+    """Of each component over all the links, at the rates from `-reach` to `reach` steps."""
     rates = 2 * reach + 1
     turns = np.empty(len(times) * rates, np.complex64)
     for chunk in range(len(times)):
@@ -84,28 +99,27 @@ def _periodograms(spectra: Array, times: Array, step: float, reach: int) -> Arra
             turns[chunk * rates + reach + n] = phasor
             turns[chunk * rates + reach - n] = phasor.conjugate()
             phasor *= turn
-    periodograms = np.empty((len(spectra), rates), np.float32)
+    periodograms = np.zeros((len(spectra), rates), np.float32)
     for component in range(len(spectra)):
-        values = np.zeros(rates, np.complex64)
-        multiply_accumulate(values, spectra[component], turns, rates)
-        for n in range(rates):
-            periodograms[component, n] = squared(values[n])
+        for link in range(spectra.shape[1]):
+            values = np.zeros(rates, np.complex64)
+            multiply_accumulate(values, spectra[component, link], turns, rates)
+            for n in range(rates):
+                periodograms[component, n] += squared(values[n])
     return periodograms
 
 
-@kernel
-def _best_line(
-    periodograms: Array, frequencies: Array, offsets: int, scales: int
-) -> tuple[int, int]:
+@inline
+def _best_line(periodograms: Array, spacing: float, offsets: int, scales: int) -> tuple[int, int]:
     """The offset and scale, in steps of the periodograms' rates, which are centred on 0."""
     best, line = single(-1), (0, 0)
-    count, rates = 2 * offsets + 1, periodograms.shape[1]
+    count, (components, rates) = 2 * offsets + 1, periodograms.shape
     sums = np.empty(count + LANES, np.float32)
     for scale in range(-scales, scales + 1):
         for n in range(len(sums)):
             sums[n] = 0
-        for component in range(len(frequencies)):
-            first = rates // 2 - offsets - scale * frequencies[component]
+        for component in range(components):
+            first = rates // 2 - offsets - scale * spacing * (component - components // 2)
             at, share = component * rates + int(first), first - int(first)
             for n in range(0, count, LANES):
                 below, above = load(periodograms, at + n), load(periodograms, at + n + 1)
@@ -116,17 +130,26 @@ def _best_line(
     return line
 
 
-@kernel
+@inline
 def _newton_step(
-    spectra: Array, times: Array, frequencies: Array, offset: float, scale: float, scales: bool
+    spectra: Array, times: Array, spacing: float, offset: float, scale: float, scales: bool
 ) -> tuple[float, float]:
     """The change of offset, and of scale if it `scales`, to the top of the periodograms' sum."""
+    frequency = -spacing * (len(spectra) // 2)
+    phasors, turns = np.empty(len(times), np.complex128), np.empty(len(times), np.complex128)
+    for chunk in range(len(times)):
+        phasors[chunk] = np.exp(-2j * np.pi * times[chunk] * (offset - scale * frequency))
+        turns[chunk] = np.exp(2j * np.pi * times[chunk] * scale * spacing)
     by_offset = by_scale = offset_bend = mixed_bend = scale_bend = 0.0
-    for component, frequency in enumerate(frequencies):
-        slope, bend = _derivatives(spectra[component], times, offset - scale * frequency)
-        by_offset, by_scale = by_offset + slope, by_scale - frequency * slope
-        offset_bend, mixed_bend = offset_bend - bend, mixed_bend + frequency * bend
-        scale_bend -= frequency * frequency * bend
+    for component in range(len(spectra)):
+        for link in range(spectra.shape[1]):
+            slope, bend = _derivatives(spectra[component, link], phasors, times)
+            by_offset, by_scale = by_offset + slope, by_scale - frequency * slope
+            offset_bend, mixed_bend = offset_bend - bend, mixed_bend + frequency * bend
+            scale_bend -= frequency * frequency * bend
+        frequency += spacing
+        for chunk in range(len(times)):
+            phasors[chunk] *= turns[chunk]
     if not scales:
         by_scale, mixed_bend, scale_bend = 0.0, 0.0, 1.0
     determinant = offset_bend * scale_bend - mixed_bend * mixed_bend
@@ -139,13 +162,12 @@ def _newton_step(
 
 
 @inline
-def _derivatives(values: Array, times: Array, rate: float) -> tuple[float, float]:
-    """Half the first and second derivative of a component's periodogram."""
+def _derivatives(values: Array, phasors: Array, times: Array) -> tuple[float, float]:
+    """Half the first and second derivative of a periodogram, at the rate that `phasors` undo."""
     value = first = second = 0j
     for chunk in range(len(times)):
-        angle = -2 * np.pi * times[chunk]
-        term = values[chunk] * complex(np.cos(angle * rate), np.sin(angle * rate))
+        angle, term = -2 * np.pi * times[chunk], values[chunk] * phasors[chunk]
         value += term
-        first += 1j * angle * term
-        second -= angle * angle * term
-    return (value.conjugate() * first).real, (value.conjugate() * second).real + squared(first)
+        first += scaled(term, angle)
+        second -= scaled(term, angle * angle)
+    return -(value.conjugate() * first).imag, (value.conjugate() * second).real + squared(first)

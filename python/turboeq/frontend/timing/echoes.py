@@ -15,11 +15,14 @@ _ABOVE_FLOOR, _BELOW_TOP = 2.5, 0.03  # what a delay's power must reach to count
 
 @kernel
 def power_profile(taps: Array) -> Array:
-    """Of taps in rows as `Aligner.cut` gives them, summed over the antennas."""
-    profile = np.zeros(OVERSAMPLING * taps.shape[1])
-    for row in range(len(taps)):
-        for delay in range(taps.shape[1]):
-            profile[OVERSAMPLING * delay + row % OVERSAMPLING] += squared(taps[row, delay])
+    """Of taps in rows as `Aligner.cut` gives them, summed over the antennas and the streams."""
+    rows, streams, delays = taps.shape
+    profile = np.zeros(OVERSAMPLING * delays)
+    for row in range(rows):
+        for stream in range(streams):
+            for delay in range(delays):
+                at = OVERSAMPLING * delay + row % OVERSAMPLING
+                profile[at] += squared(taps[row, stream, delay])
     return profile
 
 
@@ -74,13 +77,13 @@ def near_echoes(responses: Array, profile: Array, width: int) -> Array:
     for delay in range(len(profile)):
         if is_near[delay]:
             first, end = min(first, delay), delay + 1
-    chunks, antennas, _ = responses.shape
-    kept = np.zeros((chunks, antennas, end - first + width if end else 0), np.complex64)
+    chunks, links, _ = responses.shape
+    kept = np.zeros((chunks, links, end - first + width if end else 0), np.complex64)
     for chunk in range(chunks):
-        for antenna in range(antennas):
+        for link in range(links):
             for delay in range(first, end):
                 if is_near[delay]:
-                    kept[chunk, antenna, delay - first] = responses[chunk, antenna, delay]
+                    kept[chunk, link, delay - first] = responses[chunk, link, delay]
     return kept
 
 

@@ -1,28 +1,32 @@
-"""Rough channel estimates along a burst, from its known symbols."""
+"""Rough channel estimates along a burst, from its known symbols: a row, or (streams, time)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.ranks import median
-from ...kernels.scalars import squared
+from ...kernels.scalars import ZERO, scaled, squared
 from ...support.arrays import Array, Samples, Symbols
 from ..cleaning.blind import decorrelated, suppressed
-from ..cleaning.levels import normalized
+from ..cleaning.levels import normalized, normalizing_gain
 from ..tuner import OVERSAMPLING
 
-_CLEAR = 0.15  # a clarity that is ample for timing; asking for more would slow clean bursts
+# Shares of the power that are ample for timing: of the strongest path, or of all the clear ones.
+# Asking for more would slow clean bursts.
+_CLEAR_PATH, _CLEAR_ECHOES = 0.15, 0.4
 _CLEARER = 1.3  # cleaning distorts the signal a little, so it must gain this much
+_SIGNIFICANCE = 7  # nats: a delay with no echo passes for a clear one about once in 1000
 
 
 class Soundings(NamedTuple):
     """The correlations of a burst with its known symbols, chunk by chunk."""
 
     responses: Array
-    """(chunks, antennas, delays in half symbols)"""
+    """(chunks, links from a stream to an antenna, delays in half symbols)"""
     times: Array
     """The mean position of each chunk's known symbols, from that of them all."""
     profile: Array
@@ -33,6 +37,7 @@ class _Trial(NamedTuple):
     samples: Samples
     soundings: Soundings
     clarity: float  # the strongest path's share of the power
+    is_clear: bool
 
 
 def sound(samples: Samples, known: Symbols, chunk: int, is_exacting: bool = False) -> Soundings:
@@ -46,26 +51,21 @@ def sound(samples: Samples, known: Symbols, chunk: int, is_exacting: bool = Fals
 def clearest(
     samples: Samples, known: Symbols, chunk: int | None = None, is_exacting: bool = False
 ) -> Samples:
-    """The samples at an arbitrary level, with interference pressed down if that helps."""
-    return _clearest(samples, known, chunk or len(known), is_exacting).samples
+    """The samples at a moderate level, with interference pressed down if that helps."""
+    return normalized(_clearest(samples, known, chunk or known.shape[-1], is_exacting).samples)
 
 
 def _clearest(samples: Samples, known: Symbols, chunk: int, is_exacting: bool) -> _Trial:
-    starts, times, counts = _chunks(known, chunk)
+    streams = np.ascontiguousarray(known.reshape(-1, known.shape[-1]))
 
     def trial(rows: Samples) -> _Trial:
-        rows = normalized(rows)
-        responses = _correlate(_in_time_order(rows), known, starts, chunk)
-        profile = _profile(responses, counts)
-        level = float(np.vdot(rows, rows).real) / (OVERSAMPLING * rows.shape[1]) + 1e-30
-        clarity = (profile.max() - median(profile)) / (level * counts.sum())
-        return _Trial(rows, Soundings(responses, times, profile), clarity)
+        responses, times, profile, clarity, echoes = _sounded(rows, streams, chunk)
+        is_clear = not is_exacting and (clarity >= _CLEAR_PATH or echoes >= _CLEAR_ECHOES)
+        return _Trial(rows, Soundings(responses, times, profile), clarity, is_clear)
 
     best = trial(samples)
     for clean in (suppressed, _nulled):
-        if (is_exacting or best.clarity < _CLEAR) and (
-            cleaned := clean(best.samples)
-        ) is not best.samples:
+        if not best.is_clear and (cleaned := clean(rows := normalized(best.samples))) is not rows:
             other = trial(cleaned)
             best = other if other.clarity > _CLEARER * best.clarity else best
     return best
@@ -75,13 +75,42 @@ def _nulled(samples: Samples) -> Samples:
     """Without what the antennas share most. `samples` itself if there is only one."""
     if len(samples) == OVERSAMPLING:
         return samples
-    rows = _in_time_order(samples)
+    antennas = len(samples) // OVERSAMPLING
+    rows = samples.reshape(antennas, OVERSAMPLING, -1).transpose(0, 2, 1).reshape(antennas, -1)
     spectra, _ = decorrelated(fft.fft(rows, fft.next_fast_len(rows.shape[1])))
-    by_phase = fft.ifft(spectra)[:, : rows.shape[1]].reshape(len(rows), -1, OVERSAMPLING)
+    by_phase = fft.ifft(spectra)[:, : rows.shape[1]].reshape(antennas, -1, OVERSAMPLING)
     return by_phase.transpose(0, 2, 1).reshape(samples.shape).copy()
 
 
 @kernel
+def _sounded(
+    samples: Samples, known: Symbols, chunk: int
+) -> tuple[Array, Array, Array, float, float]:
+    """The soundings; the strongest path's share of the power, and that of all the clear ones."""
+    starts, times, counts = _chunks(known[0], chunk)
+    gain, floats = normalizing_gain(samples), samples.reshape(samples.size).view(np.float32)
+    energy = ZERO
+    for n in range(len(floats)):
+        energy += squared(complex(floats[n] * gain, ZERO))
+    responses = _correlate(samples, known, gain, starts, chunk)
+    chunks, links, delays = responses.shape
+    profile = np.zeros(delays)
+    for index in range(chunks):
+        for link in range(links):
+            for delay in range(delays):
+                profile[delay] += squared(responses[index, link, delay]) / counts[index]
+
+    floor, doubt = median(profile), _SIGNIFICANCE / (chunks * links)
+    least, top, echoes, symbols = floor * (1 + doubt + math.sqrt(2 * doubt)), 0.0, 0.0, 0.0
+    for power in profile:
+        top, echoes = max(top, power), echoes + (power > least) * (power - floor) / OVERSAMPLING
+    for count in counts:
+        symbols += count
+    whole = symbols * (energy / (OVERSAMPLING * samples.shape[1]) + 1e-30)
+    return responses, times, profile, (top - floor) / whole, echoes / whole
+
+
+@inline
 def _chunks(known: Symbols, chunk: int) -> tuple[Array, Array, Array]:
     """Of those with known symbols: where each starts, its time, and the number of such symbols."""
     most = len(known) // chunk + 1
@@ -100,41 +129,20 @@ def _chunks(known: Symbols, chunk: int) -> tuple[Array, Array, Array]:
     return starts[:used], times[:used], counts[:used]
 
 
-@kernel
-def _in_time_order(samples: Samples) -> Samples:
-    """One row an antenna."""
-    result = np.empty((len(samples) // OVERSAMPLING, OVERSAMPLING * samples.shape[1]), np.complex64)
-    for antenna in range(len(result)):
-        for n in range(samples.shape[1]):
-            for phase in range(OVERSAMPLING):
-                result[antenna, OVERSAMPLING * n + phase] = samples[
-                    OVERSAMPLING * antenna + phase, n
-                ]
-    return result
-
-
-@kernel
-def _correlate(samples: Samples, known: Symbols, starts: Array, chunk: int) -> Array:
-    delays = samples.shape[1] - OVERSAMPLING * (len(known) - 1)
-    responses = np.zeros((len(starts), len(samples), delays), np.complex64)
-    factors = np.empty(len(known), np.complex64)
-    for n in range(len(known)):
-        factors[n] = known[n].conjugate()
+@inline
+def _correlate(samples: Samples, known: Symbols, gain: float, starts: Array, chunk: int) -> Array:
+    streams, delays = len(known), samples.shape[1] - known.shape[1] + 1
+    links = len(samples) // OVERSAMPLING * streams
+    responses = np.empty((len(starts), links, OVERSAMPLING * delays), np.complex64)
     for index, start in enumerate(starts):
-        for antenna in range(len(samples)):
-            echoes = samples[antenna][OVERSAMPLING * start :]
-            multiply_accumulate(
-                responses[index, antenna], factors[start : start + chunk], echoes, OVERSAMPLING
-            )
+        for stream in range(streams):
+            factors = known[stream, start : start + chunk].copy()
+            for n in range(len(factors)):
+                factors[n] = scaled(factors[n].conjugate(), gain)
+            for row in range(len(samples)):
+                taps = np.zeros(delays, np.complex64)
+                multiply_accumulate(taps, factors, samples[row][start:], 1)
+                response = responses[index, row // OVERSAMPLING * streams + stream]
+                for delay in range(delays):
+                    response[OVERSAMPLING * delay + row % OVERSAMPLING] = taps[delay]
     return responses
-
-
-@kernel
-def _profile(responses: Array, counts: Array) -> Array:
-    chunks, antennas, delays = responses.shape
-    profile = np.zeros(delays)
-    for chunk in range(chunks):
-        for antenna in range(antennas):
-            for delay in range(delays):
-                profile[delay] += squared(responses[chunk, antenna, delay]) / counts[chunk]
-    return profile

@@ -1,0 +1,65 @@
+"""Reading a header with one linear filter, which most bursts allow, and no turbo loop."""
+
+import numpy as np
+
+from ..frontend.cleaning.levels import normalized
+from ..frontend.timing.training import spectrum_of, trained_taps
+from ..kernels.fourier import power_of_two, transform_back, twiddles_for
+from ..kernels.jit import kernel
+from ..kernels.scalars import ONE, ZERO, scaled, single, squared
+from ..support.arrays import Array, Samples, Symbols
+from ..waveforms import Layout
+from .decision import Decider, expected_errors
+
+_LEAST_NOISE = single(0.05)  # of a branch's power, which the taps' energy tells no more exactly
+_STEPS = 2  # of the taps' fit; a header's code is sturdy
+_SURE = 0.05  # wrong bits expected; so its short check is never the only witness
+
+
+def quick_header(head: Samples, channel_length: int, layout: Layout) -> bytes | None:
+    """A `HeaderDecoder` for a header of one stream. None says only that it needs the turbo loop."""
+    length = layout.frame_symbols + channel_length - 1
+    samples = normalized(np.ascontiguousarray(head[:, :length]))
+    training = layout.known[: layout.data_positions[0]]
+    taps = trained_taps(samples, training[None], channel_length, _STEPS)
+    symbols, error = _equalized(samples, taps, training, twiddles_for(power_of_two(length)))
+    if not error < np.inf:
+        return None
+    prior = layout.constellation.prior(np.zeros(layout.coded_bits, np.float32))
+    data = layout.extract(symbols)
+    llrs = prior.extrinsic(data, np.full(len(data), error, np.float32))
+    header = Decider(layout).decide(layout.interleaver.deinterleave(llrs))
+    return header.payload if header.crc_ok and expected_errors(header.llrs) < _SURE else None
+
+
+@kernel
+def _equalized(
+    samples: Samples, taps: Array, training: Symbols, twiddles: Array
+) -> tuple[Symbols, float]:
+    """Σ H* Y / σ² over 1 + Σ |H|² / σ², with the gain and the error that the training shows."""
+    size = twiddles.shape[1] // 2
+    symbols, snrs = np.zeros(size, np.complex64), np.zeros(size, np.float32)
+    signal, response = np.empty(size, np.complex64), np.empty(size, np.complex64)
+    for branch in range(len(samples)):
+        spectrum_of(samples[branch], signal, twiddles)
+        spectrum_of(taps[branch, 0], response, twiddles)
+        heard = explained = ZERO
+        for n in range(size):
+            heard += squared(signal[n]) / single(samples.shape[1])
+            explained += squared(response[n])
+        precision = single(size) / max(heard - explained, _LEAST_NOISE * heard, single(1e-20))
+        for n in range(size):
+            symbols[n] += scaled(response[n].conjugate() * signal[n], precision)
+            snrs[n] += squared(response[n]) * precision
+    for n in range(size):
+        symbols[n] = scaled(symbols[n], ONE / (ONE + snrs[n]))
+    transform_back(symbols, twiddles)
+
+    match = sent = heard = ZERO
+    for n in range(len(training)):
+        match += (training[n].conjugate() * symbols[n]).real
+        sent, heard = sent + squared(training[n]), heard + squared(symbols[n])
+    gain = sent / match
+    for n in range(size):
+        symbols[n] = scaled(symbols[n], gain)
+    return symbols, (max(heard * gain * gain - sent, ZERO) + single(1e-3) * sent) / len(training)
