@@ -42,8 +42,19 @@ def test_filters_equal_their_sums(rows):
     products = delayed(signal, paths).conj() * other[:, None]
     found = taps.correlate(signal, paths, other, 80 // rows)
     np.testing.assert_allclose(found, products.reshape(rows, -1, 4).sum(axis=1), **close)
-    found = taps.correlate_powers(abs(signal), paths, abs(other))
-    np.testing.assert_allclose(found, abs(products).reshape(5, -1, 4).sum(axis=1), **close)
+
+
+def test_every_delay_is_correlated_where_most_of_its_echo_lies():
+    rng = np.random.default_rng(1)
+    signals, other = gaussian(rng, 2, 80), gaussian(rng, 104)
+    signals[:, 16:32] = 0
+    expected = np.zeros((2, 5, 48), complex)
+    for stream, time, delay in np.ndindex(2, 80, 24):
+        product = signals[stream, time].conj() * other[time + delay]
+        row = min(time // 16 + round(delay / 16 + 0.01), 4)
+        expected[:, row, 24 * stream + delay] += product, abs(product)
+    found = taps.correlate_every_delay(signals, abs(signals), other, abs(other), 24)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_solver_finds_the_posterior_mean():

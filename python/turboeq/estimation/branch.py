@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, ZERO, single, squared
+from ..kernels.scalars import ONE, ZERO, mean, single, squared
 from ..support.arrays import Array
 from .estimate import BranchEstimate
 from .observation import Observation, hints_at_movement, observe
@@ -27,6 +27,8 @@ from .taps import SEGMENT, one_stream
 MAX_ROUNDS = 8  # of fitting taps and noise in turn; only very clean signals need so many
 
 _SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
+_SAME_NOISE = 1.05  # one that changes it by less leaves the residual as it is
+_NOT_WORTH_A_FIT = 0.003  # of the noise, by which the taps' error would fall: 0.013 dB
 _FLOOR_SHARE = 0.1  # of what excision adds; more would cost up to that share in SNR
 _NO_TAPS = Taps(np.zeros((1, 1), "F"), np.zeros((1, 1), "f"), one_stream(np.zeros(1, np.intp)))
 
@@ -59,6 +61,7 @@ class Branch:
         self.raw_noise = self.noise
         self.gain, self.errors = 0.0, np.zeros(1, np.float32)
         self._fitted_to: Evidence | None = None
+        self._looked_at: tuple[Evidence, Signal] | None = None
 
     def restarted(self, gain: float, symbols: Evidence) -> "Branch":
         """Divided by `gain`, with what is unwanted but with no taps and no turn of the phase."""
@@ -89,8 +92,10 @@ class Branch:
 
     def look_at(self, symbols: Evidence) -> None:
         """Take these symbols for `observe`, `fit` and `turn`."""
-        self._symbols = symbols
-        self.residual = residual_of(self.signal, symbols, self.taps, self.noise)
+        self._symbols, before = symbols, self._looked_at
+        if not before or before[0] is not symbols or before[1] is not self.signal:
+            self.residual = residual_of(self.signal, symbols, self.taps, self.noise)
+            self._looked_at = symbols, self.signal
 
     def misfit(self, symbols: Evidence, first_data: int) -> Misfit:
         self.look_at(symbols)
@@ -107,16 +112,20 @@ class Branch:
         speed, self.speed = self.speed, model.speed
         return _is_settled(before.noise, self.noise) and abs(self.speed - speed) <= 1
 
-    def fit_static(self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool) -> bool:
-        """Fit static taps until they settle. With `watch`, give up at a hint of movement: False."""
-        self._symbols = symbols
-        start = self.taps, self.noise, self.taps is not _NO_TAPS
+    def fit_static(
+        self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool, may_keep: bool = False
+    ) -> bool:
+        """Fit static taps until they settle. With `watch`, give up at a hint of movement: False.
+
+        `may_keep` says that the taps are fitted to most of these symbols, and may do as they are.
+        """
+        self.look_at(symbols)
+        start = Fit(self.taps, self.noise, self.residual), self.taps is not _NO_TAPS, may_keep
         fit, is_fitted, is_static = _fit_static(
             self.signal, symbols, start, self.channel_length, least_noise, shrink, watch
         )
         if is_fitted:
             self._adopt(fit)
-        self.residual = fit.residual
         return is_static
 
     def _adopt(self, fit: Fit) -> None:
@@ -151,7 +160,9 @@ class Branch:
 
     def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
         """For an equalizer, to which the taps' `errors` are more noise."""
-        return _estimate(self.signal, symbols, self.taps, self.noise, errors, frame_symbols)
+        self.look_at(symbols)
+        fit = Fit(self.taps, self.noise, self.residual)
+        return _estimate(self.signal.samples, fit, errors, frame_symbols)
 
 
 @kernel
@@ -168,7 +179,7 @@ def _refit(
     noise = max(noise_in(residual, signal, before.noise), least_noise)
     if noise < before.noise:
         _follow_noise(taps.variances, residual, before.noise, noise)
-    if not _is_settled(before.noise, noise):
+    if not 1 / _SAME_NOISE < noise / before.noise < _SAME_NOISE:
         residual = residual_of(signal, symbols, taps, noise)
     return Fit(taps, noise, residual)
 
@@ -177,37 +188,42 @@ def _refit(
 def _fit_static(
     signal: Signal,
     symbols: Evidence,
-    start: tuple[Taps, float, bool],
+    start: tuple[Fit, bool, bool],
     channel_length: int,
     least_noise: float,
     shrink: bool,
     watch: bool,
 ) -> tuple[Fit, bool, bool]:
     """The fit, whether it is new, and whether it is final."""
-    taps, noise, had_taps = start
-    fit = Fit(taps, noise, residual_of(signal, symbols, taps, noise))
+    fit, had_taps, may_keep = start
     for rounds in range(MAX_ROUNDS):
         seen = observe(symbols, fit.taps, fit.residual, channel_length, rounds > 0)
         # Before any taps are known, they interfere with each other in ways that mimic movement.
         has_taps = had_taps or rounds > 0
         if watch and has_taps and hints_at_movement(seen):
             return fit, rounds > 0, False
-        noise = fit.noise
-        fit = _refit(signal, symbols, fit, static_model(seen, shrink), least_noise)
+        noise, model = fit.noise, static_model(seen, shrink)
+        if may_keep and not rounds:
+            if _total(fit.taps.variances) - _total(model.variances) < _NOT_WORTH_A_FIT * noise:
+                return fit, False, True
+        fit = _refit(signal, symbols, fit, model, least_noise)
         if has_taps and _is_settled(noise, fit.noise):
             break
     return fit, True, True
 
 
 @kernel
-def _estimate(
-    signal: Signal, symbols: Evidence, taps: Taps, noise: float, errors: Array, frame_symbols: int
-) -> BranchEstimate:
-    residual = residual_of(signal, symbols, taps, noise)
+def _total(variances: Array) -> float:
+    return mean(variances[0]) * variances.shape[1]
+
+
+@kernel
+def _estimate(samples: Array, fit: Fit, errors: Array, frame_symbols: int) -> BranchEstimate:
+    taps, noise, residual = fit
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
     return BranchEstimate(
-        leave_one_out(signal.samples, residual), taps.values, taps.paths, precisions
+        leave_one_out(samples, residual), taps.values, taps.paths, precisions
     )
 
 
@@ -225,10 +241,11 @@ def _energies(taps: Taps) -> tuple[float, Array]:
 def _follow_noise(tap_variances: Array, residual: Residual, before: float, after: float) -> None:
     """Scale the taps' errors as the disturbance of the samples falls with the noise."""
     old = new = ZERO
-    for interference in residual.interference:
-        old += ONE / (single(before) + interference)
-        new += ONE / (single(after) + interference)
-    tap_variances *= old / new
+    for index in range(len(residual.interference)):
+        old += ONE / (single(before) + residual.interference[index])
+        new += ONE / (single(after) + residual.interference[index])
+    for index in range(tap_variances.size):
+        tap_variances.flat[index] *= old / new
 
 
 @kernel
@@ -248,11 +265,13 @@ def _precisions(residual: Residual, noise: float, errors: Array) -> Array:
 def _allow_for_next_frame(precisions: Array, residual: Residual, taps: Taps, end: int) -> None:
     """Past the frame's end its echoes may lie under another frame, or under nothing: measure."""
     full = np.zeros(len(precisions) - end)  # the interference, if another frame follows
+    for index, delay in enumerate(taps.paths.delays):
+        if delay < len(full):
+            full[delay] += squared(taps.values[-1, index])
     seen = expected = 1e-20
     for lag in range(len(full)):
+        full[lag] += full[lag - 1] if lag else 0
         if precisions[end + lag] > 0:
-            for index, delay in enumerate(taps.paths.delays):
-                full[lag] += squared(taps.values[-1, index]) * (delay <= lag)
             accounted = 1 / precisions[end + lag] + residual.interference[end + lag] - full[lag]
             seen += (squared(residual.values[end + lag]) - accounted) * full[lag]
             expected += full[lag] ** 2

@@ -37,7 +37,7 @@ class Carrier:
         correlations = precisions = np.zeros(1)
         for each, static in zip(seen, statics, strict=True):
             taps, paths = static.coefficients[0], static.paths
-            delays = paths.streams * each.channel_length + paths.delays
+            delays = paths.streams * each.width + paths.delays
             correlations = correlations + each.weighted_taps[:, delays] @ taps.conj()
             precisions = precisions + each.in_time * (each.by_delay[delays] @ power(taps))
         unturned = correlations * np.exp(1j * self._phases[: len(correlations)])

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, special
 
+from ..kernels.fourier import power_of_two, transform, transform_back, twiddles_for
 from ..kernels.jit import kernel
 from ..kernels.ranks import median
-from ..kernels.scalars import scaled, squared
+from ..kernels.scalars import scaled, single, squared
 from ..support.arrays import Array, Symbols, power
 from .branch import Branch
 from .residual import Evidence
@@ -30,32 +31,24 @@ def shows_echoes(training: Symbols) -> bool:
     return bool(correlation[1:].max() < max(_REPEAT, by_chance) * correlation[0])
 
 
-def echo_delays(branches: Sequence[Branch], symbols: Evidence, length: int, reach: int) -> range:
+def echo_delays(
+    branches: Sequence[Branch], symbols: Evidence, end: int, length: int, reach: int
+) -> range:
     """The taps' own `length` of delays, widened to the echoes within ±`reach`.
 
     At each delay d, |Σ w(t) r(t) x̄(t - d)*|² has the mean Σ w(t) |x̄(t - d)|² if no echo is there.
+    The sums run over the times before `end`.
     """
-    count = min(symbols.means.shape[1], len(branches[0].residual.values))
-    size = fft.next_fast_len(count + reach, real=True)
-    pulls = np.zeros((len(branches) + len(symbols.means), size), np.complex64)
-    levels = np.zeros((2, size), np.float32)
-    pulls[len(branches) :, :count] = symbols.means[:, :count]
-    symbols.energies[:, :count].sum(axis=0, out=levels[1, :count])
-    for row, branch in zip(pulls, branches, strict=False):
-        _weigh(branch.residual.values[:count], branch.residual.weights, row, levels[0])
-    spectra = fft.fft(pulls, overwrite_x=True)
-    pairs = spectra[: len(branches), None] * spectra[len(branches) :].conj()
-    products = fft.ifft(pairs.reshape(-1, size), overwrite_x=True)
-    weights, energies = fft.rfft(levels)
-    means = fft.irfft(weights * energies.conj())
-    precision = sum(1 / branch.noise for branch in branches)
-    # In a coloured residual, neighbouring delays err alike. With real symbols, so do both parts.
-    powers = power(fft.fft(branches[0].residual.values[:count]).astype(complex))
-    alike = _CAUTION * count * (powers @ powers) / (2 * powers.sum() ** 2 + 1e-30)
-    looks = np.maximum(np.array(_WIDTHS) / max(alike, 1), 1) / (
-        1 if symbols.means.imag.any() else 2
-    )
+    count = min(end, len(branches[0].residual.values))
+    size = power_of_two(count + reach)
+    pulls, weights = np.zeros((len(branches), size), np.complex64), np.zeros(size, np.complex64)
+    for row, branch in zip(pulls, branches, strict=True):
+        _weigh(branch.residual.values[:count], branch.residual.weights, row, weights)
+    products, means, alike = _correlations(pulls, weights, symbols, count, twiddles_for(size))
+    looks = np.maximum(np.array(_WIDTHS) / max(_CAUTION * alike, 1), 1)
+    looks /= 1 if symbols.means[:, :count].imag.any() else 2  # both parts of real ones err alike
     thresholds = special.gammainccinv(looks, _FALSE_ALARMS) / looks
+    precision = sum(1 / branch.noise for branch in branches)
     return range(*_span(products, means, length, reach, precision, thresholds))
 
 
@@ -67,20 +60,59 @@ def _weigh(residual: Array, weights: Array, pulls: Array, total: Array) -> None:
 
 
 @kernel
+def _correlations(
+    pulls: Array, weights: Array, symbols: Evidence, count: int, twiddles: Array
+) -> tuple[Array, Array, float]:
+    """The squared sums of all pairs, and their mean, by delay; and how many delays err alike."""
+    size = len(weights)
+    spectra, energies = np.zeros((len(symbols.means), size), pulls.dtype), np.zeros_like(weights)
+    for stream in range(len(spectra)):
+        for index in range(count):
+            spectra[stream, index] = symbols.means[stream, index]
+            energies[index] += symbols.energies[stream, index]
+        transform(spectra[stream], twiddles)
+    products = np.zeros(size, np.float32)
+    for branch in range(len(pulls)):
+        transform(pulls[branch], twiddles)
+        for stream in range(len(spectra)):
+            sums = _correlation(pulls[branch], spectra[stream], twiddles)
+            for index in range(size):
+                products[index] += squared(sums[index])
+    transform(weights, twiddles)
+    transform(energies, twiddles)
+
+    total = squares = 1e-30  # In a coloured residual, neighbouring delays err alike.
+    for index in range(size):
+        level = np.float64(squared(pulls[0, index]))
+        total, squares = total + level, squares + level * level
+    return products, _correlation(weights, energies, twiddles), size * squares / (2 * total**2)
+
+
+@kernel
+def _correlation(later: Array, earlier: Array, twiddles: Array) -> Array:
+    """Of two signals, from their transforms."""
+    result, scale = np.empty_like(later), single(1 / len(later))
+    for index in range(len(result)):
+        result[index] = scaled(later[index] * earlier[index].conjugate(), scale)
+    transform_back(result, twiddles)
+    return result
+
+
+@kernel
 def _span(
     products: Array, means: Array, length: int, reach: int, precision: float, thresholds: Array
 ) -> tuple[int, int]:
     """The first delay and the one past the last. Negative ones index the arrays from their end."""
-    ratios, snrs = np.zeros(2 * reach), np.zeros(2 * reach)
-    least = 1e-3 * means[0] + 1e-30  # less may be the transform's rounding
-    for delay in range(-reach, reach):
-        mean = max(means[delay], least)
-        for pair in range(len(products)):
-            ratios[reach + delay] += squared(products[pair, delay]) / mean
-        snrs[reach + delay] = precision / mean
+    ratios, snrs, total = np.empty(2 * reach), np.empty(2 * reach), 0.0
+    least = 1e-3 * means[0].real + 1e-30  # less may be the transform's rounding
+    for index in range(2 * reach):
+        delay = np.uintp((index - reach) & (len(products) - 1))
+        inverse = 1 / max(means[delay].real, least)
+        ratios[index], snrs[index] = products[delay] * inverse, precision * inverse
+        total += ratios[index]
     # Whatever the residual's weights leave out raises all the delays alike.
     floor = max(median(ratios[::4].copy()) / math.log(2), 1.0)
-    floor = min(floor, max(ratios.mean(), 1.0))
+    floor = min(floor, max(total / len(ratios), 1.0))
     evidence, gains = np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)  # running sums
     for index in range(2 * reach):
         is_outside = not 0 <= index - reach < length

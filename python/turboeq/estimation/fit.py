@@ -3,13 +3,16 @@
 import math
 from typing import NamedTuple
 
-from ..kernels.scalars import single
-from ..support.arrays import Array, power
+import numpy as np
+
+from ..kernels.jit import kernel
+from ..kernels.scalars import single, squared
+from ..support.arrays import Array
 from ..waveforms import Layout
 from . import tap_prior
 from .branch import MAX_ROUNDS, Branch
 from .carrier import Carrier
-from .estimate import ChannelEstimate
+from .estimate import BranchEstimate, ChannelEstimate
 from .observation import Observation
 from .residual import Evidence
 from .tap_prior import STATIC, FadingModel
@@ -31,6 +34,7 @@ class ChannelFit:
         self._segments = segments = len(branches[0].received) // SEGMENT
         self._carrier = Carrier(branches, segments)
         slow = tap_prior.speed_for(segments / 2, segments)
+        self._is_warm = False
         self._slowest = slow if settings.assume_fading else STATIC
 
     @property
@@ -44,6 +48,7 @@ class ChannelFit:
     def warm_up(self, training: Evidence) -> None:
         for branch in self.branches:
             branch.fit_static(training, branch.least_noise, self._shrink, watch=False)
+        self._is_warm = True
 
     def refit(
         self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
@@ -57,9 +62,10 @@ class ChannelFit:
             for branch in branches:
                 branch.look_at(seen)
         else:
-            pairs = zip(branches, floors, strict=True)
-            verdicts = [b.fit_static(seen, floor, self._shrink, self._track) for b, floor in pairs]
-            is_static = all(verdicts)
+            is_static = True
+            for branch, floor in zip(branches, floors, strict=True):
+                is_static &= branch.fit_static(seen, floor, self._shrink, self._track, self._is_warm)
+        self._is_warm = False
         if self._track and (may_turn or self._slowest != STATIC or not is_static):
             self._fit_moving(floors, may_turn)
 
@@ -72,7 +78,7 @@ class ChannelFit:
             branches.append(branch.estimate(symbols, errors, layout.frame_symbols))
         snr, streams = sum(self.snrs), layout.streams
         if len(branches) > 1:
-            overlap = _noise_overlap(ChannelEstimate(branches, streams, 0), symbols.means, layout)
+            overlap = _noise_overlap(branches, symbols, layout)
             branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
             snr /= overlap
         coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
@@ -115,17 +121,29 @@ class ChannelFit:
         return self._carrier.lock(seen, statics, fading_gain)
 
 
-def _noise_overlap(estimate: ChannelEstimate, means: Array, layout: Layout) -> float:
+def _noise_overlap(branches: list[BranchEstimate], symbols: Evidence, layout: Layout) -> float:
     """How many times over the branches hold the same noise: 2 for half-symbol samples.
 
     It is the noise that is measured after combining them, over the noise that independent
     branches would give, where the symbols are known.
     """
-    reach = max(int(branch.paths.delays.max()) for branch in estimate.branches) + 1
-    clean = slice(layout.lead_in + reach, max(int(layout.data_positions[0]) - reach, 0))
-    expected = estimate.symbol_snrs()[:, clean]
-    if expected.shape[1] < SEGMENT or not expected.any():
+    reach = max(max(branch.paths.delays.tolist()) for branch in branches) + 1
+    first, end = layout.lead_in + reach, layout.training_end - reach
+    if end - first < SEGMENT:
         return 1.0
-    overlap = float(power(estimate.matched_residual(means)[:, clean]).sum() / expected.sum())
-    is_significant = overlap > 1 + 5 / math.sqrt(expected.size)
-    return min(overlap, len(estimate.branches)) if is_significant else 1.0
+    head = whole_segments(layout.training_end)
+    heads = [BranchEstimate(y[:head], taps, paths, w[:head]) for y, taps, paths, w in branches]
+    estimate = ChannelEstimate(heads, layout.streams, 0)
+    found = estimate.matched_residual(np.ascontiguousarray(symbols.means[:, :head]))
+    overlap = _power_ratio(found, estimate.symbol_snrs(), first, end)
+    is_significant = overlap > 1 + 5 / math.sqrt(layout.streams * (end - first))
+    return min(overlap, len(branches)) if is_significant else 1.0
+
+
+@kernel
+def _power_ratio(values: Array, expected: Array, first: int, end: int) -> float:
+    found, whole = 0.0, 1e-300
+    for stream in range(len(values)):
+        for index in range(first, end):
+            found, whole = found + squared(values[stream, index]), whole + expected[stream, index]
+    return found / whole

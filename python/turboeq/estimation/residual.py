@@ -29,6 +29,8 @@ class Evidence(NamedTuple):
     energies: Array  # |means|²
 
     def until(self, end: int) -> "Evidence":
+        if end >= self.means.shape[1]:
+            return self
         return Evidence(*(np.ascontiguousarray(each[:, :end]) for each in self))
 
 

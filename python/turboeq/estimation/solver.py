@@ -52,6 +52,8 @@ def solve_taps(samples: Array, means: Array, weights: Array, model: FadingModel)
 
 @kernel
 def _in_time(basis: Array, coefficients: Array) -> Array:
+    if basis.size == 1:  # static, where the basis is 1
+        return coefficients
     return np.dot(basis, coefficients.view(np.float32)).view(np.complex64)
 
 
@@ -59,6 +61,8 @@ def _in_time(basis: Array, coefficients: Array) -> Array:
 def _pull(basis: Array, paths: Paths, means: Array, signal: Array) -> Array:
     """The adjoint of making samples from coefficients."""
     by_segment = correlate(means, paths, signal, means.shape[1] // len(basis))
+    if basis.size == 1:
+        return by_segment
     return np.dot(basis.T, by_segment.view(np.float32)).view(np.complex64)
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import scaled, single, squared
+from ..kernels.scalars import ZERO, scaled, squared
 from ..support.arrays import Array
-from .observation import Observation, hints_at_movement
+from .observation import Observation, hints_at_movement, pooled
 from .taps import Paths, paths_of
 
 STATIC = 0
@@ -92,13 +92,10 @@ def best_model(
 
 @kernel
 def static_model(seen: Observation, shrink: bool) -> FadingModel:
-    segments, delays = seen.weighted_taps.shape
-    projections = np.zeros((1, delays), np.complex64)
-    for segment in range(segments):
-        for delay in range(delays):
-            projections[0, delay] += seen.weighted_taps[segment, delay]
-    precisions = np.full(1, float(seen.in_time.sum()))
-    return _model(seen, STATIC, np.ones((1, 1), np.float32), projections, precisions, shrink)
+    whole = pooled(seen, np.intp(1))
+    basis, precisions = np.empty((1, 1), np.float32), np.empty(1)
+    basis[0, 0], precisions[0] = 1, whole.in_time[0]
+    return _model(seen, np.intp(STATIC), basis, whole.weighted_taps, precisions, shrink)
 
 
 def _moving_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
@@ -115,34 +112,40 @@ def _model(
     seen: Observation, speed: int, basis: Array, projections: Array, precisions: Array, shrink: bool
 ) -> FadingModel:
     """Give each tap its most likely power; without `shrink`, leave them all free."""
-    powers, gains = np.empty(len(seen.by_delay), np.float32), np.empty(len(seen.by_delay))
+    powers, gains = np.zeros(len(seen.by_delay), np.float32), np.zeros(len(seen.by_delay))
+    evidence, best, strongest = 0.0, -math.inf, ZERO
     for delay in range(len(powers)):
-        powers[delay], gains[delay] = _likeliest_power(
-            projections[:, delay], precisions, seen.by_delay[delay]
-        )
-    is_kept = gains >= min(_TAP_COST, gains.max())
-    evidence = np.maximum(gains - _WITNESS_COST, 0).sum()
-    if shrink:
-        powers *= single(min(1, _MAX_POWER / powers[is_kept].sum()))
-    else:
-        is_kept[:], powers[:] = True, powers.max()
+        gains[delay] = -math.inf
+        if delay % seen.width < seen.channel_length:
+            powers[delay], gains[delay] = _likeliest_power(
+                projections[:, delay], precisions, seen.by_delay[delay]
+            )
+        evidence += max(gains[delay] - _WITNESS_COST, 0)
+        best, strongest = max(best, gains[delay]), max(strongest, powers[delay])
 
-    delays = np.flatnonzero(is_kept)
+    kept, count, energy = np.empty(len(powers), np.intp), 0, 0.0
+    for delay, gain in enumerate(gains):
+        if gain >= min(_TAP_COST, best) if shrink else delay % seen.width < seen.channel_length:
+            kept[count], count, energy = delay, count + 1, energy + powers[delay]
+    delays, priors = kept[:count], np.empty(count, np.float32)
+    for index, delay in enumerate(delays):
+        priors[index] = powers[delay] * min(1, _MAX_POWER / energy) if shrink else strongest
+
     variances = np.empty((len(precisions), len(delays)), np.float32)
     coefficients = np.empty(variances.shape, np.complex64)
     freedom = 0.0
     for function in range(len(precisions)):
         for index, delay in enumerate(delays):
             precision = precisions[function] * seen.by_delay[delay]
-            variance = variances[function, index] = 1 / (precision + 1 / powers[delay])
+            variance = variances[function, index] = 1 / (precision + 1 / priors[index])
             coefficients[function, index] = scaled(projections[function, delay], variance)
             freedom += precision * variance
     if speed != STATIC:
         is_identifiable = freedom < _MAX_FREEDOM * seen.known_symbols
         evidence -= _MOVEMENT_COST + _CROWDING_COST * freedom**2 / seen.known_symbols
         evidence = evidence if is_identifiable else -math.inf
-    paths = paths_of(delays, seen.channel_length)
-    return FadingModel(speed, evidence, basis, paths, powers[delays], variances, coefficients)
+    paths = paths_of(delays, seen.width)
+    return FadingModel(speed, evidence, basis, paths, priors, variances, coefficients)
 
 
 @kernel

@@ -57,9 +57,10 @@ def _laid_out(floats: Array, width: int, paths: Paths, before: float) -> tuple[A
     for stream in range(streams):
         own = row[stream * (length + 2 * margin) :]
         for index in range(margin):
-            own[index], own[margin + length + index] = before, 0
+            own[index], own[np.uintp(margin + length + index)] = before, 0
+        source, target = floats[stream], own[margin:]
         for index in range(length):
-            own[np.uintp(margin + index)] = floats[stream, index]
+            target[index] = source[index]
     for index, delay in enumerate(paths.delays):
         origins[index] = paths.streams[index] * (length + 2 * margin) + margin - width * delay
     return row, origins
@@ -68,6 +69,17 @@ def _laid_out(floats: Array, width: int, paths: Paths, before: float) -> tuple[A
 @inline
 def _multiply_add(sums: Any, values: Any, tap: complex) -> Any:
     return sums[0] + values * tap.real, sums[1] + values * tap.imag
+
+
+@inline
+def _segment(floats: Array, at: int) -> Any:
+    first, second = load(floats, at), load(floats, at + LANES)
+    return first, second, load(floats, at + 2 * LANES), load(floats, at + 3 * LANES)
+
+
+@inline
+def add(floats: Array, at: int, vector: Any) -> None:
+    store(floats, at, load(floats, at) + vector)
 
 
 @kernel
@@ -114,31 +126,56 @@ def convolve_powers(taps: Array, paths: Paths, powers: Array, before: float) -> 
 def correlate(signals: Array, paths: Paths, other: Array, span: int) -> Array:
     """Σ conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
     source, origins = _laid_out(signals.view(np.float32), 2, paths, 0.0)
-    floats = other.view(np.float32)
+    floats, sums = other.view(np.float32), np.zeros(2 * LANES * len(origins), np.float32)
     result = np.empty((len(other) // span, len(origins)), np.complex64)
     for row in range(len(result)):
-        for index, shift in enumerate(origins):
-            real = imaginary = filled(source, 0.0)
-            for at in range(2 * span * row, 2 * span * (row + 1), 2 * LANES):
-                early, late = load(source, shift + at), load(source, shift + at + LANES)
-                this, following = load(floats, at), load(floats, at + LANES)
-                real += early * this + late * following
-                imaginary += early * times_minus_j(this) + late * times_minus_j(following)
-            result[row, index] = complex(total(real), total(imaginary))
+        for start in range(2 * span * row, 2 * span * (row + 1), 2 * SEGMENT):
+            a, b, c, d = _segment(floats, start)
+            ja, jb, jc, jd = times_minus_j(a), times_minus_j(b), times_minus_j(c), times_minus_j(d)
+            for index in range(len(origins)):
+                e, f, g, h = _segment(source, origins[index] + start)
+                at = 2 * LANES * index
+                add(sums, at, e * a + f * b + g * c + h * d)
+                add(sums, at + LANES, e * ja + f * jb + g * jc + h * jd)
+        for index in range(len(origins)):
+            at = 2 * LANES * index
+            result[row, index] = complex(total(load(sums, at)), total(load(sums, at + LANES)))
+            store(sums, at, filled(sums, 0.0))
+            store(sums, at + LANES, filled(sums, 0.0))
     return result
 
 
 @kernel
-def correlate_powers(powers: Array, paths: Paths, other: Array) -> Array:
-    """As `correlate`, for real values, over each segment."""
-    source, origins = _laid_out(powers, 1, paths, 0.0)
-    result = np.empty((len(other) // SEGMENT, len(origins)), np.float32)
-    for row in range(len(result)):
-        first, second = load(other, row * SEGMENT), load(other, row * SEGMENT + LANES)
-        for index, origin in enumerate(origins):
-            at = origin + row * SEGMENT
-            result[row, index] = total(load(source, at) * first + load(source, at + LANES) * second)
-    return result
+def correlate_every_delay(
+    signals: Array, powers: Array, other: Array, other_powers: Array, width: int
+) -> tuple[Array, Array]:
+    """As `correlate` by segments, at each stream's first `width` delays; and so for the powers.
+
+    A whole segment of a signal counts toward the segment in which most of its echo lies, so that a
+    silent one costs nothing. `width` is whole vectors, and the others are longer by as much.
+    """
+    (streams, length), floats = signals.shape, other.view(np.float32)
+    shape = length // SEGMENT, streams * width
+    products, power_products = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
+    result = products.view(np.float32)
+    for stream in range(streams):
+        for start in range(0, length, SEGMENT):
+            own = stream * length + start
+            is_silent = total(load(powers, own) + load(powers, own + LANES)) == 0
+            for delay in range(0, 0 if is_silent else width, LANES):
+                first = second = (filled(floats, 0.0), filled(floats, 0.0))
+                power = filled(floats, 0.0)
+                for time in range(start, start + SEGMENT):
+                    symbol, late = signals[stream, np.uintp(time)], time + delay
+                    first = _multiply_add(first, load(floats, 2 * late), symbol)
+                    second = _multiply_add(second, load(floats, 2 * late + LANES), symbol)
+                    power += load(other_powers, late) * powers[stream, np.uintp(time)]
+                row = min((start + delay + SEGMENT // 2) // SEGMENT, shape[0] - 1)
+                at = row * shape[1] + stream * width + delay
+                add(power_products, at, power)
+                add(result, 2 * at, first[0] + times_minus_j(first[1]))
+                add(result, 2 * at + LANES, second[0] + times_minus_j(second[1]))
+    return products, power_products
 
 
 @kernel

@@ -32,9 +32,9 @@ _FAINTEST = 1e-3  # of the amplitude, under interference; scaling up less would 
 _HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 _MAX_WHITENERS = 2  # a second one catches what changed after the training, or what the first missed
 _WORTH_AN_ORDER = 1.1  # the gain in SNR; the fit of a longer filter flatters it a little
-# A frame whose SNR is so many times what capacity needs usually passes its check soon. The search
-# for shared noise and far echoes then waits for the first refit.
-_AMPLE_SNR = 3.0
+# At so many times the SNR that capacity needs, a frame usually passes its check soon, or has no
+# error if there is none. The search for shared noise and far echoes then waits for the first refit.
+_AMPLE_WITH_CHECK, _AMPLE_WITHOUT = 3.0, 12.0
 _FAULT_TESTS = 2  # iterations that look for a radio's faults in vain; each costs a fifth of one
 _UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 
@@ -77,16 +77,16 @@ class ChannelTracker:
         self._layout, self._channel_length, self._spare_taps = layout, channel_length, spare_taps
         self._settings = FitSettings(shrink, track, assume_fading)
         self._length = whole_segments(samples.shape[1])
-        unknown = np.tile(layout.unknown, (layout.streams, 1))
+        unknown = layout.unknown[None].repeat(layout.streams, axis=0)
         self._known = self._evidence(layout.placement.known, unknown, layout.known_until)
         self._whiteners: list[Array] = []
         self._whitening_gain, self.gain = 1.0, 1.0
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
         self._fault_tests = _FAULT_TESTS if layout.constellation.bits_per_symbol > 2 else 0
         self._acquire(samples, MAX_ROUNDS if clean else 0)
-        ample = _AMPLE_SNR * (2**layout.bits_per_symbol - 1)
-        is_ample = 10 ** (self.estimate.snr_db / 10) > ample
-        self._is_unexamined = is_ample and layout.check.added_bits > 0
+        margin = _AMPLE_WITH_CHECK if layout.check.added_bits else _AMPLE_WITHOUT
+        needed = 2**layout.bits_per_symbol - 1
+        self._is_unexamined = 10 ** (self.estimate.snr_db / 10) > margin * needed
         if clean and not self._is_unexamined:
             self._whiten()
 
@@ -159,14 +159,14 @@ class ChannelTracker:
         self._summarize(symbols)
 
     def echo_delays(self, reach: int) -> range:
-        """The delays within ±`reach` that hold echoes, from the first to the last."""
+        """The delays within ±`reach` that hold echoes, from the first to the last, once looked for."""
         if self._is_unexamined:
-            return range(self._channel_length)
+            return range(0)
         # Before any symbol is decoded, the training holds nearly all the evidence.
-        head = int(self._layout.data_positions[0])
+        head = self._layout.training_end
         is_trained = self._symbols is self._known
-        symbols = self._symbols.until(whole_segments(head + reach)) if is_trained else self._symbols
-        found = echo_delays(self._branches, symbols, self._taps_length, reach)
+        end = head + reach if is_trained else self._length
+        found = echo_delays(self._branches, self._symbols, end, self._taps_length, reach)
         return range(found.start, found.stop - self._taps_length + self._channel_length)
 
     def taps(self) -> Array:
@@ -228,7 +228,7 @@ class ChannelTracker:
 
     def _begin(self, branches: list[Branch]) -> None:
         self._fit = ChannelFit(branches, self._settings)
-        head = int(self._layout.data_positions[0])
+        head = self._layout.training_end
         if (
             _HEAD_START * self._layout.streams * self._taps_length
             < head
@@ -275,7 +275,7 @@ class ChannelTracker:
             branch.look_at(symbols)
 
     def _misfits(self, symbols: Evidence) -> list[Misfit]:
-        return [branch.misfit(symbols, self._layout.data_positions[0]) for branch in self._branches]
+        return [branch.misfit(symbols, self._layout.training_end) for branch in self._branches]
 
     def _clean(self, symbols: Evidence, variance: float, decisions: Symbols) -> bool:
         """Take out anew all that the latest residuals show. False if they show nothing."""

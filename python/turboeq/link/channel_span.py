@@ -20,7 +20,7 @@ _TAIL = 0.5  # of the span, added for the echoes that are too faint to show yet
 
 def _reach(layout: Layout) -> int:
     """How far to look for echoes: not as far as the next frame, which would pass for one."""
-    head = layout.placement.known[0, layout.lead_in : layout.data_positions[0]][:_JUDGED_TRAINING]
+    head = layout.placement.known[0, layout.lead_in : layout.training_end][:_JUDGED_TRAINING]
     return _shows_echoes(head.tobytes()) * min(MAX_CHANNEL_LENGTH, layout.frame_symbols // 2)
 
 
@@ -47,8 +47,8 @@ class SpanningFrame(FrameEqualizer):
         self._equalizer, self._layout = equalizer, layout
         self._branches = branches[:, : layout.frame_symbols + max(length, reach)].copy()
         self._reach, self._may_grow = reach, may_grow and reach > length
-        self._passes = 0
-        self._delays = range(length)
+        self._passes, self._is_clear = 0, False
+        self._usual_length, self._delays = length, range(length)
         self._frame = self._started(self._delays)
         for _ in range(_FIRST_LOOKS):
             if not self._grow():
@@ -88,10 +88,13 @@ class SpanningFrame(FrameEqualizer):
         return self._equalizer.start(samples, self._layout, len(delays))
 
     def _grow(self) -> bool:
-        if not self._may_grow:
+        if not self._may_grow or self._is_clear:
             return False
         old, found = self._delays, self._echoes(self._frame)
         if len(found) <= len(old):
+            # Long training misses only the faint tail of echoes that it shows.
+            is_long = self._layout.training_end - self._layout.lead_in >= _JUDGED_TRAINING
+            self._is_clear = is_long and bool(found) and len(old) == self._usual_length
             return False
         tail = int(_TAIL * len(found)) if found.stop > len(old) else 0
         delays = range(old.start + found.start, old.start + found.stop + tail)

@@ -130,6 +130,7 @@ class Layout:
     def variant(self, **changes: Any) -> "Layout":
         """A quick, unchecked copy. The changes must keep every size, and the data in its place."""
         _ = self.decoder, self.unknown, self.known_until, self._data_runs  # made once, and shared
+        _ = self.training_end, self.is_real
         other = copy.copy(self)
         vars(other).update(changes)
         return other
@@ -169,6 +170,11 @@ class Layout:
     def unknown(self) -> Array:
         """1 at the times when data goes, and 0 at the others."""
         return (np.atleast_2d(self.known)[0] == 0).astype(np.float32)
+
+    @cached_property
+    def training_end(self) -> int:
+        """The position of the first data symbol."""
+        return int(self.data_positions[0])
 
     @cached_property
     def known_until(self) -> int:
