@@ -42,6 +42,7 @@ _FALSE_ALARMS = 1e-11
 
 _GRID_TURNS = 0.8  # between two offsets of the sweep, over the reference, at most
 _FINER = _GRID_TURNS / 3  # and between those of the test
+_TIE = 1.02  # of two scores; where a signal repeats its reference, the first is to be reported
 _SLACK = 4  # positions on either side of a suspect that are tested too
 _TAPER_SYMBOLS = 24  # at both ends of a block, so that a strong tone stays narrow
 _QUIETEST = 1e-3  # of a block's mean power; anything weaker may be the ringing of the rest
@@ -116,7 +117,7 @@ class Detector:
                 break
             for candidate in self._candidates(baseband.read(start, end)):
                 self._release(candidate.position)
-                if self._best is None or candidate.score > self._best.score:
+                if self._best is None or candidate.score > _TIE * self._best.score:
                     self._best = candidate
             self._searched += self._hop
             self._release(self._searched)

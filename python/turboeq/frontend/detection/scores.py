@@ -18,6 +18,7 @@ from ...support.arrays import Array, Samples, Symbols
 from .bank import POINT, Bank, filter_lanes
 
 _RUN = 64  # positions that are passed over together if none of them scores
+_STRIDE = 4  # windows that one wider window rules out at once; with more it seldom does
 
 
 @kernel
@@ -77,12 +78,11 @@ def _note_scores(sums: Array, scales: Array, first: int, scores: Array, offsets:
     for start in range(0, len(scores), _RUN):
         top = filled(sums, 0)
         for level in range(len(scales)):
-            width, even, odd = 2 << level, filled(sums, 0), filled(sums, 0)
-            for pair in range(min(_RUN, len(scores) - width - start) // 2):
-                at, end = LANES * (start + 2 * pair), LANES * (start + 2 * pair + width)
-                even = _larger(even, load(sums, end) - load(sums, at))
-                odd = _larger(odd, load(sums, end + LANES) - load(sums, at + LANES))
-            top = _larger(top, _larger(even, odd) * scales[level])
+            width, most = (2 << level) + _STRIDE - 1, filled(sums, 0)
+            for step in range(min(_RUN, len(scores) - width - start) // _STRIDE):
+                at = LANES * (start + _STRIDE * step)
+                most = _larger(most, load(sums, at + LANES * width) - load(sums, at))
+            top = _larger(top, most * scales[level])
         store(tops, 0, top)
         for lane in range(LANES):
             for level in range(len(scales) if tops[lane] > ONE else 0):
