@@ -27,6 +27,8 @@ from .runtime.framing import END_TAG, GAP_TAG, SAMPLE_TYPES, TIME_TAG, Info, Pie
 from .runtime.handover import hand_over
 from .runtime.warm_up import warm_up_synchronizer
 
+MAX_ANTENNAS = MAX_BRANCHES // OVERSAMPLING
+
 _BRIDGE_PIECE = 2**16
 _OUTPUT_BUFFER = 2**18  # items: room to go on while the equalizer works on what it was given
 
@@ -65,7 +67,7 @@ class burst_synchronizer(Block):
         max_doppler: float | None = None,
     ) -> None:
         item_type = SAMPLE_TYPES[checks.choice("items", items, SAMPLE_TYPES)]
-        antennas = checks.whole_number("antennas", antennas, 1, MAX_BRANCHES // OVERSAMPLING)
+        antennas = checks.whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         check_antennas(checked_waveform(waveform), antennas)
         super().__init__(item_type, np.complex64, inputs=antennas)
         self.enlarge_buffer(self.gateway, _OUTPUT_BUFFER)

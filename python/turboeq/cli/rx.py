@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .shared.antennas import channel_list, open_antennas
 from .shared.devices import add_device_arguments, device_named
 from .shared.progress import showing_progress
 from .shared.signal import (
@@ -17,7 +16,13 @@ from .shared.signal import (
     searched_carrier,
     upright_passband,
 )
-from .shared.usage import UsageError, add_receiver_arguments, checking_arguments, hertz
+from .shared.usage import (
+    UsageError,
+    add_receiver_arguments,
+    channel_list,
+    checking_arguments,
+    hertz,
+)
 
 if TYPE_CHECKING:
     from ..blocks import burst_receiver
@@ -80,6 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..recordings.payloads import PayloadOutput
     from ..recordings.streams import STANDARD
     from .shared.advice import advice
+    from .shared.antennas import open_antennas
     from .shared.report import FrameReport
 
     if arguments.json and arguments.output == STANDARD:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from .shared.devices import Device, add_device_arguments, device_named
 from .shared.progress import showing_progress
-from .shared.signal import AUTO, add_signal_arguments, chosen_waveform, creating, upright_passband
+from .shared.signal import (
+    AUTO,
+    add_signal_arguments,
+    chosen_waveform,
+    creating,
+    fits_real,
+    upright_passband,
+)
 from .shared.usage import UsageError, checking_arguments
 
 if TYPE_CHECKING:
@@ -111,9 +118,8 @@ def _write_to_file(transmission: _Transmission, arguments: argparse.Namespace) -
         raise UsageError("give --sample-rate")
     with ExitStack() as stack:
         with checking_arguments():
-            is_audio = (arguments.carrier or 0) >= 0 and _fits_real(
-                transmission, arguments.sample_rate
-            )
+            is_audio = fits_real(arguments, waveform, arguments.sample_rate)
+            is_audio &= (arguments.carrier or 0) >= 0
             destination = Destination(
                 path, arguments.sample_rate, arguments.format, is_audio, waveform.streams
             )
@@ -125,14 +131,6 @@ def _write_to_file(transmission: _Transmission, arguments: argparse.Namespace) -
         for symbols in transmission.bursts():
             for piece in () if symbols is None else transmission.shaper.pieces(symbols):
                 write(transmission.inverted(piece))
-
-
-def _fits_real(transmission: _Transmission, sample_rate: float) -> bool:
-    try:
-        transmission.tune(sample_rate, is_complex=False)
-    except (UsageError, ValueError):
-        return False
-    return True
 
 
 def _send_to_device(transmission: _Transmission, device: Device) -> None:

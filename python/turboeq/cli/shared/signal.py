@@ -102,6 +102,17 @@ def upright_passband(
     return passband
 
 
+def fits_real(
+    arguments: argparse.Namespace, waveform: "Waveform", sample_rate: float | None
+) -> bool:
+    """Whether real samples can hold the signal where the arguments put it."""
+    try:
+        upright_passband(arguments, waveform, sample_rate, is_complex=False)
+    except (UsageError, ValueError):
+        return False
+    return True
+
+
 def searched_carrier(
     arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
 ) -> "Carrier":

@@ -41,6 +41,18 @@ def hertz(text: str) -> float:
     return value
 
 
+def channel_list(text: str) -> list[int]:
+    """
+    >>> channel_list("2"), channel_list("1,4-6")
+    ([2], [1, 4, 5, 6])
+    """
+    runs = [re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", each.strip()) for each in text.split(",")]
+    spans = [range(int(run[1]), int(run[2] or run[1]) + 1) if run else () for run in runs]
+    if not all(spans):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a channel, or a list such as 1,4-6")
+    return [channel for span in spans for channel in span]
+
+
 def attach_negative_values(words: Sequence[str]) -> list[str]:
     """Join each negative value to its flag: argparse takes -9k or -9e3 for a flag of its own.
 
