@@ -33,6 +33,12 @@ def scaled(value: complex, factor: float) -> complex:
 
 
 @inline
+def real_part(value: complex) -> float:
+    """Of a finite number. A loop that reads every other float would gather them one by one."""
+    return value.real + ZERO * value.imag
+
+
+@inline
 def saturated(llr: float) -> float:
     return min(max(llr, single(-LLR_LIMIT)), single(LLR_LIMIT))
 

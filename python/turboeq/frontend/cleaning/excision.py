@@ -32,7 +32,7 @@ _LEAST_MEAN_WEIGHT = single(1e-4)
 _LACKING, _RESTORED, _LOUDEST_SIGNAL = 0.75, single(0.97), 1.25
 _MARGIN = 1.5  # on the power that interference can have, which is known only roughly
 _QUIET = 0.5  # of γ; a window far below it shows a wrong γ, and no merit of its length
-_SCREEN = 128  # samples in the windows of the quick test
+SCREEN = 128  # samples in the windows of the quick test
 
 
 class Expected(NamedTuple):
@@ -67,20 +67,12 @@ def white(level: float) -> Expectation:
 
 
 def is_coloured(signal: Array, expect: Expectation) -> bool:
-    """A quick test that spares clean signals: whether the spectrum has another shape than expected.
-
-    The log of the arithmetic over the geometric mean is what whitening would gain. It is taken
-    within each window, and of their average, which shows fainter but steady colours.
-    """
-    if len(signal) < _SCREEN:
+    """A quick test that spares clean signals: whether the spectrum has an unexpected shape."""
+    if len(signal) < SCREEN:
         return False
-    spectra = spectra_of(signal, _SCREEN, _SCREEN)
-    middles = np.arange(_SCREEN // 2, len(spectra) * _SCREEN, _SCREEN)
-    brief, steady, count = _unevenness(spectra, expect(_SCREEN, middles).powers)
-    if count == 0:
-        return False
-    brief -= np.euler_gamma + 4.5 / math.sqrt(_SCREEN * count)  # what chance gives
-    return bool(max(brief, steady - 0.9 / count) > _LEAST_GAIN)
+    spectra = spectra_of(signal, SCREEN, SCREEN)
+    middles = np.arange(SCREEN // 2, len(spectra) * SCREEN, SCREEN)
+    return is_uneven(spectra, expect(SCREEN, middles).powers)
 
 
 def excise(signal: Array, expect: Expectation) -> Excision | None:
@@ -151,8 +143,11 @@ class _Grid:
 
 
 @kernel
-def _unevenness(spectra: Array, expected: Array) -> tuple[float, float, int]:
-    """Within a window and of their average; and the number of windows that are not silent."""
+def is_uneven(spectra: Array, expected: Array) -> bool:
+    """Whether whitening would gain: the log of the arithmetic over the geometric mean.
+
+    It is taken within each window, and of their average, which shows fainter but steady colours.
+    """
     size, count = spectra.shape[1], 0
     average, ratios = np.zeros(size, np.float32), np.empty(size, np.float32)
     brief = steady = ZERO
@@ -167,9 +162,12 @@ def _unevenness(spectra: Array, expected: Array) -> tuple[float, float, int]:
                 share = ratios[index] * (single(size) / total) + single(1e-9)
                 average[index] += share
                 brief -= log(share)
+    if count == 0:
+        return False
     for index in range(size):
-        steady -= log(average[index] / single(max(count, 1)) + single(1e-9))
-    return brief / (size * max(count, 1)), steady / size, count
+        steady -= log(average[index] / single(count) + single(1e-9))
+    by_chance = np.euler_gamma + 4.5 / math.sqrt(size * count)
+    return bool(max(brief / (size * count) - by_chance, steady / size - 0.9 / count) > _LEAST_GAIN)
 
 
 @kernel

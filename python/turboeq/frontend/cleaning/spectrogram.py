@@ -24,7 +24,7 @@ def window_of(size: int) -> Array:
 
 def spectra_of(signal: Array, size: int, hop: int) -> Array:
     """Of each whole window, from the first sample on: (windows, size)."""
-    return _spectra(np.ascontiguousarray(signal), window_of(size), hop, twiddles_for(size))
+    return windowed_spectra(np.ascontiguousarray(signal), window_of(size), hop, twiddles_for(size))
 
 
 def overlap_add(spectra: Array, gains: Array, values: Array, length: int) -> tuple[Array, Array]:
@@ -37,7 +37,7 @@ def overlap_add(spectra: Array, gains: Array, values: Array, length: int) -> tup
 
 
 @kernel
-def _spectra(signal: Array, window: Array, hop: int, twiddles: Array) -> Array:
+def windowed_spectra(signal: Array, window: Array, hop: int, twiddles: Array) -> Array:
     size = len(window)
     spectra = np.empty((max((len(signal) - size) // hop + 1, 0), size), np.complex64)
     for row in range(len(spectra)):
