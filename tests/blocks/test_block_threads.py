@@ -110,11 +110,12 @@ def test_the_noise_and_the_iterations_change_while_running():
 
 def test_no_kernel_is_left_to_load_once_the_blocks_are_made():
     script = """
-        import gc, numba
+        import gc
+        from numba.core.dispatcher import Dispatcher
         from gnuradio import gr, turboeq
 
         def loaded():
-            kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
+            kernels = [k for k in gc.get_objects() if issubclass(type(k), Dispatcher)]
             return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 
         waveform = turboeq.waveform("paper")

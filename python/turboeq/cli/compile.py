@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..blocks.runtime.warm_up import warm_up_receiver, warm_up_synchronizer
     from ..channels import parse_channel
     from ..equalizers import EQUALIZERS
-    from ..kernels.cache import cache_folder
+    from ..kernels.compiler.cache import cache_folder
     from ..link import Receiver
     from ..support import checks
     from ..waveforms import WAVEFORMS

@@ -12,4 +12,6 @@ of one checks shapes. Their habits:
 - `fourier.py` for filtering: kernels cannot call SciPy's FFT.
 - Named tuples in and out, and kernels that call kernels: each call from Python costs microseconds
   and holds the GIL.
+- Loops, not NumPy's functions, which compile anew for each type: `a[i:j] = b` takes 2 s, and
+  `max`, `dot` and `searchsorted` half a second each. So does a second dtype for one argument.
 """

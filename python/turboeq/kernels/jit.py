@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .cache import open_cache
+from .compiler.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -15,12 +15,18 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+# Our back end rests on numba's internals. A later release compiles in its own way, more slowly.
+_KNOWS_NUMBA = numba.version_info.short <= (0, 68)
 
 
 def kernel(function: F) -> F:
     """Compile a hot loop on first use, and keep it on disk if any cache folder is writable."""
+    if _KNOWS_NUMBA and not numba.config.DISABLE_JIT:
+        from .compiler.dispatcher import Kernel
+
+        return cast(F, Kernel(function, _OPTIONS))
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = open_cache(function)  # where cache=True puts numba's own
+    compiled._cache = KernelCache(function)  # where cache=True puts numba's own
     return cast(F, compiled)
 
 

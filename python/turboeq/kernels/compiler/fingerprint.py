@@ -15,7 +15,7 @@ from typing import Any, get_args
 import numpy as np
 from numba.extending import _Intrinsic, is_jitted
 
-_PACKAGE = __name__.rsplit(".", 2)[0]
+_PACKAGE = __name__.rsplit(".", 3)[0]
 _LIBRARIES = ("numba", "numpy", "llvmlite")
 
 
@@ -29,8 +29,9 @@ def fingerprint(function: Callable[..., Any]) -> str:
 
 @cache
 def _compiler_checksum() -> int:
-    """Of the options and the vectors' operators, which no kernel names."""
-    files = (Path(__file__).with_name(name) for name in ("jit.py", "simd.py"))
+    """Of the options, the back end and the vectors' operators, which no kernel names."""
+    names = ("../jit.py", "../simd.py", "dispatcher.py", "library.py", "machine_code.py")
+    files = (Path(__file__).parent / name for name in names)
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 

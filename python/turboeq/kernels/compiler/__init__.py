@@ -1,0 +1,1 @@
+"""What is behind `@kernel`: a quicker back end for numba, the cache, and word of the wait."""
