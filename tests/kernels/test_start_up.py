@@ -49,6 +49,11 @@ def test_a_read_only_install_compiles_once_and_says_so_once(package, tmp_path):
     assert not list(package.rglob("*.nbi"))
 
 
+def test_kernels_compiled_at_installation_serve_a_user_who_cannot_write_there(package, tmp_path):
+    start(package, tmp_path)
+    assert start(package, tmp_path, make_read_only(package)) == (2, True, "")
+
+
 def test_with_nowhere_to_write_it_runs_and_says_why_it_is_slow(package, tmp_path):
     before = make_read_only(tmp_path)
     value, is_cached, said = start(package, tmp_path, before)

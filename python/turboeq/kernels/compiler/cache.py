@@ -18,13 +18,13 @@ from .fingerprint import fingerprint
 
 _PYTHON = f"py{sys.version_info.major}{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
 
-_folders: dict[tuple[str, str], Path | None] = {}
+_folders: dict[tuple[Path, str], Path | None] = {}
 
 
 def cache_folder(function: Callable[..., Any] | None = None) -> Path | None:
     """Where the kernels of this function's folder are kept, or None if nowhere is writable."""
     function = function or cache_folder
-    key = os.path.dirname(function.__code__.co_filename), config.CACHE_DIR
+    key = Path(function.__code__.co_filename).parent, config.CACHE_DIR
     if key not in _folders:
         try:
             _folders[key] = Path(FunctionCache(function).cache_path)

@@ -26,6 +26,9 @@ class Code(NamedTuple):
     has_addresses: bool = False  # in this process, so that it cannot be cached
 
 
+_NOTHING = Code(b"")
+
+
 @dataclass(eq=False)
 class Unit:
     """A kernel or an entry from Python, which have a `name`, or one of numba's functions."""
@@ -33,7 +36,7 @@ class Unit:
     name: str
     sources: list[str]
     links: list["Unit"]
-    code: Code = Code(b"")
+    code: Code = _NOTHING
     is_kernel: bool = False
     is_entry: bool = False
 
