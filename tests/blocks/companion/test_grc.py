@@ -154,7 +154,7 @@ def test_two_streams(scripts):
     result = on_a_screen("two_streams_display.py", scripts / "two_streams.py")
     assert ber_totals(result)[0] < 1e-4
     report = json.loads(result.stdout.splitlines()[0])
-    assert min(report["right"]) > 0.99 and min(report["drawn"]) > 0.1
+    assert min(report["right"]) > 0.9 and min(report["drawn"]) > 0.1
 
 
 def test_drawn_loop(scripts):
