@@ -107,6 +107,7 @@ def filtered(
     size = len(samples) * rows * count
     output = np.empty(size + _AT_ONCE, np.complex64)
     floats, places = output.view(np.float32), np.empty((2, _BATCH), np.intp)
+    fours = places.reshape(2, -1, _AT_ONCE)
     for row in range(len(samples) * rows):
         first, antenna_start = start + row % rows, row // rows * parts.shape[1] - 2 * zero
         for batch in range(0, count, _BATCH):
@@ -115,23 +116,25 @@ def filtered(
                 whole = np.floor(instant)
                 places[0, n] = antenna_start + 2 * int(whole)
                 places[1, n] = int((instant - whole) * (len(taps) - 1) + 0.5) * taps.shape[1]
-            for n in range(
-                0, min(_BATCH, count - batch), _AT_ONCE
-            ):  # the next row covers any excess
-                store(floats, 2 * (row * count + batch + n), _four_outputs(parts, taps, places, n))
+            for four in range(-(-min(_BATCH, count - batch) // _AT_ONCE)):
+                at = 2 * (row * count + batch + _AT_ONCE * four)  # the next row covers any excess
+                store(floats, at, _four_outputs(parts, taps, fours, four))
     return output[:size].reshape(len(samples) * rows, count)
 
 
 @inline
-def _four_outputs(parts: Array, taps: Array, places: Array, n: int) -> Any:
+def _four_outputs(parts: Array, taps: Array, places: Array, four: int) -> Any:
     """`places` has where each output's samples begin, and then where its taps do."""
-    at, tap = places[0], places[1]
+    at, tap = places[0, np.uintp(four)], places[1, np.uintp(four)]
     a = b = c = d = filled(taps, 0)
-    for lag in range(0, taps.shape[1], LANES):
-        a += load(parts, at[n] + lag) * load(taps, tap[n] + lag)
-        b += load(parts, at[n + 1] + lag) * load(taps, tap[n + 1] + lag)
-        c += load(parts, at[n + 2] + lag) * load(taps, tap[n + 2] + lag)
-        d += load(parts, at[n + 3] + lag) * load(taps, tap[n + 3] + lag)
+    is_alike = tap[0] == tap[1] == tap[2] == tap[3]  # as at a whole ratio of rates
+    for vector in range(taps.shape[1] // LANES):
+        lag = LANES * vector
+        own = load(taps, tap[0] + lag)
+        a += load(parts, at[0] + lag) * own
+        b += load(parts, at[1] + lag) * (own if is_alike else load(taps, tap[1] + lag))
+        c += load(parts, at[2] + lag) * (own if is_alike else load(taps, tap[2] + lag))
+        d += load(parts, at[3] + lag) * (own if is_alike else load(taps, tap[3] + lag))
     (a, c), (b, d) = exchange_halves(a, c), exchange_halves(b, d)
     early, late = exchange_pairs(a + c, b + d)
     return early + late

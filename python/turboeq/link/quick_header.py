@@ -5,7 +5,8 @@ import numpy as np
 from ..frontend.cleaning.levels import normalized
 from ..frontend.timing.training import spectrum_of, trained_taps
 from ..kernels.fourier import power_of_two, transform_back, twiddles_for
-from ..kernels.jit import kernel
+from ..kernels.jit import inline, kernel
+from ..kernels.ranks import median
 from ..kernels.scalars import ONE, ZERO, scaled, single, squared
 from ..support.arrays import Array, Samples, Symbols
 from ..waveforms import Layout
@@ -13,6 +14,7 @@ from .decision import Decider, expected_errors
 
 _LEAST_NOISE = single(0.05)  # of a branch's power, which the taps' energy tells no more exactly
 _STEPS = 2  # of the taps' fit; a header's code is sturdy
+_CLEAR = 4  # times its error's power, for a tap to count: noise passes once in 50
 _SURE = 0.05  # wrong bits expected; so its short check is never the only witness
 
 
@@ -42,10 +44,12 @@ def _equalized(
     signal, response = np.empty(size, np.complex64), np.empty(size, np.complex64)
     for branch in range(len(samples)):
         spectrum_of(samples[branch], signal, twiddles)
-        spectrum_of(taps[branch, 0], response, twiddles)
         heard = explained = ZERO
         for n in range(size):
             heard += squared(signal[n]) / single(samples.shape[1])
+        _drop_faint(taps[branch, 0], heard / (size * len(training)))
+        spectrum_of(taps[branch, 0], response, twiddles)
+        for n in range(size):
             explained += squared(response[n])
         precision = single(size) / max(heard - explained, _LEAST_NOISE * heard, single(1e-20))
         for n in range(size):
@@ -63,3 +67,15 @@ def _equalized(
     for n in range(size):
         symbols[n] = scaled(symbols[n], gain)
     return symbols, (max(heard * gain * gain - sent, ZERO) + single(1e-3) * sent) / len(training)
+
+
+@inline
+def _drop_faint(taps: Array, worst_error: float) -> None:
+    """Or the errors of a long channel's many empty taps would outweigh its echoes."""
+    powers = np.empty(len(taps))
+    for n in range(len(taps)):
+        powers[n] = squared(taps[n])
+    least = _CLEAR * min(median(powers) / np.log(2), worst_error)
+    for n in range(len(taps)):
+        if powers[n] < least:
+            taps[n] = 0

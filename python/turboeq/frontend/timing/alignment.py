@@ -46,21 +46,23 @@ class Alignment:
         delay: The delay that this path is given, so that the other echoes fit around it.
         offset: Of the carrier, in symbol rates.
         scale: By what share the burst is stretched in time.
+        is_jammed: Whether interference had to be pressed down to measure it.
     """
 
     arrival: float
     delay: int
     offset: float
     scale: float = 0.0
+    is_jammed: bool = False
 
     def time_of(self, position: float) -> float:
         """When a symbol's window of delays begins."""
         return self.arrival + (position - self.delay) * (1 + self.scale)
 
-    def corrected(self, drift: Drift, pivot: float) -> "Alignment":
+    def corrected(self, drift: Drift, pivot: float, is_jammed: bool) -> "Alignment":
         """With this much more drift, and the same timing at the position `pivot`."""
-        arrival = self.arrival - drift.scale * pivot
-        return Alignment(arrival, self.delay, self.offset + drift.offset, self.scale + drift.scale)
+        offset, scale = self.offset + drift.offset, self.scale + drift.scale
+        return Alignment(self.arrival - drift.scale * pivot, self.delay, offset, scale, is_jammed)
 
 
 class Aligner:
@@ -80,7 +82,11 @@ class Aligner:
         self, preamble: Symbols, passband: Passband, channel_length: int, max_scale: float
     ) -> None:
         preamble = np.atleast_2d(preamble)
-        self.reference = _front(preamble, 4 * channel_length)
+        # With a gap in it, a change of level would pass for the many echoes of a long channel.
+        gap = (
+            np.append(preamble[0], 0)[min(_SHORTEST_REFERENCE, preamble.shape[1]) :] == 0
+        ).argmax()
+        self.reference = _front(preamble[:, : _SHORTEST_REFERENCE + gap], 4 * channel_length)
         self.channel_length, self.max_scale = channel_length, max_scale
         self._preamble, self._is_wide = preamble, max_scale > _WIDE_SCALE
         self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
@@ -157,7 +163,8 @@ class Aligner:
     ) -> Alignment:
         """With the strongest path and the window that hold the most of these delays' echoes."""
         head = self.cut(baseband, alignment, first, training.shape[1] + delays - 1)
-        profile = power_profile(trained_taps(clearest(head, training), training, delays))
+        head = clearest(head, training) if alignment.is_jammed else normalized(head)
+        profile = power_profile(trained_taps(head, training, delays))
         peak = interpolated_peak(profile)
         delay = best_delay(profile, peak, self.channel_length)
         return replace(
@@ -190,7 +197,9 @@ class Aligner:
         samples = self.cut(baseband, alignment, first, known.shape[1] + delays - 1)
         chunk = max(1, min(int(_CHUNK_TURNS / limit.offset), known.shape[1] // 8))
         soundings = sound(samples, known, chunk, self._is_wide)
-        return alignment.corrected(measure_drift(soundings, limit), self._pivot)
+        return alignment.corrected(
+            measure_drift(soundings, limit), self._pivot, soundings.is_cleaned
+        )
 
 
 def _front(known: Symbols, wanted: int) -> Symbols:

@@ -35,7 +35,7 @@ class Drift(NamedTuple):
 
 def measure_drift(soundings: Soundings, limit: Drift) -> Drift:
     """The likeliest drift within ±`limit`."""
-    responses, times, profile = soundings
+    responses, times, profile, _ = soundings
     span = float(times[-1] - times[0])
     echoes = near_echoes(responses, profile, OVERSAMPLING * (math.ceil(limit.scale * span) + 1))
     if span == 0 or echoes.size == 0:

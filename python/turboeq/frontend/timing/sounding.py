@@ -31,6 +31,8 @@ class Soundings(NamedTuple):
     """The mean position of each chunk's known symbols, from that of them all."""
     profile: Array
     """The power at each delay. It has a floor, from noise and unknown symbols."""
+    is_cleaned: bool = False
+    """Whether interference had to be pressed down."""
 
 
 class _Trial(NamedTuple):
@@ -61,7 +63,9 @@ def _clearest(samples: Samples, known: Symbols, chunk: int, is_exacting: bool) -
     def trial(rows: Samples) -> _Trial:
         responses, times, profile, clarity, echoes = _sounded(rows, streams, chunk)
         is_clear = not is_exacting and (clarity >= _CLEAR_PATH or echoes >= _CLEAR_ECHOES)
-        return _Trial(rows, Soundings(responses, times, profile), clarity, is_clear)
+        return _Trial(
+            rows, Soundings(responses, times, profile, rows is not samples), clarity, is_clear
+        )
 
     best = trial(samples)
     for clean in (suppressed, _nulled):
