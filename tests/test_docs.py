@@ -1,14 +1,12 @@
 """The manual's examples run as they are printed: each by itself, in an empty folder."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 from itertools import combinations
 
 import numpy as np
 import pytest
+from forking import forked
 from installations import ROOT
 
 MOST_FRAMES = 200  # of a sweep: a few seconds' work, which needs no clock to check
@@ -31,14 +29,7 @@ def numeric_rows(text):
 
 
 def output_of(folder, *arguments):
-    result = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=folder,
-        env={**os.environ, "MPLBACKEND": "agg"},
-        capture_output=True,
-        text=True,
-        timeout=280,
-    )
+    result = forked(*arguments, cwd=folder, MPLBACKEND="agg")
     assert result.returncode == 0, result.stderr
     return result.stdout
 

@@ -1,12 +1,10 @@
 """The HF waveforms in flowgraphs, as Companion writes them."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pmt
 import pytest
 from flowgraphs import flowgraph_file, grcc
+from forking import forked
 from gnuradio import blocks, gr, turboeq
 from hf_signals import MIL, RATE, S4539, TEXT, audio_of, with_noise
 from hfdl_units import bits_of, downlink
@@ -37,7 +35,8 @@ def test_a_file_goes_through_each_preset_to_a_receiver_that_is_told_nothing(tmp_
     chains = [[f"{name}_{part}" for part in ("in", "tx", "rx")] for name in presets]
     messages = [[f"{name}_rx", "packets", f"{name}_out", "pdus"] for name in presets]
     grcc([flowgraph_file(tmp_path / "hf.grc", parts, chains, messages)], tmp_path)
-    subprocess.run([sys.executable, tmp_path / "hf.py"], check=True, timeout=250)
+    result = forked(tmp_path / "hf.py")
+    assert result.returncode == 0, result.stderr
     assert [(tmp_path / name).read_bytes() for name in presets] == 3 * [TEXT[:512]]
 
 

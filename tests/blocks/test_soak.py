@@ -7,7 +7,8 @@ import numba
 import numpy as np
 import pytest
 from damage import SEEDED
-from flowgraphs import ROOT, SHORT, Loop, python, run, vector_source
+from flowgraphs import ROOT, SHORT, Loop, run, vector_source
+from forking import forked
 from gnuradio import turboeq
 from gnuradio.turboeq.blocks.runtime.framing import FRAME_TAG, FrameCutter, Piece, Tag
 from gnuradio.turboeq.coding.sequences import seeded_payload
@@ -21,7 +22,7 @@ RATES = (2e5, 1e5)
 
 def test_a_short_soak():
     # Buffers and the allocator take about 1000 frames to fill, and growth counts from 30 % on.
-    result = python(ROOT / "benchmarks" / "soak.py", "--frames", 3000, "--cycles", 20)
+    result = forked(ROOT / "benchmarks" / "soak.py", "--frames", 3000, "--cycles", 20)
     if numba.version_info.short < (0, 61) and "FAILED: growth of memory" in result.stdout:
         assert result.stdout.count("ok:") == 5, result.stdout + result.stderr
         pytest.xfail("numba before 0.61 leaks on calls with long tuples")

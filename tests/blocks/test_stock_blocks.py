@@ -6,7 +6,8 @@ import weakref
 
 import numpy as np
 import pytest
-from flowgraphs import SHORT, finish, python, run, vector_source
+from flowgraphs import SHORT, finish, run, vector_source
+from forking import forked
 from gnuradio import blocks, channels, filter, gr, turboeq
 
 PAPER = turboeq.waveform("paper")
@@ -96,7 +97,7 @@ def test_blocks_made_inline_run():
         top.run()
         print(sink.errors.frames, sink.errors.bit_errors)
     """
-    result = python("-c", textwrap.dedent(script))
+    result = forked("-c", textwrap.dedent(script))
     assert (result.returncode, result.stdout) == (0, "2 0\n")
 
 

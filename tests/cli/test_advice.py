@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.turboeq.cli import main
 from gnuradio.turboeq.link.numbering import MissingFrames
 
 PAYLOAD = np.random.default_rng(0).bytes(300)
@@ -12,16 +11,10 @@ SERIAL = "--waveform mil-std-188-110a"
 
 
 @pytest.fixture
-def call(tmp_path, monkeypatch, capfd):
+def call(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "sent").write_bytes(PAYLOAD)
-
-    def run(line):
-        status, (_, err) = main(line.split()), capfd.readouterr()
-        assert status == 0, err
-        return err
-
-    return run
+    return lambda line: call(line)[1]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import pytest
 import sigmf
 import soundfile
 import underwater
-from gnuradio.turboeq.cli import main
 from scipy.signal import hilbert
 
 PAYLOAD = np.random.default_rng(0).bytes(8192)
@@ -18,15 +17,12 @@ BASEBAND = "--symbol-rate 12k"
 
 
 @pytest.fixture
-def call(tmp_path, monkeypatch, capfd):
+def call(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("short").write_bytes(SHORT)
 
     def run(line, status=0):
-        result = main(line.split() + ["--sample-rate=48k"] * line.startswith("tx"))
-        out, err = capfd.readouterr()
-        assert result == status, err
-        return out + err
+        return "".join(call(line + " --sample-rate=48k" * line.startswith("tx"), status))
 
     return run
 

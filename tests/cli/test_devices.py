@@ -11,7 +11,6 @@ import soundfile
 from gnuradio import gr, turboeq
 from gnuradio.turboeq.blocks.runtime.clock import SampleClock
 from gnuradio.turboeq.blocks.runtime.pmts import pdu
-from gnuradio.turboeq.cli import main
 from scipy.signal import resample_poly
 
 PAYLOAD = np.random.default_rng(0).bytes(900)
@@ -19,17 +18,11 @@ RADIO = "--sample-rate 1M --symbol-rate 125k --frequency 915M"
 
 
 @pytest.fixture
-def call(tmp_path, monkeypatch, capfd):
+def call(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     radios.install(monkeypatch)
     (tmp_path / "sent").write_bytes(PAYLOAD)
-
-    def run(line):
-        status, (out, err) = main(line.split()), capfd.readouterr()
-        assert status == 0, err
-        return out, err
-
-    return run
+    return call
 
 
 @pytest.mark.parametrize("driver", radios.BUFFERS)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import soundfile
 from gnuradio import turboeq
-from gnuradio.turboeq.cli import main
 from hf_signals import MIL, RATE, S4285, S4539, TEXT, audio_of, shifted, with_noise
 from hfdl_units import bits_of, downlink, sealed
 from impairments import noise
@@ -25,12 +24,10 @@ def rng():
 
 
 @pytest.fixture
-def call(capfd):
-    def run(line, status=0):
-        result = main(line.split())
-        out, err = capfd.readouterr()
-        assert result == status, err
-        return [*map(json.loads, out.splitlines())] if "--json" in line else out, err
+def frames_of(call):
+    def run(line):
+        out, err = call(f"{line} --json")
+        return [*map(json.loads, out.splitlines())], err
 
     return run
 
@@ -45,7 +42,7 @@ def hfdl_symbols(unit):
     return turboeq.Transmitter(waveform).modulate(bits_of(unit, waveform.payload_bits)), waveform
 
 
-def test_five_signals_of_three_waveforms_are_each_reported_once(rng, call):
+def test_five_signals_of_three_waveforms_are_each_reported_once(rng, frames_of):
     sent = {
         -17_100: (S4285, 600, "short"),
         -14_100: (MIL, 1200, "short"),
@@ -59,7 +56,7 @@ def test_five_signals_of_three_waveforms_are_each_reported_once(rng, call):
         own = audio_of(messages[carrier], *mode, 48000, carrier=carrier, real=False)
         samples[rng.integers(60_000) :][: len(own)] += gain * own
     save(samples, 48000)
-    frames, _ = call("rx a.wav --waveform auto --carrier auto --json")
+    frames, _ = frames_of("rx a.wav --waveform auto --carrier auto")
     received = {}
     for frame in frames:
         key = frame["waveform"], round(frame["carrier_hz"])
@@ -67,10 +64,10 @@ def test_five_signals_of_three_waveforms_are_each_reported_once(rng, call):
     assert received == {(sent[carrier][0], carrier): messages[carrier] for carrier in sent}
 
 
-def test_both_hfdl_bursts_of_a_wide_recording_off_the_air(shared_data, call):
+def test_both_hfdl_bursts_of_a_wide_recording_off_the_air(shared_data, frames_of):
     expected = json.loads((shared_data / "hfdl/expected.json").read_text())[1:3]
     path = shared_data / "hfdl/iq_i16-hfdl.wav"
-    frames, _ = call(f"rx {path} --waveform auto --carrier auto --json")
+    frames, _ = frames_of(f"rx {path} --waveform auto --carrier auto")
     frames.sort(key=lambda frame: -frame["carrier_hz"])
     assert [(f["waveform"], f["payload"]) for f in frames] == [
         ("hfdl", e["payload"]) for e in expected
@@ -81,7 +78,7 @@ def test_both_hfdl_bursts_of_a_wide_recording_off_the_air(shared_data, call):
 
 
 @pytest.mark.parametrize("options", ["", "--carrier auto", "--invert", "--invert --carrier auto"])
-def test_waveforms_in_turn_on_one_channel(rng, call, folder, options):
+def test_waveforms_in_turn_on_one_channel(rng, frames_of, folder, options):
     unit, sign = downlink([b"position"]), -1 if "invert" in options else 1
     link = {"carrier": sign * 1800}
     pieces = [
@@ -92,37 +89,37 @@ def test_waveforms_in_turn_on_one_channel(rng, call, folder, options):
         turboeq.pulse_shape(*hfdl_symbols(unit), RATE, carrier=sign * 1440, real=True),
     ]
     save(with_noise(np.concatenate(pieces), 30, rng))
-    frames, _ = call(f"rx a.wav --waveform auto {options} --json")
+    frames, _ = frames_of(f"rx a.wav --waveform auto {options}")
     frames.sort(key=lambda frame: frame["time_s"])
     assert b"".join(bytes.fromhex(f["payload"]) for f in frames) == b"one two three " + unit
     found = {(frame["waveform"], round(frame["carrier_hz"])) for frame in frames}
     assert found == {(S4539, 1800), (S4285, 1800), (MIL, 1800), ("hfdl", 1440)}
 
 
-def test_crowded_bands_yield_nothing_at_any_carrier(shared_data, call):
+def test_crowded_bands_yield_nothing_at_any_carrier(shared_data, frames_of):
     path = shared_data / "hf-band-noise/20m_busy_test_01.wav"
-    frames, err = call(f"rx {path} --waveform auto --carrier auto --json")
+    frames, err = frames_of(f"rx {path} --waveform auto --carrier auto")
     assert frames == [] and "No frame found" in err
 
 
-def test_each_hfdl_part_has_its_own_check(rng, call):
+def test_each_hfdl_part_has_its_own_check(rng, call, frames_of):
     unit = bytearray(downlink([b"first", b"second", b"third"]))
     unit[unit.index(b"second")] ^= 1
     save(with_noise(turboeq.pulse_shape(*hfdl_symbols(bytes(unit)), RATE, real=True), 10, rng))
-    (frame,), _ = call("rx a.wav --waveform hfdl --json")
+    (frame,), _ = frames_of("rx a.wav --waveform hfdl")
     assert [part["crc_ok"] for part in frame["parts"]] == [True, False, True]
     assert (frame["parts"][2]["payload"], frame["crc_ok"]) == (sealed(b"third").hex(), False)
     assert f"part 1, CRC ok: {sealed(b'first').hex()}" in call("rx a.wav --waveform hfdl")[0]
 
 
 @pytest.mark.parametrize(("waveform", "framing"), [(S4285, "5n1"), (MIL, "8n1"), (S4539, "7e1")])
-def test_characters_come_out_as_running_text(call, folder, waveform, framing):
+def test_characters_come_out_as_running_text(call, frames_of, folder, waveform, framing):
     (folder / "text").write_bytes(TEXT[:500])
     both = f"--waveform {waveform} --framing {framing}"
     call(f"tx text {both} --sample-rate 8k --output a.wav")
     out, err = call(f"rx a.wav {both}")
     assert out == TEXT[:500].decode() + "\n" and err.count("bit/s") == 1
-    frames, _ = call(f"rx a.wav {both} --output back --json")
+    frames, _ = frames_of(f"rx a.wav {both} --output back")
     assert (
         (folder / "back").read_text() == "".join(f["text"] for f in frames) == TEXT[:500].decode()
     )
@@ -143,19 +140,19 @@ def test_control_codes_are_shown_and_not_obeyed(call, folder):
     assert call("rx a.wav --waveform auto --framing 8n1")[0] == "a\\x1b[2J\\x07b\\x9b\n"
 
 
-def test_a_block_that_is_cut_short_is_counted_and_not_written(rng, call, folder):
+def test_a_block_that_is_cut_short_is_counted_and_not_written(rng, frames_of, folder):
     save(with_noise(audio_of(TEXT[:4000], MIL, 2400, "long"), 20, rng)[: int(11.7 * RATE)])
-    frames, err = call(f"rx a.wav --waveform {MIL} --json --output back")
+    frames, err = frames_of(f"rx a.wav --waveform {MIL} --output back")
     assert [frame["damaged"] for frame in frames] == [False, True] and "1 damaged" in err
     assert (folder / "back").read_bytes() == TEXT[:1440]
 
 
 @pytest.mark.parametrize(("clock", "dial"), [(198, 280), (202, -280)])
-def test_hfdl_off_the_air_with_a_wrong_clock_and_dial(shared_data, call, clock, dial):
+def test_hfdl_off_the_air_with_a_wrong_clock_and_dial(shared_data, frames_of, clock, dial):
     burst = json.loads((shared_data / "hfdl/expected.json").read_text())[0]
     audio, rate = soundfile.read(shared_data / "hfdl" / burst["file"])
     save(shifted(signal.resample_poly(audio, clock, 200), dial, rate), rate)
-    (frame,), _ = call("rx a.wav --waveform hfdl --json")
+    (frame,), _ = frames_of("rx a.wav --waveform hfdl")
     assert (frame["payload"], frame["parts"]) == (burst["payload"], [])
 
 

@@ -16,7 +16,6 @@ import radios
 import soundfile
 from damage import samples
 from gnuradio import turboeq
-from gnuradio.turboeq.cli import main
 from gnuradio.turboeq.recordings import Destination
 from gnuradio.turboeq.waveforms.hf import mil_110a_signal
 from scipy.signal import hilbert, resample
@@ -36,17 +35,6 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "long").write_bytes(PAYLOAD)
     (tmp_path / "short").write_bytes(SHORT)
     return tmp_path
-
-
-@pytest.fixture
-def call(capfd):
-    def run(line, status=0):
-        result = main(line.split())
-        out, err = capfd.readouterr()
-        assert result == status, err
-        return out, err
-
-    return run
 
 
 def start(line, **options):

@@ -1,10 +1,12 @@
 """Running blocks, and compiled flowgraphs, from tests."""
 
+import functools
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -94,9 +96,17 @@ def flowgraph_file(path, parts, chains, messages=()):
     return path
 
 
+@functools.cache
+def _definitions():
+    """Where Companion keeps the blocks' definitions, which take it seconds to read anew."""
+    return tempfile.TemporaryDirectory()
+
+
 def grcc(files, folder):
     """Compile with this interpreter, which can import the package, and no user settings."""
     environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    if not (cache := folder / ".cache").exists():
+        cache.symlink_to(_definitions().name)
     result = python(shutil.which("grcc"), "-o", folder, *files, env=environment)
     assert result.returncode == 0, result.stdout + result.stderr
 

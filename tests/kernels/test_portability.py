@@ -18,6 +18,7 @@ def generic(tmp_path_factory):
     return dict(np.load(folder / "results.npz"))
 
 
+@pytest.mark.first_start
 def test_a_generic_processor_gives_the_same_results_and_its_code_lowers_to_neon(generic):
     """One test, so that parallel workers do not each compile everything."""
     for name, values in vector_kernels.results().items():

@@ -41,6 +41,7 @@ def start(package, home, before=(), code=USE):
     return value, bool(hits), result.stderr
 
 
+@pytest.mark.first_start
 def test_a_read_only_install_compiles_once_and_says_so_once(package, tmp_path):
     before = make_read_only(package)
     value, is_cached, said = start(package, tmp_path, before)
@@ -49,17 +50,20 @@ def test_a_read_only_install_compiles_once_and_says_so_once(package, tmp_path):
     assert not list(package.rglob("*.nbi"))
 
 
+@pytest.mark.first_start
 def test_kernels_compiled_at_installation_serve_a_user_who_cannot_write_there(package, tmp_path):
     start(package, tmp_path)
     assert start(package, tmp_path, make_read_only(package)) == (2, True, "")
 
 
+@pytest.mark.first_start
 def test_with_nowhere_to_write_it_runs_and_says_why_it_is_slow(package, tmp_path):
     before = make_read_only(tmp_path)
     value, is_cached, said = start(package, tmp_path, before)
     assert (value, is_cached, said.count("No folder is writable")) == (2, False, 1)
 
 
+@pytest.mark.first_start
 def test_a_cache_that_cannot_be_saved_is_no_failure(package, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
     code = "import sys; sys.dont_write_bytecode = True; " + limit + USE
@@ -67,6 +71,7 @@ def test_a_cache_that_cannot_be_saved_is_no_failure(package, tmp_path):
     assert not list(package.rglob("*.nbc"))
 
 
+@pytest.mark.first_start
 def test_kernels_of_older_sources_are_removed(package, tmp_path):
     start(package, tmp_path)
     older = set(package.rglob("*.nb[ic]"))
@@ -109,6 +114,7 @@ def later():
 """
 
 
+@pytest.mark.first_start
 def test_a_kernel_is_compiled_again_only_if_what_it_reads_has_changed(package, tmp_path):
     (package / "probe.py").write_text(READER)
     code = "import sys; sys.dont_write_bytecode = True; from gnuradio.turboeq.shared import Pair; "
@@ -127,6 +133,7 @@ def test_a_kernel_is_compiled_again_only_if_what_it_reads_has_changed(package, t
         assert start(package, tmp_path, code=code)[:2] == expected, new
 
 
+@pytest.mark.first_start
 def test_nothing_is_left_to_compile_after_compile(tmp_path):
     pytest.importorskip("pmt")
     from flowgraphs import command

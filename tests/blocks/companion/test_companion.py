@@ -5,7 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 import yaml
-from flowgraphs import ROOT, grcc, python
+from flowgraphs import ROOT, grcc
+from forking import forked
 from gnuradio import gr, turboeq
 from gnuradio.grc.core.platform import Platform
 from gnuradio.turboeq import blocks
@@ -183,5 +184,5 @@ def test_a_saved_flowgraph_compiles_and_builds_every_block(tmp_path):
     build = (
         "import numpy; numpy.save('responses', [[1, 0.5]]); from blocks_v1 import *; blocks_v1()"
     )
-    result = python("-c", build, cwd=tmp_path)
+    result = forked("-c", build, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

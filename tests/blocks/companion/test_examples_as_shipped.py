@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from flowgraphs import ROOT, grcc, python
+from forking import forked
 
 EXAMPLES = ROOT / "examples"
 NAMES = ("file_transfer", "hfdl_recording", "live_display")
@@ -22,13 +23,13 @@ def scripts(tmp_path_factory):
 
 
 def test_file_transfer(scripts, tmp_path):
-    result = python(scripts / "file_transfer.py", cwd=tmp_path)
+    result = forked(scripts / "file_transfer.py", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "received.bin").read_bytes() == (EXAMPLES / "sent.bin").read_bytes()
 
 
 def test_hfdl_recording(scripts, tmp_path):
-    result = python(scripts / "hfdl_recording.py", cwd=tmp_path)
+    result = forked(scripts / "hfdl_recording.py", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert WORDS in bytes.fromhex("".join(re.findall(r"^[0-9a-f]{4}: (.*)", result.stdout, re.M)))
 
@@ -37,6 +38,7 @@ def test_the_live_ber_names_its_floor(scripts):
     assert "dotted: no errors" in (scripts / "live_display.py").read_text()
 
 
+@pytest.mark.first_start
 def test_the_readmes_commands(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     shutil.copy(ROOT / "CITATION.cff", tmp_path)

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 import radios
 import yaml
-from flowgraphs import ROOT, ber_totals, flowgraph_file, grcc, python
+from flowgraphs import ROOT, ber_totals, flowgraph_file, grcc
+from forking import forked
 from gnuradio import turboeq
 from gnuradio.turboeq import blocks
 from gnuradio.turboeq.channels import NAMED_TAPS, WATTERSON_PRESETS
@@ -106,12 +107,12 @@ def test_every_example_is_run():
 
 
 def test_stock_channel(scripts):
-    ber, *frames = ber_totals(python(scripts / "stock_channel.py"))
+    ber, *frames = ber_totals(forked(scripts / "stock_channel.py"))
     assert ber <= 1e-4 and frames == [20, 0]
 
 
 def test_simulated_channel(scripts):
-    ber, *frames = ber_totals(python(scripts / "simulated_channel.py"))
+    ber, *frames = ber_totals(forked(scripts / "simulated_channel.py"))
     assert ber <= 1e-3 and frames == [40, 0]
 
 
@@ -158,23 +159,23 @@ def test_two_streams(scripts):
 
 
 def test_drawn_loop(scripts):
-    ber, *frames = ber_totals(python(scripts / "drawn_loop.py"))
+    ber, *frames = ber_totals(forked(scripts / "drawn_loop.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
 def test_two_antennas(scripts):
-    ber, *frames = ber_totals(python(scripts / "two_antennas.py"))
+    ber, *frames = ber_totals(forked(scripts / "two_antennas.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
 def test_radio_impairments(scripts):
-    ber, *frames = ber_totals(python(scripts / "radio_impairments.py"))
+    ber, *frames = ber_totals(forked(scripts / "radio_impairments.py"))
     assert ber <= 1e-3 and frames == [20, 0]
 
 
 def test_own_transmitter(scripts):
     def whole_frames(*arguments):
-        result = python(scripts / "own_transmitter.py", *arguments)
+        result = forked(scripts / "own_transmitter.py", *arguments)
         assert result.returncode == 0, result.stderr
         return {name: int(n) for name, n in re.findall(r"(\w+): (\d+) of 20", result.stdout)}
 
@@ -187,14 +188,14 @@ def test_own_transmitter(scripts):
 
 
 def test_hfdl_recording(scripts):
-    result = python(scripts / "hfdl_recording.py", "--recording", scripts / "hfdl.wav")
+    result = forked(scripts / "hfdl_recording.py", "--recording", scripts / "hfdl.wav")
     assert result.returncode == 0, result.stderr
     dump = "".join(re.findall(r"^[0-9a-f]{4}: (.*)", result.stdout, re.M))
     assert bytes.fromhex(dump) == b"".join(SQUITTERS)
 
 
 def test_blocks_work_with_their_defaults(scripts):
-    result = python(scripts / "defaults.py")
+    result = forked(scripts / "defaults.py")
     assert result.returncode == 0, result.stderr
     totals = re.findall(r"BER (\S+) .*? (\d+) frames received, 0 lost", result.stdout)
     assert sorted(int(frames) for _, frames in totals) == [2, 2, 2, 3]
@@ -211,12 +212,12 @@ def test_channels_that_need_a_second_parameter(tmp_path):
         parts[f"{name}_sink"] = "blocks_null_sink", {}
     chains = [[name, f"{name}_sink"] for name in settings]
     grcc([flowgraph_file(tmp_path / "sources.grc", parts, chains)], tmp_path)
-    result = python(tmp_path / "sources.py")
+    result = forked(tmp_path / "sources.py")
     assert result.returncode == 0, result.stderr
 
 
 def test_a_generated_script_fails_with_its_block(scripts):
-    result = python(scripts / "failing.py")
+    result = forked(scripts / "failing.py")
     assert result.returncode == 1 and "the payload[0] is 7" in result.stderr
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import radios
-from flowgraphs import ROOT, ber_totals, grcc, python
+from flowgraphs import ROOT, ber_totals, grcc
+from forking import forked
 
 
 @pytest.fixture(scope="module")
@@ -12,7 +13,7 @@ def run(tmp_path_factory):
     grcc([ROOT / "examples" / f"{name}.grc" for name in radios.EXAMPLES], scripts)
 
     def run(name, folder, *arguments, status=0):
-        result = python(radios.__file__, scripts / f"{name}.py", *arguments, cwd=folder)
+        result = forked(radios.__file__, scripts / f"{name}.py", *arguments, cwd=folder)
         assert result.returncode == status, result.stderr
         return result
 
