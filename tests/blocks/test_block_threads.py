@@ -9,6 +9,7 @@ from flowgraphs import SHORT, python, run, stored, vector_source
 from gnuradio import blocks, turboeq
 from gnuradio.turboeq.blocks.runtime.backlog import Backlog
 from gnuradio.turboeq.equalizers import make_equalizer
+from threadpoolctl import threadpool_info, threadpool_limits
 
 NEVER = 60  # seconds; only a broken test waits so long
 
@@ -66,6 +67,17 @@ def test_threads_work_at_once_and_change_nothing():
     )
     np.testing.assert_array_equal(bits, expected)
     assert tags == expected_tags and len(tags) == 30
+
+
+def test_blas_has_one_thread_while_a_synchronizer_runs():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    block, seen = turboeq.burst_synchronizer(SHORT, 4, 1), []
+    block.while_searching = lambda samples: seen.append(threads())
+    with threadpool_limits(2, "blas"):
+        run(vector_source(np.ones(100, np.complex64)), block)
+        assert seen == [{1}] and threads() == {2}
 
 
 def test_a_stalled_live_block_lowers_the_iterations_then_drops_and_reports(capfd):

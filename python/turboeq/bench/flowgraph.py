@@ -148,11 +148,13 @@ def _time_receivers(
         return np.array([time.process_time(), os.times().system, time.perf_counter()])
 
     decode(bursts := synchronize())  # loads the kernels
-    cores = {"receiver": partial(decode, bursts), "core": lambda: decode(synchronize())}
+    cores: Any = {"receiver": partial(decode, bursts), "core": lambda: decode(synchronize())}
     results = {}
     for name in names:
         _kept, run = (None, cores[name]) if name in cores else flowgraph(*name.split())
-        time.sleep(0.2)  # After the set-up, BLAS's threads spin for a while.
+        for number in range(2**20, 2**20 + 500):  # so that no header is left in a cache
+            signal[0].layout_named(signal[0].layout.mode, {"sequence": number})
+        time.sleep(0.1)  # After the set-up, BLAS's threads spin for a while.
         frames.clear()
         before = clocks()
         run()

@@ -59,7 +59,7 @@ class EqualizerBlock(FrameBlock):
         ports: Iterable[str],
         antennas: int,
         options: Mapping[str, Any] | None,
-        outputs: int = 1,
+        outputs: int,
         **settings: Any,
     ) -> None:
         length = sent_layout(waveform).frame_symbols

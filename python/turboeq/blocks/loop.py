@@ -86,7 +86,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         timeout = checks.number("timeout", timeout, 0)
         settings = {"equalizer": equalizer, "channel_length": channel_length}
         ports = ("extrinsic", "diagnostics")
-        super().__init__(waveform, None, ports, antennas, options, **settings)
+        super().__init__(waveform, None, ports, antennas, options, 0, **settings)
         self._timeout = timeout
         self._waiting: deque[tuple[Array, Info]] = deque()
         self._circling: _Circling | None = None

@@ -189,7 +189,7 @@ def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
     )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)  # more short bursts than wait between two blocks
 def _head(header: bytes, copies: int) -> Symbols:
     """Kept, since each block that a burst passes through makes its layout anew."""
     return _header_layout(copies).modulate(to_bits(header))

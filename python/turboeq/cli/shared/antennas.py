@@ -102,7 +102,7 @@ class _Trial:
             else:
                 rows = np.nan_to_num(np.atleast_2d(piece).astype(float), posinf=0, neginf=0)
                 self._products += np.einsum("it,jt", rows, rows)
-                bursts = synchronizer.push(np.einsum("ai,it", mixtures, rows))
+                bursts = synchronizer.push(np.einsum("ai,it", np.asarray(mixtures), rows))
             for time_s, mode in synchronizer.take_unsupported():
                 return _Found(time_s, "streams" in mode, count)
             for burst in bursts:
