@@ -1,6 +1,7 @@
 """Several streams out of `tx`, and several antennas into `rx`."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -110,8 +111,15 @@ def test_refusals(line, cause, call):
 
 def test_too_few_channels_for_what_a_header_announces(call):
     call(f"tx short {AUDIO} --streams 2 --output a.wav")
-    assert "2 streams" in call(f"rx a.wav {AUDIO} --use-channel 1 --output back")
+    said = call(f"rx a.wav {AUDIO} --use-channel 1 --output back")
+    assert "2 streams" in said and "--use-channel 1,2" in said
     assert Path("back").read_bytes() == b""
+
+
+def test_the_advice_finds_several_streams(call):
+    call(f"tx short {AUDIO} --streams 2 --output a.wav")
+    advice = re.search(r"found with (.*)\.", call("rx a.wav --symbol-rate 4k --carrier 9k"))[1]
+    assert SHORT.hex() in call(f"rx a.wav --symbol-rate 4k {advice}")
 
 
 def test_a_file_through_two_projectors_and_four_hydrophones(call):

@@ -45,6 +45,7 @@ class burst_synchronizer(Block):
         overflows: How often `rx_time`, or a recording, has told of lost samples.
         cut_frames: Bursts dropped because of such a loss.
         unsupported: How many transmissions had a mode that is not implemented.
+        unsupported_modes: Their names.
         undecodable_frames: Bursts left out because their samples raised an exception.
         faults: Counts of the samples seen, those that are not finite, and those in silence.
         warns_at_stop: Whether to name the bursts that it still holds when it is stopped.
@@ -86,7 +87,7 @@ class burst_synchronizer(Block):
         self.waveform, self._antennas = waveform, antennas
         self._clock = SampleClock(sample_rate)
         self.overflows = self.cut_frames = self.unsupported = self.undecodable_frames = 0
-        self._named_modes: set[str] = set()
+        self.unsupported_modes: set[str] = set()
         self.faults = Faults()
         self.warns_at_stop = True
         self.while_searching: Callable[[Array], None] | None = None
@@ -155,8 +156,8 @@ class burst_synchronizer(Block):
     def _deliver(self, bursts: list[Burst]) -> Iterable[Piece]:
         for seconds, mode in self._synchronizer.take_unsupported():
             self.unsupported += 1
-            if mode not in self._named_modes:
-                self._named_modes.add(mode)
+            if mode not in self.unsupported_modes:
+                self.unsupported_modes.add(mode)
                 time_s = self._clock.times_at(seconds)["time_s"]
                 print(f"{time_s:.3f} s: {mode} is not supported.", file=sys.stderr)
         while self.undecodable_frames < self._synchronizer.undecodable_frames:

@@ -11,6 +11,7 @@ from ...frontend.survey import Band, Survey, symbol_rate_in
 from ...link import Scanner
 from ...support.arrays import Array
 from ...waveforms import WAVEFORMS, waveform
+from .antennas import lacks_antennas
 from .signal import chosen_waveform, searched_carrier, upright_passband
 from .usage import UsageError
 
@@ -83,7 +84,9 @@ def _finds(
         carrier = searched_carrier(arguments, tried, passband, is_complex)
         synchronizer = Scanner(tried, rate, arguments.symbol_rate, carrier)
         upright = samples.conj() if arguments.invert else samples
-        return bool(synchronizer.push(upright) or synchronizer.flush())
+        if synchronizer.push(upright) or synchronizer.flush():
+            return True
+        return any(lacks_antennas(mode) for _, mode in synchronizer.take_unsupported())
     return False
 
 

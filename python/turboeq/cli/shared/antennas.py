@@ -54,6 +54,11 @@ def open_antennas(arguments: argparse.Namespace, waveform: Waveform) -> Recordin
     return whole(not _Trial(whole(False), arguments, waveform, rate).shows_two_antennas())
 
 
+def lacks_antennas(unsupported_mode: str) -> bool:
+    """Whether that is why a synchronizer has passed a transmission over."""
+    return "antenna" in unsupported_mode
+
+
 class _Found(NamedTuple):
     time_s: float
     needs_more: bool
@@ -104,7 +109,7 @@ class _Trial:
                 self._products += np.einsum("it,jt", rows, rows)
                 bursts = synchronizer.push(np.einsum("ai,it", np.asarray(mixtures), rows))
             for time_s, mode in synchronizer.take_unsupported():
-                return _Found(time_s, "streams" in mode, count)
+                return _Found(time_s, lacks_antennas(mode), count)
             for burst in bursts:
                 return _Found(burst.time_s, False, count)
         return None

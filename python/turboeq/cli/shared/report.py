@@ -15,6 +15,7 @@ from ...link.numbering import MissingFrames
 from ...recordings import Recording
 from ...recordings.payloads import PayloadOutput
 from ...recordings.streams import STANDARD
+from .antennas import lacks_antennas
 
 _VERDICTS = {True: "CRC ok", False: "CRC failed", None: "no CRC"}
 _SAME_SIGNAL_HZ = 300
@@ -151,6 +152,8 @@ class FrameReport:
             "Frames that could not be decoded": undecodable,
         }
         lines += [f"{what}: {count}." for what, count in counts.items() if count]
+        if any(map(lacks_antennas, synchronizer.unsupported_modes)):
+            lines.append("Each stream needs a channel: name them, as in --use-channel 1,2.")
         return "\n".join(lines + faults.notes)
 
 
