@@ -18,7 +18,7 @@ from thresholds import REACH_DB, Link, crossing, indoor_responses
 
 def plain_ep():
     """EP with one variance for all symbols, through the root's filter."""
-    return patch.multiple(ctw, _DIAGONAL_SHARE=0.0, exact_estimates=ctw.root_estimates)
+    return patch.multiple(ctw, _DIAGONAL_SHARE=0.0)
 
 
 def options(**settings):

@@ -34,7 +34,7 @@ def nothing(*_):
 
 
 def without_excision():
-    return patch(f"{tracker.cancel_interference.__module__}.is_coloured", nothing)
+    return patch(f"{tracker.cancel_interference.__module__}.looks_coloured", nothing)
 
 
 def without_whitening():
@@ -48,8 +48,8 @@ def as_white_noise():
 
 
 def without_even_weights():
-    design = refitting.WienerFilter
-    return patch.object(refitting, "WienerFilter", lambda *given: design(*given[:2]))
+    design = refitting.wiener_filter
+    return patch.object(refitting, "wiener_filter", lambda *given: design(*given[:2]))
 
 
 def all_cases(data):

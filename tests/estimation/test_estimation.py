@@ -5,6 +5,7 @@ import pytest
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import RandomChannel, StaticChannel, WattersonChannel
 from gnuradio.turboeq.estimation import ChannelTracker, Outcome, taps
+from gnuradio.turboeq.estimation.estimate import taps_at
 from gnuradio.turboeq.estimation.noise import likeliest_noise
 from gnuradio.turboeq.estimation.phase import track_phase
 from gnuradio.turboeq.estimation.solver import solve_taps
@@ -102,7 +103,9 @@ def receive(waveform, channel, noise, length, seed=5, **options):
 
 def taps_over(times, tracker, length):
     """Of the first branch and stream: (times, length)."""
-    return np.array([tracker.estimate.taps_at(time, length)[0, 0] for time in times]) * tracker.gain
+    return (
+        np.array([taps_at(tracker.estimate, time, length)[0, 0] for time in times]) * tracker.gain
+    )
 
 
 def tap_error(tracker, reception):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation import ChannelEstimate, ChannelTracker, Outcome
+from ..estimation import ChannelTracker, Outcome
 from ..estimation.estimate import BranchEstimate
 from ..estimation.taps import SEGMENT, Paths
 from ..kernels.jit import kernel
@@ -104,14 +104,15 @@ class _ModelFrame(FrameEqualizer):
         self._settings, self._layout, self._channel_length = settings, layout, channel_length
         self._symbols = np.zeros(0, np.complex64)
         self._tracker: ChannelTracker | None = None
+        self._branches = len(samples)
         if settings.channel is None:
             spare = settings.longest_taken(layout) - channel_length
             self._tracker = ChannelTracker(samples, layout, channel_length, spare_taps=spare)
             self._follow(self._tracker)
         else:
             taps, noise = np.asarray(settings.channel), np.asarray(settings.noise)
-            self._channel = _known_channel(samples, layout, taps, noise)
-            self._matched = match(self._channel.branches, layout)
+            branches, self._snr_db = _known_channel(samples, layout, taps, noise)
+            self._matched = match(branches, layout)
 
     def equalize(self, priors: Llrs) -> Llrs:
         if self._tracker and self._settings.reestimate and priors.any():
@@ -125,7 +126,7 @@ class _ModelFrame(FrameEqualizer):
         return _transposed(extrinsic, times, streams)
 
     def diagnostics(self) -> Diagnostics:
-        seen = Diagnostics(self._channel.snr_db, self._symbols, self._taps())
+        seen = Diagnostics(self._snr_db, self._symbols, self._taps())
         if self._tracker is None:
             return seen
         spectrum, removed = self._tracker.noise_spectrum(), self._tracker.interference_db()
@@ -137,13 +138,15 @@ class _ModelFrame(FrameEqualizer):
     def _taps(self) -> Array:
         if self._tracker:
             return self._tracker.taps()
-        length, middle = self._channel_length, self._layout.frame_symbols // 2
-        reach = max(length, np.shape(self._settings.channel)[-1])  # type: ignore[arg-type]
-        return self._channel.taps_at(middle, reach)[..., :length]
+        told, length = np.asarray(self._settings.channel), self._channel_length
+        middle = told.take(self._layout.frame_symbols // 2 // SEGMENT, axis=-2, mode="clip")
+        taps = np.zeros((self._branches, *middle.shape[1:-1], length), np.complex64)
+        taps[..., : middle.shape[-1]] = middle[..., :length]
+        return taps
 
     def _follow(self, tracker: ChannelTracker) -> None:
-        self._channel = tracker.estimate
-        self._matched = match([trimmed(branch) for branch in self._channel.branches], self._layout)
+        self._snr_db = tracker.estimate.snr_db
+        self._matched = match(list(map(trimmed, tracker.estimate.branches)), self._layout)
 
 
 def _transposed(values: Array, rows: int, columns: int) -> Array:
@@ -162,7 +165,10 @@ def _finite_array(name: str, values: ArrayLike | None, dtype: type) -> Array:
     return array
 
 
-def _known_channel(samples: Samples, layout: Layout, taps: Array, noise: Array) -> ChannelEstimate:
+def _known_channel(
+    samples: Samples, layout: Layout, taps: Array, noise: Array
+) -> tuple[list[BranchEstimate], float]:
+    """With the SNR in dB."""
     (count, length), streams = samples.shape, layout.streams
     if (taps.shape[1] if taps.ndim == 4 else 1) != streams:
         checks.refuse("the shape of channel", taps.shape, f"(branches, {streams}, times, length)")
@@ -188,7 +194,7 @@ def _known_channel(samples: Samples, layout: Layout, taps: Array, noise: Array) 
             BranchEstimate(received, own[:, used], Paths(*divmod(used, delays)), precisions)
         )
         snr += energy / variances.mean()
-    return ChannelEstimate(branches, streams, 10 * math.log10(max(snr / streams, 1e-6)))
+    return branches, 10 * math.log10(max(snr / streams, 1e-6))
 
 
 def trimmed(branch: BranchEstimate) -> BranchEstimate:

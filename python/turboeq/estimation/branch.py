@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, mean, single, squared
 from ..support.arrays import Array
-from .estimate import BranchEstimate
+from .estimate import BranchEstimate, ChannelEstimate, put_branch
 from .observation import Observation, hints_at_movement, observe
 from .residual import (
     Evidence,
@@ -113,7 +113,12 @@ class Branch:
         return _is_settled(before.noise, self.noise) and abs(self.speed - speed) <= 1
 
     def fit_static(
-        self, symbols: Evidence, least_noise: float, shrink: bool, watch: bool, may_keep: bool = False
+        self,
+        symbols: Evidence,
+        least_noise: float,
+        shrink: bool,
+        watch: bool,
+        may_keep: bool = False,
     ) -> bool:
         """Fit static taps until they settle. With `watch`, give up at a hint of movement: False.
 
@@ -158,11 +163,10 @@ class Branch:
             samples *= self._rotation
         self.signal = self.signal._replace(samples=samples)
 
-    def estimate(self, symbols: Evidence, errors: Array, frame_symbols: int) -> BranchEstimate:
-        """For an equalizer, to which the taps' `errors` are more noise."""
-        self.look_at(symbols)
+    def describe(self, channel: ChannelEstimate, number: int, errors: Array, end: int) -> None:
+        """As that branch of `channel`, for an equalizer, to which the taps' `errors` are noise."""
         fit = Fit(self.taps, self.noise, self.residual)
-        return _estimate(self.signal.samples, fit, errors, frame_symbols)
+        _describe(channel, number, self.signal.samples, fit, errors, end)
 
 
 @kernel
@@ -203,9 +207,9 @@ def _fit_static(
         if watch and has_taps and hints_at_movement(seen):
             return fit, rounds > 0, False
         noise, model = fit.noise, static_model(seen, shrink)
-        if may_keep and not rounds:
-            if _total(fit.taps.variances) - _total(model.variances) < _NOT_WORTH_A_FIT * noise:
-                return fit, False, True
+        saved = _total(fit.taps.variances) - _total(model.variances)
+        if may_keep and not rounds and saved < _NOT_WORTH_A_FIT * noise:
+            return fit, False, True
         fit = _refit(signal, symbols, fit, model, least_noise)
         if has_taps and _is_settled(noise, fit.noise):
             break
@@ -218,13 +222,19 @@ def _total(variances: Array) -> float:
 
 
 @kernel
-def _estimate(samples: Array, fit: Fit, errors: Array, frame_symbols: int) -> BranchEstimate:
+def _describe(
+    channel: ChannelEstimate,
+    number: int,
+    samples: Array,
+    fit: Fit,
+    errors: Array,
+    frame_symbols: int,
+) -> None:
     taps, noise, residual = fit
     precisions = _precisions(residual, noise, errors)
     _allow_for_next_frame(precisions, residual, taps, frame_symbols)
-    return BranchEstimate(
-        leave_one_out(samples, residual), taps.values, taps.paths, precisions
-    )
+    samples = leave_one_out(samples, residual)
+    put_branch(channel, number, BranchEstimate(samples, taps.values, taps.paths, precisions))
 
 
 @kernel

@@ -1,8 +1,6 @@
 """A frame's samples together with a model of how they came about."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,50 +20,81 @@ class BranchEstimate(NamedTuple):
     precisions: Array  # of each sample's noise; 0 for a lost sample
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelEstimate:
-    """Its methods take and give signals as (streams, time), as long as the samples.
+class ChannelEstimate(NamedTuple):
+    """The arrays of all the branches, stacked, so that one kernel serves any number of them.
 
-    Attributes:
-        snr_db: Es/N0 over all branches, of a stream on average.
-        coherence: How many symbols the taps take to change substantially.
+    Signals that go with it are (streams, time).
     """
 
-    branches: Sequence[BranchEstimate]
+    samples: Array
+    taps: Array
+    paths: Paths
+    counts: Array  # of each branch's paths; the rest of its taps are padding
+    precisions: Array
     streams: int
-    snr_db: float
-    coherence: float = math.inf
+    snr_db: float = 0.0  # Es/N0 over all branches, of a stream on average
+    coherence: float = math.inf  # how many symbols the taps take to change substantially
+
+    @classmethod
+    def blank(cls, shape: tuple[int, int, int], length: int, streams: int) -> "ChannelEstimate":
+        """For taps of this shape, to be filled by `put_branch`."""
+        count, _, width = shape
+        paths = Paths(np.empty((count, width), np.intp), np.empty((count, width), np.intp))
+        samples, precisions = np.empty((count, length), "F"), np.empty((count, length), "f")
+        return cls(
+            samples, np.zeros(shape, "F"), paths, np.zeros(count, np.intp), precisions, streams
+        )
 
     @property
-    def length(self) -> int:
-        return len(self.branches[0].samples)
+    def branches(self) -> list[BranchEstimate]:
+        branches = [branch_of(self, number) for number in range(len(self.counts))]
+        return [each._replace(taps=each.taps[:, : len(each.paths.delays)]) for each in branches]
 
-    @property
-    def span(self) -> int:
-        """From the first tap to the last, in symbols."""
-        delays = (branch.paths.delays.tolist() for branch in self.branches)
-        return max(max(each) - min(each) + 1 for each in delays)
 
-    def matched_residual(self, means: Array) -> Array:
-        """Hᴴ W (y - H x̄): cancel the soft symbols, then gather each symbol's energy."""
-        result = np.zeros_like(means)
-        for branch in self.branches:
-            _add_matched_residual(result, branch, means)
-        return result
+@kernel
+def branch_of(channel: ChannelEstimate, number: int) -> BranchEstimate:
+    count, (streams, delays) = channel.counts[number], channel.paths
+    paths = Paths(streams[number, :count], delays[number, :count])
+    taps = channel.taps[number]
+    return BranchEstimate(channel.samples[number], taps, paths, channel.precisions[number])
 
-    def symbol_snrs(self) -> Array:
-        """The diagonal of Hᴴ W H: each symbol's SNR if all the others were known."""
-        result = np.zeros((self.streams, self.length), np.float32)
-        for branch in self.branches:
-            _add_symbol_snrs(result, branch)
-        return result
 
-    def taps_at(self, time: int, channel_length: int) -> Array:
-        """All the taps, with zeros for those left out: (branches, streams, channel_length)."""
-        dense = np.zeros((len(self.branches), self.streams, channel_length), np.complex64)
-        for taps, branch in zip(dense, self.branches, strict=True):
-            taps[branch.paths] = branch.taps[min(time // SEGMENT, len(branch.taps) - 1)]
-        return dense
+@kernel
+def put_branch(channel: ChannelEstimate, number: int, branch: BranchEstimate) -> None:
+    channel.counts[number] = len(branch.paths.delays)
+    samples, taps, paths, precisions = branch_of(channel, number)
+    for index in range(len(samples)):
+        samples[index], precisions[index] = branch.samples[index], branch.precisions[index]
+    for index in range(len(paths.delays)):
+        paths.streams[index], paths.delays[index] = (
+            branch.paths.streams[index],
+            branch.paths.delays[index],
+        )
+        for row in range(len(taps)):
+            taps[row, index] = branch.taps[min(row, len(branch.taps) - 1), index]
+
+
+@kernel
+def delay_range(channel: ChannelEstimate) -> tuple[int, int]:
+    """The longest span of a branch from its first tap to its last, and the latest delay of all."""
+    span = latest = 0
+    for number in range(len(channel.counts)):
+        first, last = channel.samples.shape[1], 0
+        for delay in branch_of(channel, number).paths.delays:
+            first, last = min(first, delay), max(last, delay)
+        span, latest = max(span, last - first + 1), max(latest, last)
+    return span, latest
+
+
+@kernel
+def taps_at(channel: ChannelEstimate, time: int, channel_length: int) -> Array:
+    """All the taps, with zeros for those left out: (branches, streams, channel_length)."""
+    dense = np.zeros((len(channel.counts), channel.streams, channel_length), np.complex64)
+    for number in range(len(dense)):
+        _, taps, (streams, delays), _ = branch_of(channel, number)
+        for index, delay in enumerate(delays):
+            dense[number, streams[index], delay] = taps[min(time // SEGMENT, len(taps) - 1), index]
+    return dense
 
 
 @kernel
@@ -85,25 +114,35 @@ def _as_echoes_arrive(branch: BranchEstimate, stream: int) -> tuple[Array, Paths
 
 
 @kernel
-def _add_matched_residual(result: Array, branch: BranchEstimate, means: Array) -> None:
-    residual = convolve(branch.taps, branch.paths, means)
-    for index in range(len(residual)):
-        residual[index] = scaled(branch.samples[index] - residual[index], branch.precisions[index])
-    for stream in range(len(result)):
-        matched, advances = _as_echoes_arrive(branch, stream)
-        own = convolve(matched, advances, residual.reshape(1, len(residual)))
-        for index in range(len(own)):
-            result[stream, index] += own[index]
+def matched_residual(channel: ChannelEstimate, means: Array) -> Array:
+    """Hᴴ W (y - H x̄): cancel the soft symbols, then gather each symbol's energy."""
+    result = np.zeros(means.shape, np.complex64)
+    for number in range(len(channel.counts)):
+        branch = branch_of(channel, number)
+        residual = convolve(branch.taps, branch.paths, means)
+        for index in range(len(residual)):
+            miss = branch.samples[index] - residual[index]
+            residual[index] = scaled(miss, branch.precisions[index])
+        for stream in range(len(result)):
+            matched, advances = _as_echoes_arrive(branch, stream)
+            own = convolve(matched, advances, residual.reshape(1, len(residual)))
+            for index in range(len(own)):
+                result[stream, index] += own[index]
+    return result
 
 
 @kernel
-def _add_symbol_snrs(result: Array, branch: BranchEstimate) -> None:
-    for stream in range(len(result)):
-        matched, advances = _as_echoes_arrive(branch, stream)
-        powers = np.empty(matched.shape, np.float32)
-        for row in range(len(matched)):
-            for index in range(matched.shape[1]):
-                powers[row, index] = squared(matched[row, index])
-        own = convolve_powers(powers, advances, branch.precisions.reshape(1, result.shape[1]), 0.0)
-        for index in range(len(own)):
-            result[stream, index] += own[index]
+def symbol_snrs(channel: ChannelEstimate, weights: Array) -> Array:
+    """The diagonal of Hᴴ W H. With the precisions, each symbol's SNR if all others were known."""
+    result = np.zeros((channel.streams, weights.shape[1]), np.float32)
+    for number in range(len(weights)):
+        for stream in range(len(result)):
+            matched, advances = _as_echoes_arrive(branch_of(channel, number), stream)
+            powers = np.empty(matched.shape, np.float32)
+            for row in range(len(matched)):
+                for index in range(matched.shape[1]):
+                    powers[row, index] = squared(matched[row, index])
+            own = convolve_powers(powers, advances, weights[number : number + 1], 0.0)
+            for index in range(len(own)):
+                result[stream, index] += own[index]
+    return result

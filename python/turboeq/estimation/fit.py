@@ -12,7 +12,7 @@ from ..waveforms import Layout
 from . import tap_prior
 from .branch import MAX_ROUNDS, Branch
 from .carrier import Carrier
-from .estimate import BranchEstimate, ChannelEstimate
+from .estimate import ChannelEstimate, delay_range, matched_residual, symbol_snrs
 from .observation import Observation
 from .residual import Evidence
 from .tap_prior import STATIC, FadingModel
@@ -64,27 +64,28 @@ class ChannelFit:
         else:
             is_static = True
             for branch, floor in zip(branches, floors, strict=True):
-                is_static &= branch.fit_static(seen, floor, self._shrink, self._track, self._is_warm)
+                is_static &= branch.fit_static(
+                    seen, floor, self._shrink, self._track, self._is_warm
+                )
         self._is_warm = False
         if self._track and (may_turn or self._slowest != STATIC or not is_static):
             self._fit_moving(floors, may_turn)
 
     def summarize(self, symbols: Evidence, layout: Layout) -> ChannelEstimate:
-        branches = []
-        for branch in self.branches:
+        rows, paths = map(max, zip(*(b.taps.values.shape for b in self.branches), strict=True))
+        shape, length = (len(self.branches), rows, paths), self._segments * SEGMENT
+        channel = ChannelEstimate.blank(shape, length, layout.streams)
+        for number, branch in enumerate(self.branches):
             errors = branch.errors
             if self._carrier.variances is not None:
                 errors = errors + self._carrier.variances * single(branch.gain)
-            branches.append(branch.estimate(symbols, errors, layout.frame_symbols))
-        snr, streams = sum(self.snrs), layout.streams
-        if len(branches) > 1:
-            overlap = _noise_overlap(branches, symbols, layout)
-            branches = [b._replace(precisions=b.precisions / overlap) for b in branches]
-            snr /= overlap
+            branch.look_at(symbols)
+            branch.describe(channel, number, errors, layout.frame_symbols)
+        snr = sum(self.snrs) / layout.streams
+        if len(self.branches) > 1:
+            snr /= _allow_for_overlap(channel, symbols.means, layout.lead_in, layout.training_end)
         coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
-        return ChannelEstimate(
-            branches, streams, 10 * math.log10(max(snr / streams, 1e-6)), coherence
-        )
+        return channel._replace(snr_db=10 * math.log10(max(snr, 1e-6)), coherence=coherence)
 
     @property
     def _speed(self) -> int:
@@ -121,29 +122,35 @@ class ChannelFit:
         return self._carrier.lock(seen, statics, fading_gain)
 
 
-def _noise_overlap(branches: list[BranchEstimate], symbols: Evidence, layout: Layout) -> float:
-    """How many times over the branches hold the same noise: 2 for half-symbol samples.
+@kernel
+def _allow_for_overlap(channel: ChannelEstimate, means: Array, start: int, end: int) -> float:
+    """Divide the precisions by how many times over the branches hold the same noise.
 
-    It is the noise that is measured after combining them, over the noise that independent
-    branches would give, where the symbols are known.
+    That is 2 for half-symbol samples. It is the noise that is measured after combining them, over
+    the noise that independent branches would give, on the training from `start` to `end`.
     """
-    reach = max(max(branch.paths.delays.tolist()) for branch in branches) + 1
-    first, end = layout.lead_in + reach, layout.training_end - reach
-    if end - first < SEGMENT:
+    reach, head = delay_range(channel)[1] + 1, -(-end // SEGMENT) * SEGMENT
+    start, end = start + reach, end - reach
+    if end - start < SEGMENT:
         return 1.0
-    head = whole_segments(layout.training_end)
-    heads = [BranchEstimate(y[:head], taps, paths, w[:head]) for y, taps, paths, w in branches]
-    estimate = ChannelEstimate(heads, layout.streams, 0)
-    found = estimate.matched_residual(np.ascontiguousarray(symbols.means[:, :head]))
-    overlap = _power_ratio(found, estimate.symbol_snrs(), first, end)
-    is_significant = overlap > 1 + 5 / math.sqrt(layout.streams * (end - first))
-    return min(overlap, len(branches)) if is_significant else 1.0
+    residual = matched_residual(channel, _first(means, head))
+    snrs, found, expected = symbol_snrs(channel, _first(channel.precisions, head)), 0.0, 1e-300
+    for stream in range(len(means)):
+        for index in range(start, end):
+            found += squared(residual[stream, index])
+            expected += snrs[stream, index]
+    if not found / expected > 1 + 5 / math.sqrt(len(means) * (end - start)):
+        return 1.0
+    overlap, precisions = min(found / expected, len(channel.counts)), channel.precisions.ravel()
+    for index in range(len(precisions)):
+        precisions[index] /= single(overlap)
+    return overlap
 
 
 @kernel
-def _power_ratio(values: Array, expected: Array, first: int, end: int) -> float:
-    found, whole = 0.0, 1e-300
-    for stream in range(len(values)):
-        for index in range(first, end):
-            found, whole = found + squared(values[stream, index]), whole + expected[stream, index]
-    return found / whole
+def _first(rows: Array, count: int) -> Array:
+    result = np.empty((len(rows), count), rows.dtype)
+    for row in range(len(rows)):
+        for index in range(count):
+            result[row, index] = rows[row, index]
+    return result

@@ -130,7 +130,9 @@ def _evidence_of_scatter(seen: Observation, whole: Observation) -> float:
         if share > 0:
             freedom += 1
             for column in range(columns):
-                miss = seen.weighted_taps[part, column] - scaled(whole.weighted_taps[0, column], share)
+                miss = seen.weighted_taps[part, column] - scaled(
+                    whole.weighted_taps[0, column], share
+                )
                 # A far delay sees a probe in another part than the strong taps do.
                 precision = seen.in_time[part] * seen.by_delay[column]
                 precision = max(precision, seen.exact_precisions[part, column])

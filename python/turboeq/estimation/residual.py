@@ -10,7 +10,9 @@ import numpy as np
 
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, scaled, single, squared
-from ..support.arrays import Array, Symbols
+from ..modulation import SoftSymbols
+from ..support.arrays import Array
+from ..waveforms.placement import Placement, assemble, spread
 from .noise import CLICK, likeliest_noise, local_excess
 from .taps import Paths, convolve, convolve_powers
 
@@ -31,7 +33,7 @@ class Evidence(NamedTuple):
     def until(self, end: int) -> "Evidence":
         if end >= self.means.shape[1]:
             return self
-        return Evidence(*(np.ascontiguousarray(each[:, :end]) for each in self))
+        return Evidence(*map(np.ascontiguousarray, [each[:, :end] for each in self]))
 
 
 class Signal(NamedTuple):
@@ -63,16 +65,31 @@ class Residual(NamedTuple):
 
 
 @kernel
-def evidence_of(means: Symbols, variances: Array, first: int, end: int, length: int) -> Evidence:
+def evidence_of(
+    placement: Placement, data: SoftSymbols, first: int, end: int, length: int
+) -> Evidence:
     """The symbols from `first` to `end`; anything may be sent outside them."""
-    shape = len(means), length
-    result = Evidence(np.zeros(shape, np.complex64), np.full(shape, ONE), np.full(shape, ZERO))
+    means, variances = (
+        assemble(placement, data.means, length),
+        spread(placement, data.variances, length),
+    )
+    energies = np.empty_like(variances)
     for stream in range(len(means)):
-        for index in range(np.uintp(first), np.uintp(end)):
-            result.means[stream, index] = means[stream, index]
-            result.variances[stream, index] = variances[stream, index]
-            result.energies[stream, index] = squared(means[stream, index])
-    return result
+        for outside in (range(first), range(end, length)):
+            for index in outside:
+                means[stream, np.uintp(index)], variances[stream, np.uintp(index)] = 0, 1
+        for index in range(length):
+            energies[stream, index] = squared(means[stream, index])
+    return Evidence(means, variances, energies)
+
+
+@kernel
+def known_evidence(placement: Placement, first: int, end: int, length: int) -> Evidence:
+    """Before any data symbol is decoded."""
+    count = len(placement.scrambler)
+    nothing = SoftSymbols(np.zeros(count, np.complex64), np.empty(count, np.float32))
+    nothing.variances.fill(1)
+    return evidence_of(placement, nothing, first, end, length)
 
 
 @kernel

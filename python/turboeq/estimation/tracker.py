@@ -10,14 +10,21 @@ from ..kernels.scalars import single
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Samples, Symbols
 from ..waveforms import Layout
-from ..waveforms.placement import assemble, select, spread
+from ..waveforms.placement import assemble, select
 from .branch import MAX_ROUNDS, Branch
 from .cancelling.hardware import DISTORTION, IMAGE, cancel_distortion, cancel_image
-from .cancelling.interference import INTERFERENCE, cancel_interference, noise_spectrum, uncovered
+from .cancelling.interference import (
+    INTERFERENCE,
+    SPECTRUM_BINS,
+    cancel_interference,
+    noise_spectrum,
+    uncovered,
+)
 from .cancelling.spatial import ORDERS, SharedNoise, unwhitened, whitened
 from .delay_spread import echo_delays
+from .estimate import symbol_snrs, taps_at
 from .fit import ChannelFit, FitSettings
-from .residual import Evidence, Misfit, evidence_of
+from .residual import Evidence, Misfit, evidence_of, known_evidence
 from .scaling import divided, typical_amplitude
 from .taps import whole_segments
 
@@ -77,8 +84,9 @@ class ChannelTracker:
         self._layout, self._channel_length, self._spare_taps = layout, channel_length, spare_taps
         self._settings = FitSettings(shrink, track, assume_fading)
         self._length = whole_segments(samples.shape[1])
-        unknown = layout.unknown[None].repeat(layout.streams, axis=0)
-        self._known = self._evidence(layout.placement.known, unknown, layout.known_until)
+        self._known = known_evidence(
+            layout.placement, layout.lead_in, layout.known_until, self._length
+        )
         self._whiteners: list[Array] = []
         self._whitening_gain, self.gain = 1.0, 1.0
         # Distortion is 10 dB or more below the signal, where BPSK and QPSK do not feel it.
@@ -159,7 +167,7 @@ class ChannelTracker:
         self._summarize(symbols)
 
     def echo_delays(self, reach: int) -> range:
-        """The delays within ±`reach` that hold echoes, from the first to the last, once looked for."""
+        """The delays within ±`reach` from the first echo to the last; empty if not looked for."""
         if self._is_unexamined:
             return range(0)
         # Before any symbol is decoded, the training holds nearly all the evidence.
@@ -172,13 +180,15 @@ class ChannelTracker:
     def taps(self) -> Array:
         """In mid-frame, as the samples came: (branches, streams, channel_length)."""
         middle = self._layout.frame_symbols // 2
-        taps = self.estimate.taps_at(middle, self._taps_length) * self.gain
+        taps = taps_at(self.estimate, middle, self._taps_length) * self.gain
         for whitener in reversed(self._whiteners):
             taps = unwhitened(taps, whitener)
         return np.asarray(taps[..., : self._channel_length], np.complex64)
 
     def noise_spectrum(self) -> Array:
         """Of noise and interference together, over the signal's power."""
+        if not self.is_excising:
+            return np.full(SPECTRUM_BINS, 10 ** (-self.estimate.snr_db / 10), np.float32)
         snrs = sum(branch.gain / noise_spectrum(branch) for branch in self._branches)
         overlap = sum(self._fit.snrs) / 10 ** (self.estimate.snr_db / 10)
         return np.asarray(overlap / (snrs + 1e-9), np.float32)
@@ -268,7 +278,8 @@ class ChannelTracker:
     @property
     def _data_snr(self) -> float:
         """As an equalizer would see it, with the taps' errors and what excision costs."""
-        return float(select(self._layout.placement, self.estimate.symbol_snrs()).mean()) + 1e-9
+        snrs = symbol_snrs(self.estimate, self.estimate.precisions)
+        return float(select(self._layout.placement, snrs).mean()) + 1e-9
 
     def _look_at(self, symbols: Evidence) -> None:
         for branch in self._branches:
@@ -293,9 +304,4 @@ class ChannelTracker:
         self._symbols, self.estimate = symbols, self._fit.summarize(symbols, self._layout)
 
     def _evidence_of(self, data: SoftSymbols, end: int) -> Evidence:
-        placement = self._layout.placement
-        means, variances = assemble(placement, data.means, 0), spread(placement, data.variances, 0)
-        return self._evidence(means, variances, end)
-
-    def _evidence(self, means: Symbols, variances: Array, end: int) -> Evidence:
-        return evidence_of(means, variances, self._layout.lead_in, end, self._length)
+        return evidence_of(self._layout.placement, data, self._layout.lead_in, end, self._length)

@@ -1,15 +1,12 @@
 """Constellations of unit mean power."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.arrays import Array, Llrs, Symbols
-from .enumerated import EnumeratedPrior
-from .soft import AntipodalPrior, Prior
+from .enumerated import by_bit
+from .soft import Prior
 
 MAX_POINTS = 256
 
@@ -33,7 +30,11 @@ class Constellation:
         self.is_real = not self.points.imag.any()
         distances = abs(self.points[:, None] - self.points)
         self.spacing = float(distances[distances > 0].min())
-        self._prior = self._kind_of_prior()
+        levels = self._axis_levels()
+        self._axes = 1 if len(levels) == len(self.points) else 2
+        self._amplitude = float(levels[0].real)
+        is_antipodal = levels.dtype.kind == "f" and len(levels) == 2 and levels[0] == -levels[1]
+        self._alphabet = None if is_antipodal else levels.astype(np.complex64)
 
     def map(self, bits: ArrayLike) -> Symbols:
         groups = checks.bit_array("bits", bits)
@@ -46,14 +47,15 @@ class Constellation:
 
     def prior(self, llrs: Llrs) -> Prior:
         """What the LLRs of their bits say about a run of symbols."""
-        return self._prior(np.asarray(llrs, np.float32))
-
-    def _kind_of_prior(self) -> Callable[[Llrs], Prior]:
-        alphabet = self._axis_levels()
-        axes = 1 if len(alphabet) == len(self.points) else 2
-        if alphabet.dtype.kind == "f" and len(alphabet) == 2 and alphabet[0] == -alphabet[1]:
-            return partial(AntipodalPrior, amplitude=alphabet[0], axes=axes)
-        return partial(EnumeratedPrior, alphabet=alphabet, axes=axes)
+        llrs = np.ascontiguousarray(llrs, np.float32)
+        symbols, left_over = divmod(len(llrs), self.bits_per_symbol)
+        if left_over or llrs.ndim != 1:
+            checks.refuse(
+                "the shape of llrs", llrs.shape, f"a row of {self.bits_per_symbol} a symbol"
+            )
+        bits = self.bits_per_symbol // self._axes
+        table = llrs[None] if self._alphabet is None else by_bit(llrs, bits)
+        return Prior(table, symbols, self._axes, self._amplitude, self._alphabet)
 
     def _axis_levels(self) -> Array:
         """The smallest alphabet to enumerate: 64-QAM is two independent choices among 8 levels."""

@@ -7,56 +7,38 @@ import numpy as np
 
 from ..kernels.jit import inline, kernel
 from ..kernels.scalars import ONE, exp, log, saturated, single
-from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols
-from .soft import Prior, SoftSymbols, for_kernel
 
 _BATCH = 64  # the table of 64-QAM then fits the fastest cache
 _LEAST_LOG = single(-2 * LLR_LIMIT)  # exp() of anything less is subnormal, which is slow
 
+_Evidence = tuple[Symbols, Array]  # the estimates and their variances; empty if there are none
 
-class EnumeratedPrior(Prior):
-    """One choice from `alphabet` on each of one or two `axes`."""
 
-    def __init__(self, llrs: Llrs, alphabet: Array, axes: int) -> None:
-        self._axes, self._is_complex = axes, alphabet.dtype.kind == "c"
-        self._alphabet = alphabet.astype(np.complex64)
-        by_choice = llrs.reshape(-1, len(alphabet).bit_length() - 1)
-        self._count = len(by_choice)
-        self._llrs = self._rows(by_choice.shape[1])
-        self._llrs[:, : self._count] = by_choice.T.clip(-LLR_LIMIT, LLR_LIMIT)
+@kernel
+def by_bit(llrs: Llrs, bits: int) -> Array:
+    """(bits, choices), padded to whole batches. A symbol is a choice on each of its axes."""
+    choices = len(llrs) // bits
+    result = np.zeros((bits, -(-choices // _BATCH) * _BATCH), np.float32)
+    for bit in range(bits):
+        for choice in range(choices):
+            result[bit, choice] = saturated(llrs[np.uintp(choice * bits + bit)])
+    return result
 
-    def moments(self) -> SoftSymbols:
-        return self._moments(self._rows(3))
 
-    def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        return self._moments(self._evidence(estimates, variance))
-
-    def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        llrs = _extrinsic(self._llrs, self._evidence(estimates, variance), self._alphabet)
-        return llrs[:, : self._count].T.ravel()
-
-    def _rows(self, count: int) -> Array:
-        return np.zeros((count, -(-self._count // _BATCH) * _BATCH), np.float32)
-
-    def _evidence(self, estimates: Symbols, variance: Array | float) -> Array:
-        """For each choice: the estimate's real and imaginary part, and its precision."""
-        values, variances = for_kernel(estimates, variance)
-        if self._axes * len(values) != self._count:  # kernels check no index
-            checks.refuse("the number of estimates", len(values), "one for each symbol")
-        evidence = self._rows(3)
-        real, imag, precisions = evidence[:, : self._count]
-        real[:] = values.view(np.float32) if self._axes == 2 else values.real
-        if self._is_complex:
-            imag[:] = values.imag
-        precisions[:] = (1 / variances).repeat(self._axes)
-        return evidence
-
-    def _moments(self, evidence: Array) -> SoftSymbols:
-        real, imag, variances = _moments(self._llrs, evidence, self._alphabet)[:, : self._count]
-        if self._axes == 2:
-            return SoftSymbols(real.view(np.complex64), variances[0::2] + variances[1::2])
-        return SoftSymbols(np.column_stack([real, imag]).view(np.complex64).ravel(), variances)
+@kernel
+def _batch(evidence: _Evidence, axes: int, first: int) -> Array:
+    """For each choice from `first` on: the estimate's two parts, and its precision."""
+    estimates, variances = evidence[0][first // axes :], evidence[1][first // axes :]
+    rows = np.zeros((3, _BATCH), np.float32)
+    for n in range(min(_BATCH // axes, len(estimates))):
+        if axes == 1:
+            rows[0, n], rows[1, n] = estimates[n].real, estimates[n].imag
+            rows[2, n] = ONE / variances[n]
+        else:
+            rows[0, 2 * n], rows[0, 2 * n + 1] = estimates[n].real, estimates[n].imag
+            rows[2, 2 * n] = rows[2, 2 * n + 1] = ONE / variances[n]
+    return rows
 
 
 @kernel
@@ -70,7 +52,7 @@ def _weigh(weights: Array, llrs: Array, evidence: Array, alphabet: Symbols, firs
             without, with_bit = weights[label], weights[label + (1 << bit)]
             for n in range(_BATCH):
                 with_bit[n] = without[n] - own[n]
-    real, imag, precisions = evidence[0][first:], evidence[1][first:], evidence[2][first:]
+    real, imag, precisions = evidence[0], evidence[1], evidence[2]
     top = np.full(_BATCH, single(-np.inf))
     for label in range(len(alphabet)):
         row, point = weights[label], alphabet[label]
@@ -90,14 +72,14 @@ def _distance(real: float, imag: float, point: complex) -> float:
 
 
 @kernel
-def _moments(llrs: Array, evidence: Array, alphabet: Symbols) -> Array:
-    """The means' real and imaginary parts, and the variances."""
-    result = np.zeros(evidence.shape, np.float32)
+def moments(
+    llrs: Array, evidence: _Evidence, alphabet: Symbols, axes: int, result: tuple[Symbols, Array]
+) -> None:
     weights = np.empty((len(alphabet), _BATCH), np.float32)
     for first in range(0, llrs.shape[1], _BATCH):
-        _weigh(weights, llrs, evidence, alphabet, first)
-        real, imag, variances = result[0][first:], result[1][first:], result[2][first:]
-        totals = np.zeros(_BATCH, np.float32)
+        _weigh(weights, llrs, _batch(evidence, axes, first), alphabet, first)
+        sums = np.zeros((4, _BATCH), np.float32)
+        real, imag, variances, totals = sums[0], sums[1], sums[2], sums[3]
         for label in range(len(alphabet)):
             row, point = weights[label], alphabet[label]
             for n in range(_BATCH):
@@ -114,16 +96,22 @@ def _moments(llrs: Array, evidence: Array, alphabet: Symbols) -> Array:
                 # With the least weights, the product would be subnormal.
                 share = max(row[n] * totals[n], single(1e-20))
                 variances[n] += share * _distance(real[n], imag[n], point)
-    return result
+        means, spreads = result[0][first // axes :], result[1][first // axes :]
+        for n in range(min(_BATCH // axes, len(means))):
+            if axes == 1:
+                means[n], spreads[n] = complex(real[n], imag[n]), variances[n]
+            else:
+                means[n] = complex(real[2 * n], real[2 * n + 1])
+                spreads[n] = variances[2 * n] + variances[2 * n + 1]
 
 
 @kernel
-def _extrinsic(llrs: Array, evidence: Array, alphabet: Symbols) -> Array:
+def extrinsic(llrs: Array, evidence: _Evidence, alphabet: Symbols, axes: int) -> Llrs:
     """The table's halves differ in the first bit, and their sum is the table of the others."""
-    result = np.empty(llrs.shape, np.float32)
+    result, own = np.empty(llrs.size, np.float32), np.empty(_BATCH, np.float32)
     weights = np.empty((len(alphabet), _BATCH), np.float32)
     for first in range(0, llrs.shape[1], _BATCH):
-        _weigh(weights, llrs, evidence, alphabet, first)
+        _weigh(weights, llrs, _batch(evidence, axes, first), alphabet, first)
         for bit in range(len(llrs)):
             half = len(alphabet) >> bit + 1
             zeros, ones = np.zeros(_BATCH, np.float32), np.zeros(_BATCH, np.float32)
@@ -133,7 +121,9 @@ def _extrinsic(llrs: Array, evidence: Array, alphabet: Symbols) -> Array:
                     zeros[n] += lower[n]
                     ones[n] += upper[n]
                     lower[n] += upper[n]
-            priors, own = llrs[bit][first:], result[bit][first:]
+            priors = llrs[bit][first:]
             for n in range(_BATCH):
                 own[n] = saturated(log(zeros[n]) - log(ones[n]) - priors[n])
-    return result
+            for n in range(_BATCH):
+                result[np.uintp((first + n) * len(llrs) + bit)] = own[n]
+    return result[: axes * len(evidence[0]) * len(llrs)]

@@ -133,13 +133,14 @@ class Layout:
         _ = self.training_end, self.is_real
         other = copy.copy(self)
         vars(other).update(changes)
+        vars(other).pop("placement", None)
         return other
 
-    @property
+    @cached_property
     def frame_symbols(self) -> int:
         return int(self.known.shape[-1])
 
-    @property
+    @cached_property
     def streams(self) -> int:
         return self.known.size // self.frame_symbols if self.known.ndim == 2 else 1
 
@@ -218,7 +219,7 @@ class Layout:
         """Payload bits to the whole frame."""
         return self.assemble(self.constellation.map(self.encode(payload)))
 
-    @property
+    @cached_property
     def placement(self) -> Placement:
         return Placement(self.known.reshape(self.streams, -1), self.scrambler, self._data_runs)
 

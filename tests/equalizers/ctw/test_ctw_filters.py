@@ -9,10 +9,10 @@ from gnuradio.turboeq.equalizers.ctw.contexts import (
     root_estimates,
 )
 from gnuradio.turboeq.equalizers.ctw.expectation_propagation import inflate_variances, propagate
-from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, WienerFilter
+from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, wiener_filter
 from gnuradio.turboeq.equalizers.ctw.wiener_tree import new_tree, tree_estimates
 from gnuradio.turboeq.estimation import ChannelEstimate
-from gnuradio.turboeq.estimation.estimate import BranchEstimate
+from gnuradio.turboeq.estimation.estimate import BranchEstimate, put_branch
 from gnuradio.turboeq.estimation.taps import paths_of
 from gnuradio.turboeq.modulation import SoftSymbols
 from scipy.linalg import convolution_matrix
@@ -58,7 +58,10 @@ class Link:
             )
             for y, h, n in zip(samples, taps, NOISE, strict=True)
         ]
-        self.root = WienerFilter(ChannelEstimate(branches, streams, 10.0, coherence), layout)
+        channel = ChannelEstimate.blank((2, 1, 4 * streams), length, streams)
+        for number, branch in enumerate(branches):
+            put_branch(channel, number, branch)
+        self.root = wiener_filter(channel._replace(snr_db=10.0, coherence=coherence), layout)
 
         weighted = matrices.conj().transpose(0, 2, 1) / NOISE[:, None, None]
         self.gram = (weighted @ matrices).sum(axis=0)
@@ -140,7 +143,7 @@ def test_deeper_trees_come_closer_to_exact_mmse(kind):
     for depth in (0, 1, 3, 6):
         tree = new_tree(depth, link.layout.is_real, "nlms", 0.0)
         contexts = contexts_of(link.root, link.soft)
-        estimates, weights = tree_estimates(tree, link.layout, contexts, link.soft.means)
+        estimates, weights = tree_estimates(tree, contexts, link.soft.means)
         gaps.append(np.mean(abs(link.inner(estimates.values - exact)) ** 2))
         assert weights.sum() == pytest.approx(1)
         claimed = link.inner(estimates.variances).mean() / link.parts
@@ -169,7 +172,7 @@ def test_propagation_divides_the_estimate_out_of_the_posterior():
     m, each = posterior = link.prior.posterior(*estimates)
     p = each.mean()
 
-    moved = propagate(link.root, link.soft, estimates, posterior, damping=0.25)
+    moved = propagate(link.root, link.soft, estimates, posterior, 0.25, 0.0, 1.0)
 
     np.testing.assert_allclose(
         moved.means, 0.75 * link.soft.means + 0.25 * (m * v - z * p) / (v - p), atol=1e-5
@@ -178,7 +181,9 @@ def test_propagation_divides_the_estimate_out_of_the_posterior():
         moved.variances, 0.75 * link.soft.variances + 0.25 * p * v / (v - p), atol=1e-5
     )
     useless = SoftSymbols(m, 2 * v)
-    np.testing.assert_array_equal(propagate(link.root, link.soft, estimates, useless, 1), link.soft)
+    np.testing.assert_array_equal(
+        propagate(link.root, link.soft, estimates, useless, 1.0, 0.0, 1.0), link.soft
+    )
 
 
 def test_estimates_far_from_every_symbol_get_larger_variances():
@@ -188,6 +193,6 @@ def test_estimates_far_from_every_symbol_get_larger_variances():
     values[200:232] *= 1.8
     estimates = Estimates(values.astype("F"), np.full(400, 0.01, "f"))
     posterior = points.prior(np.zeros(800)).posterior(*estimates)
-    variances = inflate_variances(estimates, posterior, is_real=False).variances
+    variances = inflate_variances(estimates, posterior, real=False).variances
     assert (variances[200:232] > 0.3).all()
     assert (np.delete(variances, np.s_[184:248]) < 0.011).all()

@@ -16,7 +16,7 @@ from ...modulation import SoftSymbols
 from ...support.arrays import Array
 from ...waveforms.placement import extract, select, spread
 from .neighbours import CONTEXT, EXACT_NEIGHBOURS
-from .wiener import Design, Estimates, Filtered, WienerFilter, local_means, localize
+from .wiener import Design, Estimates, Filtered, WienerFilter, filtered_by, local_means, localized
 
 _BATCH = 64  # symbols solved side by side, as vector code
 
@@ -29,14 +29,18 @@ class Contexts(NamedTuple):
     filtered: Filtered
 
 
+@kernel
 def contexts_of(root: WienerFilter, feedback: SoftSymbols) -> Contexts:
-    return Contexts(root.design, feedback, root.apply(feedback))
+    return Contexts(root.design, feedback, filtered_by(root, feedback))
 
 
 @kernel
 def root_variances(filtered: Filtered) -> Array:
     """Of the root's error in each stretch, on average: 1 / B[t, t] - v (Tüchler et al., 2002)."""
-    return np.maximum(ONE / filtered.gains - filtered.assumed, single(1e-6))
+    variances = np.empty_like(filtered.gains)
+    for stretch, gain in enumerate(filtered.gains):
+        variances[stretch] = max(ONE / gain - filtered.assumed[stretch], single(1e-6))
+    return variances
 
 
 @kernel
@@ -44,13 +48,16 @@ def root_estimates(contexts: Contexts) -> Estimates:
     """x̄ + u / B[t, t], from the root alone, with error variances that follow the contexts."""
     design, feedback, filtered = contexts
     corrections = extract(design.placement, filtered.output)
-    variances = _residual_isi(contexts, _deviations(contexts))
-    for stretch, mean_variance in enumerate(root_variances(filtered)):
+    priors = spread(design.placement, feedback.variances, filtered.output.shape[1])
+    variances, near = _residual_isi(contexts, priors), filtered.neighbours
+    for stretch, rest in enumerate(root_variances(filtered)):
         scale = ONE / filtered.gains[stretch]
+        for index in range(1, CONTEXT):
+            rest -= near.isi_gains[stretch, index - 1] * near.assumed[stretch, index]
         for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
             corrections[index] = scaled(corrections[index], scale)
-            variances[index] += mean_variance
-    return localize(design, feedback.means, corrections, variances)
+            variances[index] += rest
+    return localized(design, feedback.means, corrections, variances)
 
 
 @kernel
@@ -60,7 +67,7 @@ def exact_estimates(contexts: Contexts) -> Estimates:
     priors = spread(design.placement, feedback.variances, filtered.output.shape[1])
     corrections, variances = _eliminate(design, filtered, priors)
     corrections = extract(design.placement, corrections)
-    return localize(design, feedback.means, corrections, select(design.placement, variances))
+    return localized(design, feedback.means, corrections, select(design.placement, variances))
 
 
 @kernel
@@ -69,8 +76,8 @@ def possible_gain(contexts: Contexts) -> float:
 
     To second order, each neighbour adds its ISI gain times the square of its deviation.
     """
-    bounds, deviations = contexts.design.bounds, _deviations(contexts)
-    squares = local_means(_residual_isi(contexts, deviations * deviations), contexts.design)
+    bounds = contexts.design.bounds
+    squares = local_means(_residual_isi(contexts, _squared_deviations(contexts)), contexts.design)
     gain = 0.0
     for stretch, variance in enumerate(root_variances(contexts.filtered)):
         members = bounds[stretch + 1] - bounds[stretch]
@@ -79,7 +86,7 @@ def possible_gain(contexts: Contexts) -> float:
 
 
 @kernel
-def _deviations(contexts: Contexts) -> Array:
+def _squared_deviations(contexts: Contexts) -> Array:
     """Of each symbol's variance from the one that the root assumed, over the frame."""
     design, feedback, filtered = contexts
     deviations = spread(design.placement, feedback.variances, filtered.output.shape[1])
@@ -87,7 +94,7 @@ def _deviations(contexts: Contexts) -> Array:
         stream, time = divmod(stretch, len(filtered.assumed) // len(deviations))
         own = deviations[stream, time * design.stretch : (time + 1) * design.stretch]
         for index in range(len(own)):
-            own[index] -= assumed
+            own[index] = (own[index] - assumed) * (own[index] - assumed)
     return deviations
 
 
@@ -117,7 +124,9 @@ def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array
     u - g B[:, p] u[p] and its covariance to B - g B[:, p] B[p, :], where g = δ / (1 + δ B[p, p]).
     """
     output, near, runs = filtered.output, filtered.neighbours, design.placement.runs
-    size, reach = EXACT_NEIGHBOURS + 1, np.abs(near.lags).max()
+    size, reach = EXACT_NEIGHBOURS + 1, 0
+    for lag in near.lags.flat:
+        reach = max(reach, abs(lag))
     outputs, prior_variances = _padded(output, reach), _padded(priors, reach)
     corrections, variances = np.zeros_like(output), np.zeros_like(priors)
     gram = np.empty((size, size, _BATCH), output.dtype)

@@ -6,22 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ...modulation import Prior, SoftSymbols
 from ...support import checks
 from ...support.arrays import Llrs, Samples
 from ...waveforms import Layout
 from ..interface import Diagnostics, Equalizer, FrameEqualizer
 from ..tree import MAX_DEPTH, UPDATES, ContextTree
 from .confidence import confidence
-from .contexts import Contexts, contexts_of, exact_estimates, possible_gain, root_estimates
-from .expectation_propagation import DAMPING, inflate_variances, propagate
+from .contexts import Contexts
+from .passes import Plan, beliefs_of, carried_over, iterate, refine
 from .refitting import ChannelRefitter
 from .wiener import Estimates
 from .wiener_tree import new_tree, tree_estimates
 
 MAX_EP_PASSES = 16
 
-_CARRIED_DAMPING = 0.5  # of the last iteration's message: a head start, against its staleness
 _DIAGONAL_SHARE = 0.6  # where the exact filters cover all the ISI; more is sharper, but unstable
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
@@ -75,7 +73,9 @@ class _CtwFrame(FrameEqualizer):
         self._channel = ChannelRefitter(
             samples, layout, length, settings.reestimate, settings.shrink, settings.track
         )
-        self._is_binary = layout.constellation.bits_per_symbol <= 2
+        points = layout.constellation
+        self._is_binary = points.bits_per_symbol <= 2
+        self._toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2  # a variance
         usual_passes = 1 if self._is_binary else 2
         self._passes = usual_passes if settings.ep_passes is None else settings.ep_passes
         self._first: Estimates | None = None
@@ -84,27 +84,34 @@ class _CtwFrame(FrameEqualizer):
         self._level_weights[0] = 1
 
     def equalize(self, priors: Llrs) -> Llrs:
-        prior = self._layout.constellation.prior(priors)
-        feedback = decoded = prior.moments()
-        passes = self._passes
+        prior, passes = self._layout.constellation.prior(priors), self._passes
         if self._latest is None:
+            feedback = decoded = prior.moments()
+            variance = decoded.mean_variance
             # BPSK and QPSK gain far more from the decoder's first run than from passes before it.
             passes = 0 if self._is_binary else passes
         else:
-            posterior = prior.posterior(*self._latest)
-            is_promising = self._share_in_doubt(posterior) < _SOME_IN_DOUBT
-            if not self._channel.update(decoded, posterior, self._latest, is_promising):
+            beliefs = beliefs_of(prior, self._latest)
+            is_promising = beliefs.posterior_variance < _SOME_IN_DOUBT * self._toss
+            if not self._channel.update(beliefs, self._latest, is_promising):
                 self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
-            if passes:
-                feedback = propagate(
-                    self._channel.root, feedback, self._latest, posterior, _CARRIED_DAMPING
-                )
+            decoded, variance = beliefs.decoded, beliefs.decoded_variance
+            feedback = (
+                carried_over(self._channel.root, beliefs, self._latest) if passes else decoded
+            )
 
-        estimates, posterior = self._estimate(prior, decoded, feedback, passes)
-        self._latest = inflate_variances(estimates, posterior, self._layout.is_real)
+        root, conclusive = self._channel.root, _FEW_IN_DOUBT * self._toss
+        plan = Plan(passes, _DIAGONAL_SHARE, conclusive, self._worth_a_tree(variance))
+        self._latest, extrinsic, filtered = iterate(root, prior, feedback, plan)
+        if filtered is not None:
+            contexts = Contexts(root.design, feedback, filtered)
+            mixed, self._level_weights = tree_estimates(self._tree, contexts, decoded.means)
+            self._latest, extrinsic = refine(
+                root, prior, contexts, mixed, prior.posterior(*mixed), plan
+            )
         self._first = self._first or self._latest
-        return prior.extrinsic(*self._latest)
+        return extrinsic
 
     def diagnostics(self) -> Diagnostics:
         assert self._first is not None and self._latest is not None
@@ -118,51 +125,17 @@ class _CtwFrame(FrameEqualizer):
     def echo_delays(self, reach: int) -> range:
         return self._channel.tracker.echo_delays(reach)
 
-    def _estimate(
-        self, prior: Prior, decoded: SoftSymbols, feedback: SoftSymbols, passes: int
-    ) -> tuple[Estimates, SoftSymbols]:
-        """One pass of the tree, then the EP passes, each only if it has something to gain."""
-        root = self._channel.root
-        contexts = contexts_of(root, feedback)
-        estimates = root_estimates(contexts)
-        posterior = prior.posterior(*estimates)
-        if self._needs_tree(contexts, decoded, posterior):
-            estimates, self._level_weights = tree_estimates(
-                self._tree, self._layout, contexts, decoded.means
-            )
-            posterior = prior.posterior(*estimates)
-
-        for _ in range(passes):
-            if self._is_done(feedback, posterior):
-                break
-            diagonal_share = _DIAGONAL_SHARE * contexts.filtered.neighbours.coverage
-            feedback = propagate(root, feedback, estimates, posterior, DAMPING, diagonal_share)
-            # These variances are too uneven for a few regions to stand for them.
-            estimates = exact_estimates(contexts_of(root, feedback))
-            posterior = prior.posterior(*estimates)
-        return estimates, posterior
-
     @cached_property
     def _tree(self) -> ContextTree:
         settings = self._settings
         return new_tree(settings.depth, self._layout.is_real, settings.update, settings.step)
 
-    def _needs_tree(self, contexts: Contexts, decoded: SoftSymbols, posterior: SoftSymbols) -> bool:
+    def _worth_a_tree(self, variance: float) -> float:
+        """For soft symbols of this mean variance; 0 is always, and 1 never."""
         if self._settings.step:
-            return decoded.mean_variance < _VAGUE_TARGETS
+            return 0.0 if variance < _VAGUE_TARGETS else 1.0
         # With no priors and no probes, all the contexts are alike.
-        is_uniform = self._latest is None and len(contexts.design.placement.runs) == 1
-        if self._settings.depth == 0 or (is_uniform and decoded.mean_variance > _NOTHING_KNOWN):
-            return False
-        if self._is_done(contexts.feedback, posterior):
-            return False
-        return possible_gain(contexts) > (_WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE)
-
-    def _is_done(self, feedback: SoftSymbols, posterior: SoftSymbols) -> bool:
-        is_conclusive = self._share_in_doubt(posterior) < _FEW_IN_DOUBT
-        return is_conclusive or self._channel.root.is_negligible(feedback)
-
-    def _share_in_doubt(self, posterior: SoftSymbols) -> float:
-        points = self._layout.constellation
-        variance_of_a_toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2
-        return posterior.mean_variance / variance_of_a_toss
+        is_uniform = self._latest is None and len(self._layout.placement.runs) == 1
+        if self._settings.depth == 0 or (is_uniform and variance > _NOTHING_KNOWN):
+            return 1.0
+        return _WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE

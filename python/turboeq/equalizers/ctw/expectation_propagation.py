@@ -6,7 +6,7 @@ from ...estimation.noise import local_excess
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single, squared
 from ...modulation import SoftSymbols
-from .wiener import Design, Estimates, WienerFilter, local_means
+from .wiener import Estimates, WienerFilter, is_real, local_means
 
 DAMPING = 0.7
 """How far a pass moves the feedback. All the way, it would grow too sure of itself."""
@@ -17,14 +17,15 @@ _WINDOW = 16  # symbols; a shorter one finds briefer faults, but needs a higher 
 _REAL_THRESHOLD, _COMPLEX_THRESHOLD = 2.9, 2.2
 
 
+@kernel
 def propagate(
     root: WienerFilter,
     feedback: SoftSymbols,
     estimates: Estimates,
     posterior: SoftSymbols,
     damping: float,
-    diagonal_share: float = 0.0,
-    limit: float = 1.0,
+    diagonal_share: float,
+    limit: float,
 ) -> SoftSymbols:
     """Move the feedback the share `damping` of the way to EP's message (Minka, 2001).
 
@@ -35,24 +36,10 @@ def propagate(
     `diagonal_share` goes from the one (0) to the other (1). Where the mean p gives no variance
     between 0 and `limit`, the feedback stays as it is.
     """
-    frame = root.design, root.layout.is_real
-    return _propagate(feedback, estimates, posterior, *frame, damping, diagonal_share, limit)
-
-
-@kernel
-def _propagate(
-    feedback: SoftSymbols,
-    estimates: Estimates,
-    posterior: SoftSymbols,
-    design: Design,
-    is_real: bool,
-    damping: float,
-    diagonal_share: float,
-    limit: float,
-) -> SoftSymbols:
+    design = root.design
     means, variances = np.empty_like(feedback.means), np.empty_like(feedback.variances)
     spreads, bounds = local_means(posterior.variances, design), design.bounds
-    parts, own = single(2 if is_real else 1), single(diagonal_share)
+    parts, own = single(1 + is_real(root)), single(diagonal_share)
     for stretch in range(len(spreads)):
         spread = spreads[stretch]
         for index in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
@@ -70,14 +57,14 @@ def _propagate(
 
 
 @kernel
-def inflate_variances(estimates: Estimates, posterior: SoftSymbols, is_real: bool) -> Estimates:
+def inflate_variances(estimates: Estimates, posterior: SoftSymbols, real: bool) -> Estimates:
     """Raise the variance wherever the estimates lie too far from every likely symbol."""
     ratios = np.empty_like(estimates.variances)
-    parts = single(2 if is_real else 1)
+    parts = single(2 if real else 1)
     for index in range(len(ratios)):
         miss = squared(estimates.values[index] - posterior.means[index])
         ratios[index] = parts * (miss + posterior.variances[index]) / estimates.variances[index]
-    excess = local_excess(ratios, _WINDOW, _REAL_THRESHOLD if is_real else _COMPLEX_THRESHOLD)
+    excess = local_excess(ratios, _WINDOW, _REAL_THRESHOLD if real else _COMPLEX_THRESHOLD)
     for index in range(len(excess)):
         excess[index] *= estimates.variances[index]
     return Estimates(estimates.values, excess)

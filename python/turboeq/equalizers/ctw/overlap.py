@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels.fourier import power_of_two, taper_for, transform, transform_back, twiddles_for
 from ...kernels.jit import kernel
-from ...kernels.scalars import scaled
+from ...kernels.scalars import real_part
 from ...support.arrays import Array
 
 
@@ -35,12 +35,11 @@ def blocks_for(length: int, stretch: int, least_guard: int) -> Blocks:
 
 
 @kernel
-def filter_complex(blocks: Blocks, signals: Array, responses: Array) -> Array:
+def filter_complex(blocks: Blocks, signals: Array, responses: Array, result: Array) -> None:
     """Apply one response to all the blocks, or one each."""
     (stretch, guard, taper, twiddles), (streams, length) = blocks, signals.shape
     inputs = np.empty((streams, len(taper)), np.complex64)
     outputs = np.empty_like(inputs)
-    result = np.empty_like(signals)
     for number in range(-(-length // stretch)):
         start = number * stretch
         for stream in range(streams):
@@ -50,11 +49,10 @@ def filter_complex(blocks: Blocks, signals: Array, responses: Array) -> Array:
             source, target = outputs[stream, guard:], result[stream, start : start + stretch]
             for index in range(len(target)):
                 target[index] = source[index]
-    return result
 
 
 @kernel
-def filter_real(blocks: Blocks, signals: Array, responses: Array) -> Array:
+def filter_real(blocks: Blocks, signals: Array, responses: Array, result: Array) -> None:
     """As `filter_complex`, for the real part alone and filters that are real in time.
 
     Two blocks with one response go through together, as a real and an imaginary part.
@@ -62,23 +60,39 @@ def filter_real(blocks: Blocks, signals: Array, responses: Array) -> Array:
     (stretch, guard, taper, twiddles), (streams, length) = blocks, signals.shape
     inputs = np.empty((streams, len(taper)), np.complex64)
     outputs = np.empty_like(inputs)
-    result, later = np.empty(signals.shape, np.float32), np.empty(len(taper), np.complex64)
+    reals = narrowed(signals, result[0])
+    early, later = np.empty_like(taper), np.empty_like(taper)
     for number in range(0, -(-length // stretch), 2 if len(responses) == 1 else 1):
         start = number * stretch
         for stream in range(streams):
-            block = inputs[stream]
-            _take(block, signals[stream], start - guard, taper)
-            _take(later, signals[stream], start + stretch - guard, taper)
-            for index in range(len(block)):
-                block[index] = complex(block[index].real, later[index].real)
+            _take(early, reals[stream], start - guard, taper)
+            _take(later, reals[stream], start + stretch - guard, taper)
+            for index in range(len(taper)):
+                inputs[stream, index] = complex(early[index], later[index])
         _filter(inputs, responses[min(number, len(responses) - 1)], twiddles, outputs)
         for stream in range(streams):
-            source, target = outputs[stream, guard:], result[stream, start : start + 2 * stretch]
-            for index in range(min(stretch, len(target))):
-                target[index] = source[index].real
-            for index in range(len(target) - stretch):
-                target[np.uintp(stretch + index)] = source[index].imag
-    return result
+            source, first, second = (
+                outputs[stream, guard:],
+                result[stream, start:],
+                result[stream, start + stretch :],
+            )
+            for index in range(stretch):
+                early[index], later[index] = source[index].real, source[index].imag
+            for index in range(min(stretch, len(first))):
+                first[index] = early[index]
+            for index in range(min(stretch, len(second))):
+                second[index] = later[index]
+
+
+@kernel
+def narrowed(values: Array, like: Array) -> Array:
+    """Complex values, or their real parts if `like` is real."""
+    if like.itemsize == values.itemsize:
+        return values.view(like.dtype)
+    source, result = values.ravel(), np.empty(values.size, like.dtype)
+    for index in range(len(result)):
+        result[index] = real_part(source[index])
+    return result.reshape(values.shape)
 
 
 @kernel
@@ -88,8 +102,9 @@ def _take(block: Array, signal: Array, start: int, taper: Array) -> None:
     end = max(min(len(signal) - start, len(block)), first)
     for index in range(first):
         block[index] = 0
-    for index in range(np.uintp(first), np.uintp(end)):
-        block[index] = scaled(signal[np.uintp(start + np.intp(index))], taper[index])
+    source, target, weights = signal[start + first :], block[first:end], taper[first:]
+    for index in range(len(target)):
+        target[index] = source[index] * weights[index]
     for index in range(np.uintp(end), np.uintp(len(block))):
         block[index] = 0
 

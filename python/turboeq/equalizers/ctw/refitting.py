@@ -1,5 +1,6 @@
 """When `ctw` refits its channel estimate, and to which soft symbols."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,18 @@ import numpy as np
 from ...estimation import ChannelTracker, Outcome
 from ...kernels.scalars import single
 from ...modulation import Prior, SoftSymbols
+from ...modulation.soft import mean_of
 from ...support.arrays import Samples
 from ...waveforms import Layout
 from .contexts import contexts_of, root_estimates
 from .expectation_propagation import DAMPING, inflate_variances, propagate
-from .wiener import Estimates, WienerFilter
+from .passes import Beliefs
+from .wiener import Estimates, is_negligible, wiener_filter
 
 # The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
 # that it needs more than two iterations.
 _EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
+_NEWS = 0.5  # a good estimate is judged again once the variance has fallen by this factor
 _SHORTEST_STEP = 32  # symbols; each step costs a whole refit
 
 
@@ -46,7 +50,7 @@ class ChannelRefitter:
     ) -> None:
         self._layout, self._reestimate = layout, reestimate
         self._tracker_arguments = samples, layout, channel_length, shrink, track
-        self._tolerance = _EASY_TOLERANCE
+        self._tolerance, self._seen_variance = _EASY_TOLERANCE, math.inf
         lacks_probes = layout.known_until < layout.frame_symbols / 2
         self._schedules = list(_SCHEDULES) if track and reestimate and lacks_probes else []
         self._start(assume_fading=False)
@@ -55,26 +59,28 @@ class ChannelRefitter:
             if self.tracker.has_lost_sight:
                 self._track_again()
 
-    def update(
-        self, decoded: SoftSymbols, posterior: SoftSymbols, latest: Estimates, is_promising: bool
-    ) -> bool:
+    def update(self, beliefs: Beliefs, latest: Estimates, is_promising: bool) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
 
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
         """
         tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
-        is_easy = is_promising and not self.tracker.may_find_faults
+        decoded, posterior, variance, doubt_left = beliefs
+        is_quiet = is_promising or variance > _NEWS * self._seen_variance
+        is_easy = is_quiet and not self.tracker.may_find_faults
         if not self._reestimate or (is_easy and self.tracker.is_within(tolerance)):
             return True
-        symbols = posterior if self.root.is_negligible(posterior) else decoded
+        self._seen_variance = variance
+        symbols = posterior if is_negligible(self.root.snr, doubt_left) else decoded
         if symbols is decoded and self.tracker.is_excising:
             # What a notch took must be filled in, and the constellation helps with that.
-            symbols = propagate(self.root, decoded, latest, posterior, DAMPING)
-        error = SoftSymbols(*latest).mean_variance
-        # Distortion is built from the symbols, so a posterior would confirm its own mistakes.
-        doubt = single(decoded.mean_variance / (decoded.mean_variance + error))
-        guesses = decoded.means + doubt * (posterior.means - decoded.means)
+            symbols = propagate(self.root, decoded, latest, posterior, DAMPING, 0.0, 1.0)
+        guesses = None
+        if self.tracker.may_find_faults:
+            # Distortion is built from the symbols, so a posterior would confirm its own mistakes.
+            doubt = single(variance / (variance + mean_of(latest.variances)))
+            guesses = decoded.means + doubt * (posterior.means - decoded.means)
         outcome = self.tracker.update(symbols, tolerance, guesses)
         if outcome == Outcome.LOST and self._schedules:
             self._track_again()
@@ -88,7 +94,7 @@ class ChannelRefitter:
         self._design()
 
     def _design(self, variance: float = 1.0) -> None:
-        self.root = WienerFilter(self.tracker.estimate, self._layout, variance)
+        self.root = wiener_filter(self.tracker.estimate, self._layout, variance)
 
     def _track_again(self) -> None:
         schedule = self._schedules.pop(0)
@@ -104,11 +110,11 @@ class ChannelRefitter:
             coherence = self.root.channel.coherence
             step = min(schedule.step_of_coherence * coherence, schedule.step_of_seen * horizon)
             horizon += max(int(step), _SHORTEST_STEP)
-            feedback = propagate(self.root, unknown, *self._decide(unknown, prior), DAMPING)
-            decided = self._decide(feedback, prior)
-            decisions = propagate(
-                self.root, unknown, *decided, 1.0, limit=schedule.useless_variance
+            feedback = propagate(
+                self.root, unknown, *self._decide(unknown, prior), DAMPING, 0.0, 1.0
             )
+            decided = self._decide(feedback, prior)
+            decisions = propagate(self.root, unknown, *decided, 1.0, 0.0, schedule.useless_variance)
             if not decisions.means.any():
                 return
             self.tracker.follow(decisions, horizon)

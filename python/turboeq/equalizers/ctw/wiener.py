@@ -10,23 +10,30 @@ are numbered like the data symbols, on from one stream to the next.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimation import ChannelEstimate
-from ...estimation.estimate import BranchEstimate
+from ...estimation.estimate import (
+    BranchEstimate,
+    branch_of,
+    delay_range,
+    matched_residual,
+    symbol_snrs,
+)
 from ...estimation.taps import SEGMENT, whole_segments
 from ...kernels.fourier import power_of_two
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.scalars import HALF, ONE, ZERO, scaled, single, squared
+from ...kernels.simd import LANES, load, store
 from ...modulation import SoftSymbols
+from ...modulation.soft import mean_of
 from ...support.arrays import Array, Symbols
 from ...waveforms import Layout
 from ...waveforms.placement import Placement, assemble, select
 from .neighbours import Neighbours, strongest_neighbours
-from .overlap import Blocks, blocks_for, filter_complex, filter_real
+from .overlap import Blocks, blocks_for, filter_complex, filter_real, narrowed
 from .spectra import add_gram, wiener_spectra
 
 _STRETCHES_A_COHERENCE = 6  # more follow the taps closer, and each costs a filter design
@@ -54,57 +61,70 @@ class Filtered(NamedTuple):
 
 
 class Design(NamedTuple):
-    """What the filter keeps from one pass to the next."""
+    """Where the data symbols lie, and how each differs from its stretch, by fades and clicks.
+
+    A filter's gain for a symbol follows that symbol's own SNR. So does the noise that it lets
+    through; what it leaves of the other symbols does not.
+    """
 
     placement: Placement
     stretch: int  # in symbols
     bounds: Array  # the data symbols bounds[s] to bounds[s + 1] lie in stretch s
     mean_snrs: Array  # the diagonal of G, for each stretch
-    symbol_snrs: Array  # and for each symbol of the frame, before `parts`
-    noise_factors: Array  # for each symbol of the frame: its noise, over what that SNR implies
-    parts: float  # 2 if only the real part counts, else 1
+    weakness: Array  # that over each data symbol's own
+    noise_factors: Array  # each one's noise, over what its SNR implies; twice that if it is real
 
 
-class WienerFilter:
+class WienerFilter(NamedTuple):
+    """What the filter keeps from one pass to the next."""
+
+    channel: ChannelEstimate  # with its precisions evened
+    design: Design
+    blocks: Blocks
+    grams: Array  # G, for each stretch of time
+    snr: float  # summed over the streams
+    like: Array  # empty, of the type of its output: real for real symbols
+
+
+def wiener_filter(channel: ChannelEstimate, layout: Layout, variance: float = 0.0) -> WienerFilter:
     """The filter for one channel estimate, and soft symbols of about this mean `variance`."""
+    blocks, stretch = _plan(channel)
+    frame = layout.placement, layout.data_positions, 1 + layout.is_real
+    weights, grams, own, snr = _designed(channel, *frame, variance, stretch, blocks.twiddles)
+    design = Design(layout.placement, stretch, *own)
+    like = np.empty(0, np.float32 if layout.is_real else np.complex64)
+    return WienerFilter(channel._replace(precisions=weights), design, blocks, grams, snr, like)
 
-    def __init__(self, channel: ChannelEstimate, layout: Layout, variance: float = 0.0) -> None:
-        self._blocks, stretch = _plan(channel)
-        pairs = [_evened(branch, variance, stretch) for branch in channel.branches]
-        channel, noises = (replace(channel, branches=each) for each in zip(*pairs, strict=True))
-        self.channel, self.layout = channel, layout
-        streams, size = layout.streams, len(self._blocks.taper)
-        self._spectra = np.zeros((-(-channel.length // stretch), streams, streams, size), "F")
-        for branch in channel.branches:
-            add_gram(self._spectra, branch, stretch, self._blocks.twiddles, layout.is_real)
-        bounds, snrs = _stretches(self._spectra, stretch, layout.data_positions)
-        parts = 2.0 if layout.is_real else 1.0
-        gains = channel.symbol_snrs()
-        factors = noises.symbol_snrs() / (gains + _LEAST_SNR)
-        self.design = Design(layout.placement, stretch, bounds, snrs, gains, factors, parts)
-        self._snr = sum(snrs.tolist()) / len(self._spectra)
 
-    def is_negligible(self, symbols: SoftSymbols) -> bool:
-        """Whether what is unknown about these symbols interferes far less than the noise."""
-        return symbols.mean_variance * self._snr < _NEGLIGIBLE_INTERFERENCE
+@inline
+def is_real(root: WienerFilter) -> bool:
+    return root.like.itemsize == 4
 
-    def apply(self, feedback: SoftSymbols) -> Filtered:
-        """Filter what the soft data symbols leave of the samples."""
-        means = assemble(self.design.placement, feedback.means, self.channel.length)
-        residual = self.channel.matched_residual(means)
-        assumed, filters, gains, neighbours, among = _filters(
-            self.design, self._spectra, feedback.variances, self._blocks.twiddles
-        )
-        if self.layout.is_real:
-            output, among = filter_real(self._blocks, residual, filters), among.real.copy()
-        else:
-            output = filter_complex(self._blocks, residual, filters)
-        return Filtered(means, output, assumed, gains, neighbours, among)
+
+@inline
+def is_negligible(snr: float, variance: float) -> bool:
+    """Whether symbols of this variance interfere far less than the noise, at the root's SNR."""
+    return variance * snr < _NEGLIGIBLE_INTERFERENCE
+
+
+@kernel
+def filtered_by(root: WienerFilter, feedback: SoftSymbols) -> Filtered:
+    """Filter what the soft data symbols leave of the samples."""
+    means = assemble(root.design.placement, feedback.means, root.channel.samples.shape[1])
+    residual = matched_residual(root.channel, means)
+    assumed, filters, gains, responses = _filters(root, feedback.variances)
+    output = np.empty(residual.shape, root.like.dtype)
+    if is_real(root):
+        filter_real(root.blocks, residual, filters, output.view(np.float32))
+    else:
+        filter_complex(root.blocks, residual, filters, output.view(np.complex64))
+    neighbours, among = strongest_neighbours(responses, assumed)
+    return Filtered(means, output, assumed, gains, neighbours, narrowed(among, root.like))
 
 
 def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
     """The blocks to filter in, and the stretch over which one filter serves."""
-    length, span = channel.length, channel.span
+    length, (span, _) = channel.samples.shape[1], delay_range(channel)
     stretch = max(channel.coherence / _STRETCHES_A_COHERENCE, 2 * SEGMENT, span / 2)
     if stretch < length / 2:
         stretch = whole_segments(math.ceil(stretch))
@@ -118,43 +138,73 @@ def _plan(channel: ChannelEstimate) -> tuple[Blocks, int]:
 
 
 @kernel
-def _evened(
-    branch: BranchEstimate, variance: float, stretch: int
-) -> tuple[BranchEstimate, BranchEstimate]:
-    """The branch with weights w that a stationary filter can undo, and with their noise w² σ².
+def _designed(
+    channel: ChannelEstimate,
+    placement: Placement,
+    data_positions: Array,
+    parts: int,
+    variance: float,
+    stretch: int,
+    twiddles: Array,
+) -> tuple[Array, Array, tuple[Array, Array, Array, Array], float]:
+    """The evened precisions, G, the arrays of the `Design`, and the SNR."""
+    weights, noises = np.empty_like(channel.precisions), np.empty_like(channel.precisions)
+    times, streams = -(-weights.shape[1] // stretch), channel.streams
+    grams = np.zeros((times, streams, streams, twiddles.shape[1] // 2), np.complex64)
+    for number in range(len(weights)):
+        samples, taps, paths, precisions = branch_of(channel, number)
+        _even_out(taps, precisions, variance, stretch, weights[number], noises[number])
+        evened = BranchEstimate(samples, taps, paths, weights[number])
+        add_gram(grams, evened, stretch, twiddles, parts == 2)
+
+    bounds, snrs = _stretches(grams, stretch, data_positions)
+    weakness = select(placement, symbol_snrs(channel, weights))
+    factors, scale = select(placement, symbol_snrs(channel, noises)), single(parts)
+    for number, snr in enumerate(snrs):
+        for index in range(np.uintp(bounds[number]), np.uintp(bounds[number + 1])):
+            factors[index] = scale * max(factors[index] / (weakness[index] + _LEAST_SNR), HALF)
+            weakness[index] = min(snr / (scale * weakness[index] + _LEAST_SNR), single(1e4))
+    return weights, grams, (bounds, snrs, weakness, factors), mean_of(snrs) * streams
+
+
+@kernel
+def _even_out(
+    taps: Array, precisions: Array, variance: float, stretch: int, weights: Array, noises: Array
+) -> None:
+    """Fill in `weights` w that a stationary filter can undo, and their `noises` w² σ².
 
     Weights of 1 / σ²(t) modulate the unknown symbols too, which leaves ISI that no stationary
     filter removes: the cleaner the signal, the more. So a sample is weighted by all that disturbs
     it, w ∝ 1 / (σ²(t) + v |h|²). That becomes 1 / σ²(t) as the symbols become known. Slow
     changes stay as they are, since each `stretch` has its own filter.
     """
-    samples, taps, paths, precisions = branch
     unknown = ZERO
     for tap in taps.flat:
         unknown += squared(tap)
     unknown *= single(variance / len(taps))
-    weights, noises = np.empty_like(precisions), np.empty_like(precisions)
     count = -(-len(weights) // stretch)
     pooled, pooled_noise = np.zeros(count + 2), np.zeros(count + 2)
     for number in range(count):
         total = noise = single(1e-30)
-        for index in range(number * stretch, min((number + 1) * stretch, len(weights))):
-            noises[index] = ONE / (ONE + unknown * precisions[index])  # its share of what disturbs
-            weights[index] = precisions[index] * noises[index]
-            total, noise = total + weights[index], noise + weights[index] * noises[index]
+        for index in range(
+            np.uintp(number * stretch), np.uintp(min((number + 1) * stretch, len(weights)))
+        ):
+            share = ONE / (ONE + unknown * precisions[index])  # the noise's, of what disturbs
+            noises[index], weights[index] = share, precisions[index] * share
+            total, noise = total + weights[index], noise + weights[index] * share
         for near in range(number, number + 3):
             pooled[near], pooled_noise[near] = pooled[near] + total, pooled_noise[near] + noise
-    scales = pooled / pooled_noise  # at the middle of each stretch, and of one more at either end
-    for segment in range(len(weights) // SEGMENT):
-        at = (segment + 0.5) * SEGMENT / stretch + 0.5
-        scale = single(scales[int(at)] + at % 1 * (scales[int(at) + 1] - scales[int(at)]))
-        for index in range(np.uintp(segment * SEGMENT), np.uintp((segment + 1) * SEGMENT)):
-            weights[index] *= scale
-            noises[index] *= weights[index] * scale
-    return (
-        BranchEstimate(samples, taps, paths, weights),
-        BranchEstimate(samples, taps, paths, noises),
-    )
+    for near in range(count + 2):
+        pooled[near] /= pooled_noise[
+            near
+        ]  # at the middle of each stretch, and of one more each way
+    for start in range(0, len(weights), SEGMENT):
+        at = (start + SEGMENT / 2) / stretch + 0.5
+        scale = single(pooled[int(at)] + (at - int(at)) * (pooled[int(at) + 1] - pooled[int(at)]))
+        for first in range(start, start + SEGMENT, LANES):
+            own = load(weights, first) * scale
+            store(weights, first, own)
+            store(noises, first, load(noises, first) * own * scale)
 
 
 @kernel
@@ -185,7 +235,9 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
     bounds, snrs = np.zeros(streams * times + 1, np.intp), np.empty(streams * times, np.float32)
     for number in range(len(snrs)):
         (stream, time), total = divmod(number, times), ZERO
-        within = np.searchsorted(data_positions, (time + 1) * stretch)
+        within = bounds[time] if time < times - 1 else len(data_positions)
+        while within < len(data_positions) and data_positions[within] < (time + 1) * stretch:
+            within += 1
         bounds[number + 1] = stream * len(data_positions) + within
         for index in range(size):
             total += spectra[time, stream, stream, index].real
@@ -194,13 +246,12 @@ def _stretches(spectra: Array, stretch: int, data_positions: Array) -> tuple[Arr
 
 
 @kernel
-def _filters(
-    design: Design, spectra: Array, variances: Array, twiddles: Array
-) -> tuple[Array, Array, Array, Neighbours, Array]:
-    """For each stretch: V, the spectrum of (G V + I)⁻¹ and B's diagonal; the neighbours."""
-    assumed, (times, streams) = local_means(variances, design), spectra.shape[:2]
+def _filters(root: WienerFilter, variances: Array) -> tuple[Array, Array, Array, Array]:
+    """For each stretch: V, the spectrum of (G V + I)⁻¹, B's diagonal, and B by lags."""
+    design, grams, (times, streams) = root.design, root.grams, root.grams.shape[:2]
+    assumed = local_means(variances, design)
     floor = single(_FLOOR_WHEN_MOVING if times > 1 else _FLOOR_WHEN_STATIC)
-    filters, responses = np.empty_like(spectra), np.empty_like(spectra)
+    filters, responses = np.empty_like(grams), np.empty_like(grams)
     gains, own = np.empty_like(assumed), np.empty(streams, np.float32)
     for time in range(times):
         noise = ONE
@@ -208,29 +259,23 @@ def _filters(
             own[stream] = assumed[stream * times + time]
             noise += floor * own[stream] * design.mean_snrs[stream * times + time]
         results = filters[time], responses[time]
-        wiener_spectra(spectra[time], own, noise, single(design.parts), twiddles, results)
+        wiener_spectra(
+            grams[time], own, noise, single(1 + is_real(root)), root.blocks.twiddles, results
+        )
         for stream in range(streams):
             gains[stream * times + time] = responses[time, stream, stream, 0].real + _LEAST_SNR
-    neighbours, covariances = strongest_neighbours(responses, assumed)
-    return assumed, filters, gains, neighbours, covariances
+    return assumed, filters, gains, responses
 
 
 @kernel
-def localize(design: Design, means: Symbols, corrections: Symbols, variances: Array) -> Estimates:
-    """Add corrections to the soft data symbols, allowing for fades and clicks within a stretch.
-
-    A filter's gain for a symbol follows that symbol's own SNR. So does the noise that it lets
-    through; what it leaves of the other symbols does not.
-    """
-    values, localized = np.empty_like(means), np.empty_like(variances)
-    snrs, parts = select(design.placement, design.symbol_snrs), single(design.parts)
-    factors = select(design.placement, design.noise_factors)
+def localized(design: Design, means: Symbols, corrections: Symbols, variances: Array) -> Estimates:
+    """Add corrections to the soft data symbols, as each differs from its stretch; in place."""
     for stretch, mean_snr in enumerate(design.mean_snrs):
+        noise = ONE / mean_snr
         for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
-            weakness = min(mean_snr / (parts * snrs[index] + _LEAST_SNR), single(1e4))
-            values[index] = means[index] + scaled(corrections[index], weakness)
-            interference = max(variances[index] - ONE / mean_snr, ZERO)
-            swelling = max(weakness, ONE)
-            variance = weakness / mean_snr + interference * swelling * swelling
-            localized[index] = parts * variance * max(factors[index], HALF)
-    return Estimates(values, localized)
+            weakness = design.weakness[index]
+            corrections[index] = means[index] + scaled(corrections[index], weakness)
+            interference, swelling = max(variances[index] - noise, ZERO), max(weakness, ONE)
+            variance = weakness * noise + interference * swelling * swelling
+            variances[index] = variance * design.noise_factors[index]
+    return Estimates(corrections, variances)

@@ -8,12 +8,12 @@ from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, scaled, single, squared
 from ...kernels.simd import filled, load, total
 from ...support.arrays import Array, Symbols
-from ...waveforms import Layout
 from ...waveforms.placement import spread
 from ..tree import ContextTree, TreeOutput
 from .contexts import Contexts, root_variances
 from .neighbours import CONTEXT
-from .wiener import Estimates, localize
+from .overlap import narrowed
+from .wiener import Estimates, localized
 
 _SHARPNESS = 0.02  # over the error variance; low, because the targets are themselves noisy
 
@@ -41,16 +41,13 @@ def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree
     return ContextTree(depth, width, is_real, update, step, sharpness=0.0)
 
 
-def tree_estimates(
-    tree: ContextTree, layout: Layout, near: Contexts, prior: Symbols
-) -> tuple[Estimates, Array]:
+def tree_estimates(tree: ContextTree, near: Contexts, prior: Symbols) -> tuple[Estimates, Array]:
     """The mixture's estimates and the mean weight of each level.
 
     The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
     to the noise in the estimates and so favour no node.
     """
-    means = near.filtered.means
-    rows = _gather(near, means.real if layout.is_real else means, bool(tree.step))
+    rows = _gather(near, bool(tree.step))
     leaves = tree.regrow(rows.contexts)
     assert tree.centroids is not None
     nodes = _wiener_nodes(near, rows, tree.centroids)
@@ -61,10 +58,10 @@ def tree_estimates(
 
 
 @kernel
-def _gather(near: Contexts, means: Array, has_feedback: bool) -> _Rows:
+def _gather(near: Contexts, has_feedback: bool) -> _Rows:
     design, feedback, filtered = near
     output, count, neighbours = filtered.output, len(feedback.means), filtered.neighbours
-    streams, last = len(output), output.shape[1] - 1
+    streams, last, means = len(output), output.shape[1] - 1, narrowed(filtered.means, output[0])
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
     importance = np.zeros(CONTEXT, np.float32)
     for index in range(1, CONTEXT):
@@ -183,4 +180,4 @@ def _mixed(
     corrections = np.empty_like(means)
     for row in range(count):
         corrections[row] = values[row] * scrambler[row].conjugate() - means[row]
-    return localize(near.design, means, corrections, variances), level_weights
+    return localized(near.design, means, corrections, variances), level_weights

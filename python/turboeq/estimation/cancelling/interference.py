@@ -10,14 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...frontend.cleaning.excision import Expectation, Expected, excise, is_coloured
-from ...frontend.cleaning.spectrogram import OVERLAP, window_of
+from ...frontend.cleaning.excision import SCREEN, Expectation, Expected, excise, is_uneven
+from ...frontend.cleaning.spectrogram import OVERLAP, window_of, windowed_spectra
 from ...kernels.fourier import transform, twiddles_for
 from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, TWO, ZERO, single, squared
+from ...kernels.scalars import ONE, TWO, ZERO, scaled, single, squared
+from ...modulation.soft import mean_of
 from ...support.arrays import Array, power
 from ..branch import Branch
-from ..residual import Evidence, Signal, Taps
+from ..residual import Evidence, Residual, Signal, Taps
 from ..taps import SEGMENT
 
 INTERFERENCE = "interference"
@@ -36,15 +37,18 @@ def cancel_interference(branch: Branch, variance: float, until: int | None = Non
     position `until`, as far as the taps are known.
     """
     residual, before = branch.residual, branch.unwanted.get(INTERFERENCE)
+    noise = branch.noise + mean_of(branch.errors)
+    if before is None:
+        end = len(branch.received) if until is None else until
+        if not looks_coloured(branch.received, residual, branch.taps, noise, end, _screen()):
+            return False
     span = slice(*_heard(branch.received))
-    expect = _expectation(branch, span, variance)
+    expect = _expectation(branch, span, noise, variance)
 
     # Clicks and holes would spread over all frequencies. The last estimate stands in for them.
     rest = branch.unturned(without_clicks(residual.values, residual.clicks))[span]
     if before is not None:
         rest += before[span]
-    elif not is_coloured(rest[:until], expect):
-        return False
     found = excise(rest, expect)
     if found is None and before is None:
         return False
@@ -83,8 +87,7 @@ def noise_spectrum(branch: Branch) -> Array:
     return spectrum
 
 
-def _expectation(branch: Branch, span: slice, variance: float) -> Expectation:
-    noise = branch.noise + float(branch.errors.sum()) / len(branch.errors)
+def _expectation(branch: Branch, span: slice, noise: float, variance: float) -> Expectation:
     taps, unknown = branch.taps, branch.residual.unknown[span]
 
     def expect(size: int, middles: Array) -> Expected:
@@ -100,6 +103,32 @@ def _expectation(branch: Branch, span: slice, variance: float) -> Expectation:
 def _lag_window(size: int) -> Array:
     """How much of a correlation at each lag a window of this size sees."""
     return np.correlate(window_of(size), window_of(size), "full")[size - 1 :].copy()
+
+
+@cache
+def _screen() -> tuple[Array, Array, Array]:
+    return window_of(SCREEN), _lag_window(SCREEN), twiddles_for(SCREEN)
+
+
+@kernel
+def looks_coloured(
+    samples: Array,
+    residual: Residual,
+    taps: Taps,
+    noise: float,
+    until: int,
+    screen: tuple[Array, Array, Array],
+) -> bool:
+    """The quick test that spares clean signals, on the first `until` samples that were heard."""
+    (start, end), (window, lag_window, twiddles) = _heard(samples), screen
+    end = min(end, start + until)
+    rest = without_clicks(residual.values[start:end], residual.clicks[start:end])
+    spectra = windowed_spectra(rest, window, len(window), twiddles)
+    middles = np.empty(len(spectra), np.intp)
+    for number in range(len(middles)):
+        middles[number] = start + number * SCREEN + SCREEN // 2
+    responses = _responses(taps, middles, lag_window, twiddles)
+    return is_uneven(spectra, _expected(responses, residual.unknown, window, middles, noise)[0])
 
 
 @kernel
@@ -123,12 +152,12 @@ def _responses(taps: Taps, times: Array, lag_window: Array, twiddles: Array) -> 
         correlation, energy = np.zeros(size, np.complex64), single(1e-30)
         for later, delay in enumerate(delays):
             energy += squared(values[later])
-            for earlier in range(later):
+            for earlier in range(later - 1, -1, -1):
                 lag = delay - delays[earlier]
-                if lag < size and streams[earlier] == streams[later]:
-                    correlation[lag] += (
-                        values[later] * values[earlier].conjugate() * lag_window[lag]
-                    )
+                if lag >= size or streams[earlier] != streams[later]:
+                    break
+                product = values[later] * values[earlier].conjugate()
+                correlation[np.uintp(lag)] += scaled(product, lag_window[np.uintp(lag)])
         transform(correlation, twiddles)
         for index in range(size):
             response = ONE + TWO * correlation[index].real / energy
