@@ -44,9 +44,7 @@ def echo_delays(
     pulls, weights = np.zeros((len(branches), size), np.complex64), np.zeros(size, np.complex64)
     for row, branch in zip(pulls, branches, strict=True):
         _weigh(branch.residual.values[:count], branch.residual.weights, row, weights)
-    products, means, alike = _correlations(pulls, weights, symbols, count, twiddles_for(size))
-    looks = np.maximum(np.array(_WIDTHS) / max(_CAUTION * alike, 1), 1)
-    looks /= 1 if symbols.means[:, :count].imag.any() else 2  # both parts of real ones err alike
+    products, means, looks = _correlations(pulls, weights, symbols, count, twiddles_for(size))
     thresholds = special.gammainccinv(looks, _FALSE_ALARMS) / looks
     precision = sum(1 / branch.noise for branch in branches)
     return range(*_span(products, means, length, reach, precision, thresholds))
@@ -62,12 +60,14 @@ def _weigh(residual: Array, weights: Array, pulls: Array, total: Array) -> None:
 @kernel
 def _correlations(
     pulls: Array, weights: Array, symbols: Evidence, count: int, twiddles: Array
-) -> tuple[Array, Array, float]:
-    """The squared sums of all pairs, and their mean, by delay; and how many delays err alike."""
+) -> tuple[Array, Array, Array]:
+    """The pairs' squared sums and their mean, by delay; the independent looks in each width."""
     size = len(weights)
     spectra, energies = np.zeros((len(symbols.means), size), pulls.dtype), np.zeros_like(weights)
+    is_complex = False
     for stream in range(len(spectra)):
         for index in range(count):
+            is_complex |= symbols.means[stream, index].imag != 0
             spectra[stream, index] = symbols.means[stream, index]
             energies[index] += symbols.energies[stream, index]
         transform(spectra[stream], twiddles)
@@ -85,7 +85,10 @@ def _correlations(
     for index in range(size):
         level = np.float64(squared(pulls[0, index]))
         total, squares = total + level, squares + level * level
-    return products, _correlation(weights, energies, twiddles), size * squares / (2 * total**2)
+    looks, alike = np.empty(len(_WIDTHS)), max(_CAUTION * size * squares / (2 * total**2), 1)
+    for level, width in enumerate(_WIDTHS):
+        looks[level] = max(width / alike, 1) / (1 if is_complex else 2)  # as do a real one's parts
+    return products, _correlation(weights, energies, twiddles), looks
 
 
 @kernel

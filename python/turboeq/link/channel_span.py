@@ -45,7 +45,7 @@ class SpanningFrame(FrameEqualizer):
     ) -> None:
         reach = _reach(layout)
         self._equalizer, self._layout = equalizer, layout
-        self._branches = branches[:, : layout.frame_symbols + max(length, reach)].copy()
+        self._branches = branches
         self._reach, self._may_grow = reach, may_grow and reach > length
         self._passes, self._is_clear = 0, False
         self._usual_length, self._delays = length, range(length)

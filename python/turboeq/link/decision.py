@@ -32,35 +32,40 @@ class Decider:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._decoder = layout, layout.decoder.start()
-        self._previous = b""
+        self._signs = np.full(layout.information_bits, 2, np.uint8)  # neither, at first
 
     def decide(self, coded: Llrs) -> Decision:
         """From the LLRs of the frame's coded bits, in the encoder's order."""
         layout = self._layout
         decoded = layout.decode(coded, self._decoder)
-        bits = (decoded.information < 0).view(np.uint8)
+        bits, changes, errors = _judged(decoded.information, self._signs)
         payload, crc_ok = layout.check.verify(bits)
-        previous, self._previous = self._previous, (decoded.information < -_ERASED).tobytes()
-        return Decision(
-            bits=bits[: layout.payload_bits],
-            llrs=decoded.information[: layout.payload_bits],
-            extrinsic=decoded.extrinsic,
-            payload=payload,
-            crc_ok=crc_ok,
-            is_settled=self._is_settled(decoded.information, crc_ok, previous == self._previous),
-        )
+        size, is_settled = layout.payload_bits, self._is_settled(errors, crc_ok, changes == 0)
+        llrs = decoded.information[:size]
+        return Decision(bits[:size], llrs, decoded.extrinsic, payload, crc_ok, is_settled)
 
-    def _is_settled(self, information: Llrs, crc_ok: bool | None, is_repeat: bool) -> bool:
+    def _is_settled(self, errors: float, crc_ok: bool | None, is_repeat: bool) -> bool:
         """By the best witness that there is: the frame's check, the parity checks, or the LLRs.
 
         A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
         With no check of either kind, an iteration that changes no bit settles the frame.
         """
         if crc_ok is not None:
-            return crc_ok or expected_errors(information) < _NO_DOUBT
+            return crc_ok or errors < _NO_DOUBT
         if self._decoder.parity_ok is not None:
             return self._decoder.parity_ok
-        return is_repeat or expected_errors(information) < _NEGLIGIBLE_ERRORS
+        return is_repeat or errors < _NEGLIGIBLE_ERRORS
+
+
+@kernel
+def _judged(llrs: Llrs, signs: Bits) -> tuple[Bits, int, float]:
+    """The bits; how many differ from the `signs`, which are renewed; and the errors expected."""
+    bits, changes = np.empty(len(llrs), np.uint8), 0
+    for index in range(len(llrs)):
+        is_one = np.uint8(llrs[index] < -_ERASED)
+        changes += is_one != signs[index]
+        bits[index], signs[index] = llrs[index] < 0, is_one
+    return bits, changes, expected_errors(llrs)
 
 
 @kernel

@@ -23,6 +23,7 @@ MAX_EP_PASSES = 16
 _DIAGONAL_SHARE = 0.6  # where the exact filters cover all the ISI; more is sharper, but unstable
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
+_SLOW = 0.75  # a loop that cuts the variance to less gains nothing from the tree, or from a refit
 _VAGUE_TARGETS = 0.5  # a variance: nodes that adapted to such soft symbols would unlearn
 _NOTHING_KNOWN = 0.999  # a variance
 # Shares of the symbols: that the decoder will settle, and that it will after one more pass.
@@ -78,6 +79,7 @@ class _CtwFrame(FrameEqualizer):
         self._toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2  # a variance
         usual_passes = 1 if self._is_binary else 2
         self._passes = usual_passes if settings.ep_passes is None else settings.ep_passes
+        self._variance = 1.0  # of the decoder's latest soft symbols, on average
         self._first: Estimates | None = None
         self._latest: Estimates | None = None
         self._level_weights = np.zeros(settings.depth + 1, np.float32)
@@ -87,22 +89,23 @@ class _CtwFrame(FrameEqualizer):
         prior, passes = self._layout.constellation.prior(priors), self._passes
         if self._latest is None:
             feedback = decoded = prior.moments()
-            variance = decoded.mean_variance
+            self._variance, is_slow = decoded.mean_variance, True
             # BPSK and QPSK gain far more from the decoder's first run than from passes before it.
             passes = 0 if self._is_binary else passes
         else:
             beliefs = beliefs_of(prior, self._latest)
             is_promising = beliefs.posterior_variance < _SOME_IN_DOUBT * self._toss
-            if not self._channel.update(beliefs, self._latest, is_promising):
+            is_slow = beliefs.decoded_variance > _SLOW * self._variance
+            if not self._channel.update(beliefs, self._latest, is_promising, is_slow):
                 self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
-            decoded, variance = beliefs.decoded, beliefs.decoded_variance
+            decoded, self._variance = beliefs.decoded, beliefs.decoded_variance
             feedback = (
                 carried_over(self._channel.root, beliefs, self._latest) if passes else decoded
             )
 
         root, conclusive = self._channel.root, _FEW_IN_DOUBT * self._toss
-        plan = Plan(passes, _DIAGONAL_SHARE, conclusive, self._worth_a_tree(variance))
+        plan = Plan(passes, _DIAGONAL_SHARE, conclusive, self._worth_a_tree(is_slow))
         self._latest, extrinsic, filtered = iterate(root, prior, feedback, plan)
         if filtered is not None:
             contexts = Contexts(root.design, feedback, filtered)
@@ -130,12 +133,15 @@ class _CtwFrame(FrameEqualizer):
         settings = self._settings
         return new_tree(settings.depth, self._layout.is_real, settings.update, settings.step)
 
-    def _worth_a_tree(self, variance: float) -> float:
-        """For soft symbols of this mean variance; 0 is always, and 1 never."""
+    def _worth_a_tree(self, is_slow: bool) -> float:
+        """As in `Plan`: 0 is always, and 1 never."""
+        variance = self._variance
         if self._settings.step:
             return 0.0 if variance < _VAGUE_TARGETS else 1.0
         # With no priors and no probes, all the contexts are alike.
         is_uniform = self._latest is None and len(self._layout.placement.runs) == 1
         if self._settings.depth == 0 or (is_uniform and variance > _NOTHING_KNOWN):
             return 1.0
-        return _WORTH_BEFORE_EP if self._passes else _WORTH_A_TREE
+        if self._passes:
+            return _WORTH_BEFORE_EP if is_slow else 1.0
+        return _WORTH_A_TREE

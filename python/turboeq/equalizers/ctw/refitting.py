@@ -1,6 +1,5 @@
 """When `ctw` refits its channel estimate, and to which soft symbols."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,9 @@ from .expectation_propagation import DAMPING, inflate_variances, propagate
 from .passes import Beliefs
 from .wiener import Estimates, is_negligible, wiener_filter
 
-# The estimate's error, over the noise, that is left alone: at first, and once a frame has shown
-# that it needs more than two iterations.
-_EASY_TOLERANCE, _HARD_TOLERANCE = 0.02, 0.003
-_NEWS = 0.5  # a good estimate is judged again once the variance has fallen by this factor
+# The estimate's error, over the noise, that is left alone: at first, while the loop advances
+# briskly, and once it has slowed.
+_FIRST_TOLERANCE, _BRISK_TOLERANCE, _SLOW_TOLERANCE = 0.02, 0.01, 0.003
 _SHORTEST_STEP = 32  # symbols; each step costs a whole refit
 
 
@@ -50,7 +48,7 @@ class ChannelRefitter:
     ) -> None:
         self._layout, self._reestimate = layout, reestimate
         self._tracker_arguments = samples, layout, channel_length, shrink, track
-        self._tolerance, self._seen_variance = _EASY_TOLERANCE, math.inf
+        self._is_first = True
         lacks_probes = layout.known_until < layout.frame_symbols / 2
         self._schedules = list(_SCHEDULES) if track and reestimate and lacks_probes else []
         self._start(assume_fading=False)
@@ -59,19 +57,22 @@ class ChannelRefitter:
             if self.tracker.has_lost_sight:
                 self._track_again()
 
-    def update(self, beliefs: Beliefs, latest: Estimates, is_promising: bool) -> bool:
+    def update(
+        self, beliefs: Beliefs, latest: Estimates, is_promising: bool, is_slow: bool
+    ) -> bool:
         """Refit if that would help. False if the channel was lost, and the priors with it.
 
         A posterior in doubt leans toward the channel that it was computed with, and toward the
         noise. Until it is nearly sure, the decoder's own part of it is the safer guide.
         """
-        tolerance, self._tolerance = self._tolerance, _HARD_TOLERANCE
-        decoded, posterior, variance, doubt_left = beliefs
-        is_quiet = is_promising or variance > _NEWS * self._seen_variance
-        is_easy = is_quiet and not self.tracker.may_find_faults
+        is_first, self._is_first = self._is_first, False
+        later = _SLOW_TOLERANCE if is_slow else _BRISK_TOLERANCE
+        tolerance = _FIRST_TOLERANCE if is_first else later
+        goes_well = is_promising or not (is_first or is_slow)
+        is_easy = goes_well and not self.tracker.may_find_faults
         if not self._reestimate or (is_easy and self.tracker.is_within(tolerance)):
             return True
-        self._seen_variance = variance
+        decoded, posterior, variance, doubt_left = beliefs
         symbols = posterior if is_negligible(self.root.snr, doubt_left) else decoded
         if symbols is decoded and self.tracker.is_excising:
             # What a notch took must be filled in, and the constellation helps with that.
