@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import ZERO, scaled, squared
+from ..kernels.scalars import ONE, ZERO, log, scaled, single, squared
 from ..support.arrays import Array
 from .observation import Observation, hints_at_movement, pooled
 from .taps import Paths, paths_of
@@ -112,14 +112,11 @@ def _model(
     seen: Observation, speed: int, basis: Array, projections: Array, precisions: Array, shrink: bool
 ) -> FadingModel:
     """Give each tap its most likely power; without `shrink`, leave them all free."""
-    powers, gains = np.zeros(len(seen.by_delay), np.float32), np.zeros(len(seen.by_delay))
+    powers, gains = _likeliest_powers(projections, precisions, seen.by_delay)
     evidence, best, strongest = 0.0, -math.inf, ZERO
     for delay in range(len(powers)):
-        gains[delay] = -math.inf
-        if delay % seen.width < seen.channel_length:
-            powers[delay], gains[delay] = _likeliest_power(
-                projections[:, delay], precisions, seen.by_delay[delay]
-            )
+        if delay % seen.width >= seen.channel_length:
+            powers[delay], gains[delay] = 0, -math.inf
         evidence += max(gains[delay] - _WITNESS_COST, 0)
         best, strongest = max(best, gains[delay]), max(strongest, powers[delay])
 
@@ -149,28 +146,41 @@ def _model(
 
 
 @kernel
-def _likeliest_power(projections: Array, precisions: Array, scale: float) -> tuple[float, float]:
-    """One tap's power by MacKay's fixed point (1992), and the evidence for it against zero.
+def _likeliest_powers(projections: Array, precisions: Array, scales: Array) -> tuple[Array, Array]:
+    """Each tap's power by MacKay's fixed point (1992), and the evidence for it against zero.
 
     With the projections q, their precisions s and the posterior variances v = p / (1 + p s), the
     power becomes p = Σ v² |q|² / Σ v s. The evidence is Σ v |q|² - ln(1 + p s).
     """
-    excess = weight = 1e-30
-    for index in range(len(precisions)):
-        excess += squared(projections[index]) - scale * precisions[index]
-        weight += (scale * precisions[index]) ** 2
-    least = min(1e-3 / math.sqrt(weight), _MAX_POWER)
-    power = max(min(excess / weight, _MAX_POWER), least)
-    for _ in range(12 if len(precisions) > 1 else 0):
-        explained = freedom = 1e-30
-        for index in range(len(precisions)):
-            variance = power / (1 + power * scale * precisions[index])
-            explained += variance**2 * squared(projections[index])
-            freedom += variance * scale * precisions[index]
-        power = max(min(explained / freedom, _MAX_POWER), least)
+    (functions, taps), most = projections.shape, single(_MAX_POWER)
+    energies, powers = np.empty(projections.shape, np.float32), np.zeros(taps, np.float32)
+    total = squares = 1e-30
+    for function in range(functions):
+        total, squares = total + precisions[function], squares + precisions[function] ** 2
+        for tap in range(taps):
+            energies[function, tap] = squared(projections[function, tap])
+            powers[tap] += energies[function, tap]
+    least = np.empty_like(powers)
+    for tap in range(taps):
+        weight = scales[tap] ** 2 * squares + 1e-30
+        least[tap] = min(1e-3 / math.sqrt(weight), most)
+        powers[tap] = max(min((powers[tap] - scales[tap] * total) / weight, most), least[tap])
 
-    evidence = 0.0
-    for index in range(len(precisions)):
-        gain = 1 + power * scale * precisions[index]
-        evidence += power * squared(projections[index]) / gain - math.log(gain)
-    return power, evidence
+    for _ in range(12 if functions > 1 else 0):
+        explained, freedom = np.zeros(taps, np.float32), np.zeros(taps, np.float32)
+        for function in range(functions):
+            own = single(precisions[function])
+            for tap in range(taps):
+                variance = powers[tap] / (ONE + powers[tap] * scales[tap] * own)
+                explained[tap] += variance * (variance * energies[function, tap])
+                freedom[tap] += variance * scales[tap] * own
+        for tap in range(taps):
+            powers[tap] = max(min(explained[tap] / (freedom[tap] + single(1e-30)), most), least[tap])
+
+    evidence = np.zeros(taps, np.float32)
+    for function in range(functions):
+        own = single(precisions[function])
+        for tap in range(taps):
+            gain = ONE + powers[tap] * scales[tap] * own
+            evidence[tap] += powers[tap] * energies[function, tap] / gain - log(gain)
+    return powers, evidence
