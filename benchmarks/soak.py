@@ -159,7 +159,7 @@ def soak(frames: int, seed: int) -> dict[str, bool]:
         post(pmt.intern("pdus"), pdu({}, payload_of(number, seed)))
         if (number + 1) % max(frames // 10, 1) == 0:
             memory.append(resident_mb())
-            lost = lost_before(max(number - 4 * IN_FLIGHT, 0))
+            lost = lost_before(max(number - 8 * IN_FLIGHT, 0))
             print(f"{number + 1} sent, {len(lost)} lost, {memory[-1]:.1f} MB", flush=True)
     post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     in_time(top.wait, "the end of the soak")

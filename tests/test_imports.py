@@ -38,7 +38,9 @@ def forbidden_imports(source, package):
     own = package.split(".")[1]
     for name in imported_names(source, package):
         top, other, *_ = f"{name}.".split(".")
-        if top in ("gnuradio", "pmt") and (own not in MAY_IMPORT_GNU_RADIO or other == "turboeq"):
+        # What bench sends to another checkout's process can name the package only in full.
+        is_roundabout = other == "turboeq" and own != "bench"
+        if top in ("gnuradio", "pmt") and (own not in MAY_IMPORT_GNU_RADIO or is_roundabout):
             yield name
         is_ours = top == "turboeq" and other not in (own, "__version__")
         if is_ours and LEVEL.get(other, len(LAYERS)) >= LEVEL[own]:

@@ -39,7 +39,8 @@ def test_two_streams_through_two_channels(device, call, tmp_path):
     signal = "--symbol-rate 8k --carrier 9k" if "audio" in device else f"{RADIO} --gain 9"
     call(f"tx sent {signal} --streams 2 --output {device}")
     if device == "uhd":
-        assert ["gain", 9, 1] in radios.sent(tmp_path)["calls"]
+        sink = radios.sent(tmp_path)
+        assert sink["starts_together"] and ["gain", 9, 1] in sink["calls"]
     radios.propagate(tmp_path)
     call(f"rx {device} {signal} --use-channel 1-2 --output back")
     assert (tmp_path / "back").read_bytes() == PAYLOAD

@@ -136,21 +136,12 @@ class Sink(Device):
         assert abs(samples).max() < 1
         return spans
 
-    @property
-    def tags_start(self):
-        return any(key == "tx_sob" for _, key, _ in self.tags)
+    def starts_together(self):
+        """gr-uhd gives no time to a tagged burst, so each channel begins it as its samples come."""
+        return not self.length_tag and not any(key == "tx_sob" for _, key, _ in self.tags)
 
     def on_the_air(self):
-        """A Soapy driver sends at its rate, by whole buffers, and drops the rest when it closes.
-
-        gr-uhd gives no time to a tagged burst, so each channel would begin it as its samples came.
-        """
-        if (
-            "driver" not in self.settings
-            and self.samples.ndim > 1
-            and (self.length_tag or self.tags_start)
-        ):
-            return np.column_stack([np.roll(row, 500 * n) for n, row in enumerate(self.samples.T)])
+        """A Soapy driver sends at its rate, by whole buffers, and drops the rest when it closes."""
         if self.settings.get("driver") not in BUFFERS:
             return self.samples
         size, flushes = BUFFERS[self.settings["driver"]]
@@ -165,9 +156,8 @@ class Sink(Device):
                 bursts = self.bursts()
             except (AssertionError, ValueError):
                 bursts = "wrongly tagged"
-            Path("sink.json").write_text(
-                json.dumps({"bursts": bursts, **self.settings}, default=str)
-            )
+            seen = {"bursts": bursts, "starts_together": self.starts_together(), **self.settings}
+            Path("sink.json").write_text(json.dumps(seen, default=str))
         return True
 
 

@@ -32,7 +32,9 @@ def test_a_usrp_receiver_that_starts_late_and_overflows(run, tmp_path):
 
 def test_a_pair_of_usrps_with_two_channels(run, tmp_path):
     run("usrp_mimo_transmitter", tmp_path, "--frames", 3, "--freq", "2.4G")
-    calls = radios.sent(tmp_path)["calls"]
+    sink = radios.sent(tmp_path)
+    assert sink["starts_together"]
+    calls = sink["calls"]
     assert ["center_freq", 2.4e9, 1] in calls and ["time_unknown_pps", 0] in calls
     radios.propagate(tmp_path)
     assert ber_totals(run("usrp_mimo_receiver", tmp_path)) == (0, 3, 0)

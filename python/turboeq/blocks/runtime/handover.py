@@ -14,7 +14,7 @@ from ...link import Burst, Frame, Receiver
 from ...support.arrays import Samples
 from ...waveforms import Layout
 
-_KEPT = 12  # more than a flowgraph's buffers hold; each has up to 2 MB
+_KEPT = 12  # the equalizer takes them as they come; each has up to 2 MB
 
 _frames: deque[tuple[object, Frame]] = deque(maxlen=_KEPT)
 _lock = threading.Lock()
