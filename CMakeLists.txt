@@ -43,6 +43,13 @@ install(DIRECTORY python/turboeq DESTINATION "${python_dir}/gnuradio"
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/turboeq
         FILES_MATCHING PATTERN *.grc PATTERN hfdl.wav PATTERN sent.bin)
+
+set(TURBOEQ_COMPILE "--equalizer ctw" CACHE STRING
+    "The arguments of the `turboeq compile` that follows the install, or OFF")
+if(TURBOEQ_COMPILE AND NOT missing_packages)
+    configure_file(cmake/compile.cmake.in compile.cmake @ONLY)
+    install(SCRIPT "${PROJECT_BINARY_DIR}/compile.cmake")
+endif()
 install(CODE "message(STATUS \"Now run \${CMAKE_INSTALL_PREFIX}/bin/turboeq doctor\")")
 
 add_custom_target(uninstall

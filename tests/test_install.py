@@ -42,7 +42,7 @@ def borrow_kernels(package):
     """Saves a minute. A kernel is named by its sources, so only the same sources find it."""
     for kernel in PACKAGE.rglob("*.nb[ic]"):
         target = package / kernel.relative_to(PACKAGE)
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(kernel, target)
 
 
@@ -68,17 +68,28 @@ def check_installation(prefix, python, home, **variables):
     assert "turboeq.turbo_ctw_equalizer(" in (home / "simulated_channel.py").read_text()
 
 
-def configure(source, folder, python):
+def configure(source, folder, python, *more):
     settings = f"-DCMAKE_INSTALL_PREFIX={folder / 'prefix'}", f"-DPYTHON_EXECUTABLE={python}"
+    settings += more
     return call("cmake", "-S", source, "-B", "build", *settings, home=folder, CC="no", CXX="no")
 
 
 @needs_cmake
 def test_cmake_installs_and_uninstalls_with_no_compiler(source, tmp_path):
     prefix = tmp_path / "prefix"
-    assert "lacks" not in configure(source, tmp_path, sys.executable).stderr
+    assert (
+        "lacks" not in configure(source, tmp_path, sys.executable, "-DTURBOEQ_COMPILE=OFF").stderr
+    )
     call("make", "-C", "build", "install", home=tmp_path)
     (packages,) = prefix.glob("lib/*/*-packages")
+    assert not list(packages.rglob("*.nbi"))
+
+    borrow_kernels(packages / "gnuradio/turboeq")
+    shutil.rmtree(packages / "gnuradio/turboeq/channels/__pycache__")
+    configure(source, tmp_path, sys.executable, "-DTURBOEQ_COMPILE=--waveform hfdl --equalizer ctw")
+    call("make", "-C", "build", "install", home=tmp_path, NUMBA_CACHE_DIR=tmp_path / "roots")
+    made = {path.suffix for path in packages.glob("gnuradio/turboeq/channels/__pycache__/*")}
+    assert made == {".nbi", ".nbc", ".pyc"}
     check_installation(prefix, sys.executable, tmp_path, PYTHONPATH=packages)
     assert "pytest" in subprocess.check_output(["ctest", "-N"], cwd=tmp_path / "build", text=True)
 

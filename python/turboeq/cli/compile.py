@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import os
 import sys
 from typing import TYPE_CHECKING
 
@@ -25,6 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..blocks.runtime.warm_up import warm_up_receiver, warm_up_synchronizer
     from ..channels import parse_channel
     from ..equalizers import EQUALIZERS
+    from ..kernels.compiler import progress
     from ..kernels.compiler.cache import cache_folder
     from ..link import Receiver
     from ..support import checks
@@ -38,10 +38,10 @@ def run(arguments: argparse.Namespace) -> None:
             checks.choice("equalizer", equalizer, EQUALIZERS)
     if not cache_folder():
         raise OSError("no folder is writable to keep the kernels in; set NUMBA_CACHE_DIR")
-    os.environ["TURBOEQ_QUIET"] = "1"
+    progress.skip_notice()
 
-    for name in names:
-        print(f"Compiling for {name}", file=sys.stderr, flush=True)
+    for number, name in enumerate(names, 1):
+        print(f"Compiling for {name}, {number} of {len(names)}", file=sys.stderr, flush=True)
         for waveform in _variants(name):
             warm_up_synchronizer(waveform, None)
             for equalizer in equalizers:

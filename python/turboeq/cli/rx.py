@@ -79,6 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from ..blocks import recording_source
     from ..blocks.chain import run_chain
+    from ..blocks.runtime.warm_up import source_that_waits
     from ..frontend.survey import Survey
     from ..link.characters import Framing
     from ..recordings import RecordingError
@@ -107,7 +108,10 @@ def run(arguments: argparse.Namespace) -> None:
         passband = upright_passband(arguments, waveform, rate, is_complex)
         items = "complex" if recording or is_complex else "real"
         carrier = searched_carrier(arguments, waveform, passband, is_complex)
-        receiver = _receiver(arguments, waveform, passband, carrier, items, antennas, bool(device))
+        with source_that_waits(bool(recording and recording.length)):  # A pipe may be live.
+            receiver = _receiver(
+                arguments, waveform, passband, carrier, items, antennas, bool(device)
+            )
         if arguments.framing:
             Framing(arguments.framing)  # to refuse a wrong one before the output is made
     inverter = (

@@ -1,7 +1,9 @@
 """Running the kernels on made-up frames, so that no real sample waits for the compiler."""
 
 import copy
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache, lru_cache
 
@@ -32,9 +34,23 @@ _HARD_CHANNELS = (  # with the number of branches
 )
 _FAINT_NOISE = 0.01  # N0; more would hide the echo and the distortion
 
+_source_can_wait = ContextVar("source_can_wait", default=False)
+
+
+@contextmanager
+def source_that_waits(can_wait: bool = True) -> Iterator[None]:
+    """Blocks made inside skip the warm-up, so only the kernels that their signal needs compile."""
+    token = _source_can_wait.set(can_wait)
+    try:
+        yield
+    finally:
+        _source_can_wait.reset(token)
+
 
 def warm_up_receiver(receiver: Receiver) -> None:
     """Decode a steady frame, a fading one and some hard ones, which take different paths."""
+    if _source_can_wait.get():
+        return
     receiver, waveform = copy.copy(receiver), receiver.waveform
     receiver.early_stop, receiver.on_far_echoes = False, None
     sent, taps = np.atleast_2d(_test_frame(waveform)), NAMED_TAPS["proakis-c"]
@@ -58,6 +74,8 @@ def warm_up_receiver(receiver: Receiver) -> None:
 
 
 def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None:
+    if _source_can_wait.get():
+        return
     for member in members_of(waveform):
         rate = member.symbol_rate or 1.0
         rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)

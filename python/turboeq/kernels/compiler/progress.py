@@ -7,30 +7,30 @@ import time
 
 _SECONDS_A_LINE = 3
 
-_kernels = 0
-_began = _told = 0.0
+_kernels, _told_at = 0, 0.0
 
 
 def count_kernel(is_kept: bool) -> None:
     """Call it as each begins to compile."""
-    global _kernels, _began, _told
-    now = time.monotonic()
-    if not _kernels:
-        _began = _told = now
-        _say(
-            "compiling kernels for this machine, which can take half a minute.\n"
-            + (
-                "They are kept for later runs; `turboeq compile` does them all ahead."
-                if is_kept
-                else "No folder is writable to keep them in: see `turboeq doctor`."
-            )
-        )
-    elif now - _told > _SECONDS_A_LINE:
-        _told = now
-        _say(f"compiling kernel {_kernels + 1}, after {now - _began:.0f} s")
+    global _kernels
     _kernels += 1
+    if not _told_at:
+        advice = "They are kept for later runs; `turboeq compile` does them all ahead."
+        if not is_kept:
+            advice = "No folder is writable to keep them in: see `turboeq doctor`."
+        _say(f"compiling kernels for this machine, which can take a minute.\n{advice}")
+    elif time.monotonic() > _told_at + _SECONDS_A_LINE:
+        _say(f"compiling kernel {_kernels}")
+
+
+def skip_notice() -> None:
+    """For a command whose user expects the wait. The count still shows."""
+    global _told_at
+    _told_at = time.monotonic()
 
 
 def _say(text: str) -> None:
+    global _told_at
+    _told_at = time.monotonic()
     if multiprocessing.parent_process() is None and not os.environ.get("TURBOEQ_QUIET"):
         print(f"turboeq: {text}", file=sys.stderr, flush=True)
