@@ -6,3 +6,18 @@ from flowgraphs import ROOT, python
 def test_no_kernel_is_first_needed_when_a_jammer_or_an_echo_comes(signals):
     result = python(ROOT / "tests/helpers/late_kernels.py", *signals.split())
     assert result.returncode == 0 and not result.stdout.strip(), result.stdout + result.stderr
+
+
+def test_blocks_for_a_source_that_waits_load_no_kernel_ahead():
+    script = """if True:
+        import gc
+        from gnuradio import turboeq
+        from gnuradio.turboeq.blocks.runtime.warm_up import source_that_waits
+        from numba.core.dispatcher import Dispatcher
+
+        for can_wait in (True, False):
+            with source_that_waits(can_wait):
+                turboeq.turbo_ctw_equalizer(turboeq.waveform("paper"))
+            print(any(k.signatures for k in gc.get_objects() if issubclass(type(k), Dispatcher)))
+    """
+    assert python("-c", script).stdout.split() == ["False", "True"]

@@ -103,9 +103,9 @@ def test_the_second_process_builds_the_kernels_and_leaves_pythons_collector_as_i
     if (os.cpu_count() or 1) < 2:
         pytest.skip("needs two cores")
     watch = (
-        "from gnuradio.turboeq.kernels.compiler import second_core\n"
-        "here, build = [], second_core.build\n"
-        "second_core.build = lambda unit: here.append(unit) or build(unit)"
+        "from gnuradio.turboeq.kernels.compiler import llvm_process\n"
+        "here, build = [], llvm_process.build\n"
+        "llvm_process.build = lambda unit: here.append(unit) or build(unit)"
     )
     code = "import gc; print(sum(u.is_kernel for u in here), gc.isenabled(), gc.get_freeze_count())"
     assert run(code, watch) == (["0 True 0"], True)

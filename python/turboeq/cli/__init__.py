@@ -4,6 +4,7 @@ A subcommand imports the signal processing inside `run`, so that `--help` is qui
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ _SUBCOMMANDS = {
     "doctor": doctor,
 }
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_YOUNG_OBJECTS = 50_000  # With Python's 700, it searches the libraries for garbage again and again.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are small: BLAS threads would only spin, and take cores from other blocks.
     for variable in _THREAD_LIMITS:
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         _SUBCOMMANDS[arguments.subcommand].run(arguments)
         sys.stdout.flush()

@@ -1,6 +1,7 @@
 """Running the kernels on made-up frames, so that no real sample waits for the compiler."""
 
 import copy
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -13,6 +14,7 @@ from ...channels import NAMED_TAPS, add_noise, noise_density, parse_channel
 from ...channels.disturbance import Disturbance
 from ...coding.sequences import seeded_payload
 from ...equalizers import Equalizer
+from ...kernels.compiler import plans
 from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
@@ -49,6 +51,7 @@ def source_that_waits(can_wait: bool = True) -> Iterator[None]:
 
 def warm_up_receiver(receiver: Receiver) -> None:
     """Decode a steady frame, a fading one and some hard ones, which take different paths."""
+    plans.expect(_plan_for(receiver.waveform))
     if _source_can_wait.get():
         return
     receiver, waveform = copy.copy(receiver), receiver.waveform
@@ -71,9 +74,11 @@ def warm_up_receiver(receiver: Receiver) -> None:
         for code in CODE_RATES:
             layout = burst(payload_bytes=1, code=code).layout
             layout.decode(np.zeros(layout.coded_bits, np.float32))
+    _collect_garbage()
 
 
 def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None:
+    plans.expect(_plan_for(waveform))
     if _source_can_wait.get():
         return
     for member in members_of(waveform):
@@ -114,6 +119,17 @@ def _find_a_jammed_burst() -> None:
     synchronizer = Synchronizer(short, *rates)
     synchronizer.push(jammer.apply(signal, 1.0, np.random.default_rng(0))[0])
     synchronizer.flush()
+
+
+@cache
+def _collect_garbage() -> None:
+    """So much was loaded that a full search is due, which would hold a frame up for 0.1 s."""
+    gc.collect()
+
+
+def _plan_for(waveform: Waveform) -> str:
+    """Other waveforms use most of the kernels of `burst`."""
+    return "paper" if waveform.name == "paper" else "burst"
 
 
 def _test_frame(waveform: Waveform) -> Symbols:

@@ -16,10 +16,10 @@ from numba.core.pythonapi import PythonAPI
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 
-from . import second_core
+from . import llvm_process, plans
 from .cache import KernelCache
-from .collector import collecting_once
 from .library import Library, standing_in
+from .shortcuts import taking_shortcuts
 
 _unsaved: dict[Any, Callable[[], None]] = {}  # until their machine code is there
 _depth = 0
@@ -34,7 +34,7 @@ class Kernel(CPUDispatcher):
             function, locals={}, targetoptions=options | bare, pipeline_class=_Pipeline
         )
         self._cache = _Cache(function)
-        self._entered: dict[Any, Any] = {}
+        self.entries: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, signature: Any) -> Any:
         with _compiling():
@@ -45,18 +45,25 @@ class Kernel(CPUDispatcher):
         result.library.unit.name, result.library.unit.is_kernel = result.fndesc.llvm_func_name, True
         result.library._ensure_finalized()
 
+    def entry_for(self, types: tuple[Any, ...]) -> Any:
+        """The function that Python calls with arguments of these types."""
+        with _compiling():
+            if types not in self.entries:
+                self.compile(types)
+                result = self.overloads[types]
+                if "entry" not in result.metadata:
+                    result.metadata["entry"] = _entry(result)
+                    self._cache.save_overload(types, result)
+                self.entries[types] = self.targetctx.get_executable(*result.metadata["entry"])
+                self._insert([each._code for each in types], self.entries[types], False)
+            return self.entries[types]
+
     def _compile_for_args(self, *arguments: Any) -> Any:
         """numba calls this when Python brings new types, and then calls what it returns."""
         with _compiling():
             key = super()._compile_for_args(*arguments)
-            if key not in self._entered:  # by another thread, meanwhile
-                types, result = next(o for o in self.overloads.items() if o[1].entry_point is key)
-                if "entry" not in result.metadata:
-                    result.metadata["entry"] = _entry(result)
-                    self._cache.save_overload(types, result)
-                self._entered[key] = self.targetctx.get_executable(*result.metadata["entry"])
-                self._insert([each._code for each in types], self._entered[key], False)
-            return self._entered[key]
+            (types,) = (each for each, made in self.overloads.items() if made.entry_point is key)
+            return self.entry_for(types)
 
     def _compilation_chain_init_hook(self) -> None:
         """It searches every installed package for extensions, which only compiling needs."""
@@ -64,12 +71,18 @@ class Kernel(CPUDispatcher):
 
 class _Pipeline(Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        with standing_in(), collecting_once():
+        with standing_in(), taking_shortcuts():
             return super().compile_extra(function)
 
 
 class _Cache(KernelCache):
     """It loads a kernel without importing the compiler, and without parsing any IR."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = super().load_overload(signature, context)
+        if not found and self.cache_path:
+            plans.note_missing(self._function.__module__, self._function.__name__)
+        return found
 
     def save_overload(self, signature: Any, result: Any) -> None:
         save = super().save_overload
@@ -95,7 +108,7 @@ def _entry(result: Any) -> tuple[Library, Any, Any]:
     )
     context.get_python_api = cache(lambda builder: _PythonApi(context, builder))
     library.unit.is_entry = True
-    with context.push_code_library(library):
+    with taking_shortcuts(), context.push_code_library(library):
         context.add_linking_libs([result.library, rtsys.library])
         context.create_cpython_wrapper(library, description, environment, None, release_gil=True)
     return library, description, environment
@@ -134,7 +147,7 @@ def _compiling() -> Iterator[None]:
         try:
             yield
             if _depth == 1:
-                second_core.finish()
+                llvm_process.finish()
                 while _unsaved:
                     _unsaved.popitem()[1]()
         finally:

@@ -18,13 +18,24 @@ from numba.extending import _Intrinsic, is_jitted
 _PACKAGE = __name__.rsplit(".", 3)[0]
 _LIBRARIES = ("numba", "numpy", "llvmlite")
 
+_checksums: dict[Any, int] = {}
+
 
 def fingerprint(function: Callable[..., Any]) -> str:
     """It is of code and values, so comments and the rest of a module may change freely."""
-    checksum = _compiler_checksum()
-    for part in _parts(function, (), set()):
-        checksum = zlib.crc32(part if isinstance(part, bytes) else repr(part).encode(), checksum)
-    return f"{checksum:08x}"
+    return f"{_checksum(function):08x}"
+
+
+def _checksum(function: Any) -> int:
+    if function not in _checksums:
+        _checksums[function] = checksum = _compiler_checksum()  # for a call to itself
+        names = _names(function.__code__)
+        for part in (part for value in _read_by(function) for part in _parts(value, names)):
+            checksum = zlib.crc32(
+                part if isinstance(part, bytes) else repr(part).encode(), checksum
+            )
+        _checksums[function] = checksum
+    return _checksums[function]
 
 
 @cache
@@ -35,7 +46,7 @@ def _compiler_checksum() -> int:
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
-def _parts(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
+def _parts(value: Any, names: tuple[str, ...]) -> Iterator[Any]:
     """What describes `value` to code that uses these `names`. Libraries go by name."""
     inner: list[Any] = []
     if is_jitted(value):
@@ -50,9 +61,8 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
             inner = [each for each in inner if each is not value]
     elif isinstance(value, FunctionType):
         yield value.__module__, value.__name__
-        if not value.__module__.startswith(_LIBRARIES) and id(value) not in seen:
-            seen.add(id(value))
-            names, inner = _names(value.__code__), _read_by(value)
+        if not value.__module__.startswith(_LIBRARIES):
+            yield _checksum(value)
     elif isinstance(value, CodeType):
         yield value.co_code
         yield value.co_names, value.co_varnames
@@ -60,9 +70,7 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
     elif isinstance(value, type) and issubclass(value, Enum):
         inner = list(value)
     elif _is_named_tuple(value):
-        yield value, value._fields
-        kinds = getattr(value, "__annotations__", {}).values()
-        inner = [k for kind in kinds for k in (kind, *get_args(kind)) if _is_named_tuple(k)]
+        yield _fields(value)
     elif isinstance(value, np.ndarray):
         yield value.dtype, value.shape
         yield value.tobytes()
@@ -73,7 +81,15 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
     else:
         yield type(value), value
     for each in inner:
-        yield from _parts(each, names, seen)
+        yield from _parts(each, names)
+
+
+@cache
+def _fields(named_tuple: Any) -> bytes:
+    """With those of the named tuples inside it."""
+    kinds = getattr(named_tuple, "__annotations__", {}).values()
+    inner = [k for kind in kinds for k in (kind, *get_args(kind)) if _is_named_tuple(k)]
+    return b"".join([repr((named_tuple, named_tuple._fields)).encode(), *map(_fields, inner)])
 
 
 def _read_by(function: FunctionType) -> list[Any]:

@@ -1,26 +1,20 @@
 """A stand-in for the library that numba lowers a function into. It leaves LLVM's work for later."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 from numba.core.environment import lookup_environment
 from numba.core.registry import cpu_target
 
-from . import second_core
+from . import llvm_process
 from .machine_code import Code, Unit, address_of, for_linking, reachable
+from .shortcuts import replacing
 
 
-@contextmanager
-def standing_in() -> Iterator[None]:
+def standing_in() -> AbstractContextManager[None]:
     """Also for the functions of numba's own that a kernel needs. Hold the compiler's lock."""
-    codegen = cpu_target.target_context.codegen()
-    before, codegen._library_class = codegen._library_class, Library
-    try:
-        yield
-    finally:
-        codegen._library_class = before
+    return replacing(cpu_target.target_context.codegen(), "_library_class", Library)
 
 
 class Library:
@@ -65,7 +59,7 @@ class Library:
         if name not in self._defined:
             return 0
         self.unit.name, self._is_submitted = name, True
-        second_core.finish(self.unit)
+        llvm_process.finish(self.unit)
         address, codegen = address_of(self.unit), cpu_target.target_context.codegen()
         for variable, environment in self._environments.items():
             if codegen._engine.get_global_value_address(variable):
@@ -87,7 +81,7 @@ class Library:
     def _ensure_finalized(self) -> None:
         if not self._is_submitted:
             self._is_submitted = True
-            second_core.submit(self.unit)
+            llvm_process.submit(self.unit)
 
     def _get_module_for_linking(self) -> Any:
         """For a caller that numba compiles in its own way."""
@@ -96,7 +90,7 @@ class Library:
     def _whole(self, linkage: str) -> Any:
         """Its IR, with that of all that it calls."""
         self._ensure_finalized()
-        second_core.finish()
+        llvm_process.finish()
         *callees, module = map(for_linking, reachable([self.unit]))
         for callee in reversed(callees):
             module.link_in(callee)

@@ -1,8 +1,8 @@
 """From LLVM's intermediate representation (IR) to machine code.
 
 numba copies all that a function calls into it, and optimizes and emits that again, so the time
-grows with the square of the depth of the calls. Here a large kernel is emitted once, and its
-callers refer to it by name. The passes and the target are numba's own.
+grows with the square of the depth of the calls. Here a kernel is emitted once, and callers that
+do not inline it refer to it by name. The passes and the target are numba's own.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 
-_INLINABLE_LINES = 400  # of IR. LLVM inlines nothing that is half as long.
+_INLINABLE_LINES = 300  # of IR; a longer kernel is far beyond what LLVM would inline
 
 _loaded: set[str] = set()
 
@@ -65,7 +65,7 @@ def build(unit: Unit) -> Code:
         add(binding.parse_assembly(source))
     for link in unit.links:
         if link.code.is_inlinable and not (unit.is_entry and link.name):
-            library._final_module.link_in(for_linking(link))
+            library._final_module.link_in(for_linking(link, "available_externally"))
     if not unit.is_entry:
         library._optimize_final_module()
     module = library._final_module
@@ -85,12 +85,13 @@ def build(unit: Unit) -> Code:
     return code._replace(machine=codegen._tm.emit_object(module), is_inlinable=not is_large)
 
 
-def for_linking(unit: Unit) -> Any:
-    """Its IR, of which a caller keeps only what it uses."""
+def for_linking(unit: Unit, kernels_linkage: str = "linkonce_odr") -> Any:
+    """Its IR, of which a caller keeps what it uses: if available externally, what it inlines."""
     module = binding.parse_bitcode(unit.code.bitcode)
     for function in module.functions:
         if not function.is_declaration:
-            function.linkage = "linkonce_odr"
+            is_kernel = unit.is_kernel and function.name == unit.name
+            function.linkage = kernels_linkage if is_kernel else "linkonce_odr"
     return module
 
 

@@ -5,7 +5,6 @@ the process, its work is done here instead.
 """
 
 import atexit
-import multiprocessing
 import os
 import pickle
 import queue
@@ -13,8 +12,10 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from typing import IO, cast
 
 from .machine_code import Code, Unit, build
+from .processes import has_spare_core, start
 
 _IDLE_SECONDS = 10  # after which the process ends, and frees its memory
 
@@ -43,8 +44,7 @@ def finish(last: Unit | None = None) -> None:
 class _Builder:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        self._is_useful = cores > 1 and multiprocessing.parent_process() is None
+        self._is_useful = has_spare_core()
 
     def ask(self, unit: Unit | None) -> list[Code]:
         """Send it a unit, or None for the code of all since the last None."""
@@ -52,7 +52,8 @@ class _Builder:
             if self._process and self._process.poll() is not None:
                 self.close()
             if not self._process and self._is_useful and _waiting == [unit]:
-                self._start()
+                self._process = start(__name__)
+                self._pickler = pickle.Pickler(cast(IO[bytes], self._process.stdin))
             if not self._process:
                 return []
             assert self._process.stdin and self._process.stdout
@@ -77,17 +78,6 @@ class _Builder:
     def disown(self) -> None:
         """After a fork: the process is the parent's."""
         self._process, self._is_useful = None, False
-
-    def _start(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable or "", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-        )
-        assert self._process.stdin
-        self._pickler = pickle.Pickler(self._process.stdin)
 
 
 def _serve() -> None:
