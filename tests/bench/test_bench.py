@@ -40,7 +40,7 @@ def test_a_quick_run_fills_every_table():
     assert re.match(rf"Processor: \S.*\n+Versions: .*GNU Radio {gr.version()}", result.stdout)
     assert not re.search(r"\b(target|met|missed)\b", result.stdout, re.I)
     found = tables(result.stdout)
-    assert len(found) == 16
+    assert len(found) == 18
     rows = [row for table in found.values() for row in table.values()]
     for row in rows:
         if row.get("BER"):  # The DFE's three frames include those that it converges on.

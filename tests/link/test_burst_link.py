@@ -74,6 +74,7 @@ def test_the_longest_and_the_shortest_burst(rng, options, size, esn0_db):
         ({"max_doppler": 0.01}, -0.01, ECHOES),
         ({"max_doppler": 0.02}, 0.015, ECHOES),
         ({"channel_length": 200}, 0.002, {0: 0.5, 80.5: 1, 190: 0.6j}),
+        ({"channel_length": 1000}, 0.002, {0: 0.5, 400.5: 1, 980: 0.6j}),
     ],
 )
 def test_more_doppler_and_longer_echoes_are_parameters(rng, options, doppler, paths):
@@ -123,3 +124,12 @@ def test_noise_tones_and_dc_give_no_burst(rng):
     times = np.arange(10**6)
     samples = noise(len(times), 1, rng) + 3 + 10 * np.exp(0.1j * times) + np.exp(-0.37j * times)
     assert receive(samples, BURST)[0] == []
+
+
+def test_the_end_of_a_recording_is_no_preamble_on_a_long_channel(rng):
+    synchronizer = turboeq.Synchronizer(BURST, 2, 1, channel_length=500)
+    synchronizer._identify = lambda found: pytest.fail(
+        str(found)
+    )  # which would cost a failed turbo loop
+    for count in range(3000, 5000, 100):
+        assert synchronizer.push(noise(count, 1, rng)) + synchronizer.flush() == []

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.scenario import Scenario, Simulation
 from ..link import Receiver
+from . import long_channels
 from .comparison import simulated, timed_receiver
 from .rounds import Effort, Turn, ber, race
 from .table import Table, spread
@@ -30,6 +31,7 @@ def measure(effort: Effort) -> Iterator[Table]:
         for taps in (10, 100)
     }
     yield _compare("Ten times the channel length: QPSK through random taps", channels, effort)
+    yield from long_channels.measure(effort)
 
 
 def _compare(title: str, scenarios: dict[str, Scenario], effort: Effort) -> Table:

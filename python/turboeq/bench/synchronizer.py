@@ -1,4 +1,4 @@
-"""The `Synchronizer` alone, headers included: on bursts back to back, and on noise."""
+"""The `Synchronizer`, headers included: on bursts back to back, and listening to noise."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,31 +6,52 @@ from functools import partial
 import numpy as np
 
 from ..channels import add_noise
+from ..link import Receiver, Synchronizer
 from ..support.arrays import Array
+from ..waveforms import waveform
 from .rounds import Effort, Stopwatch, race
 from .table import Table, spread
-from .transmission import ESN0_DB, synchronize, transmit
+from .transmission import ESN0_DB, SAMPLE_RATE, SYMBOL_RATE, WAVEFORM, transmit
 
 _BURSTS = 40
+_PIECE = 2**15  # samples, as a flowgraph would hand them over
+_RECEIVING = "Synchronizer and Receiver, bursts of 1024 bytes"
 
 
 def measure(effort: Effort) -> Iterator[Table]:
-    sent = transmit("proakis-c", effort.scaled(_BURSTS), effort.seed)
-    noise = add_noise(np.zeros_like(sent.samples), 1, np.random.default_rng(effort.seed))
-    inputs = {"Bursts": (sent.samples, len(sent.payloads)), "Noise": (noise, 0)}
-    synchronize(sent.samples)  # loads the kernels
-    players = {name: partial(_search, samples) for name, (samples, _) in inputs.items()}
+    long, short = (
+        transmit(
+            "proakis-c", effort.scaled(count), effort.seed, waveform("burst", payload_bytes=size)
+        )
+        for count, size in ((_BURSTS, 1024), (4 * _BURSTS, 16))
+    )
+    noise = add_noise(np.zeros_like(long.samples), 1, np.random.default_rng(effort.seed))
+    jobs = {
+        _RECEIVING: (long, Receiver(WAVEFORM)),
+        "Synchronizer, bursts of 1024 bytes": (long, None),
+        "Synchronizer, bursts of 16 bytes": (short, None),
+        "Synchronizer, listening to noise": (long._replace(payloads=[], samples=noise), None),
+    }
+    players = {name: partial(_run, sent.samples, rx) for name, (sent, rx) in jobs.items()}
+    players[_RECEIVING](0)  # loads the kernels
+    turns = {name: np.transpose(each) for name, each in race(players, int, effort.rounds).items()}
     rows = []
-    for name, turns in race(players, int, effort.rounds).items():
-        found, seconds = np.transpose(turns)
-        speed = spread(sent.symbols / 1e6 / seconds)
-        rows.append([name, f"{found[0]:.0f} of {inputs[name][1]}", speed])
-    title = f"Synchronizer alone, burst through Proakis C at Es/N0 = {ESN0_DB} dB"
-    yield Table(title, ["Input", "Found", "Msym a CPU second"], rows)
+    for name, (sent, _) in jobs.items():
+        (found, seconds), bursts = turns[name], len(sent.payloads)
+        speeds, receiving = sent.symbols / seconds, long.symbols / turns[_RECEIVING][1]
+        each = spread(1e3 * seconds / bursts) if bursts else ""
+        share = spread(receiving / speeds, "×")
+        rows.append([name, f"{found[0]:.0f} of {bursts}", spread(speeds / 1e6), each, share])
+    title = f"The front end, burst through Proakis C at Es/N0 = {ESN0_DB} dB"
+    columns = ["Work", "Found", "Msym a CPU second", "CPU ms a burst", "Cost over receiving"]
+    yield Table(title, columns, rows)
 
 
-def _search(samples: Array, _: int) -> tuple[int, float]:
-    watch = Stopwatch()
+def _run(samples: Array, receiver: Receiver | None, _: int) -> tuple[int, float]:
+    """How many bursts were found, and passed their check if they were decoded; and the time."""
+    synchronizer, watch, found = Synchronizer(WAVEFORM, SAMPLE_RATE, SYMBOL_RATE), Stopwatch(), 0
     with watch.running():
-        found = len(synchronize(samples))
+        for start in range(0, len(samples), _PIECE):
+            for burst in synchronizer.push(samples[start : start + _PIECE]):
+                found += not receiver or bool(receiver.decode(burst.samples, burst.layout).crc_ok)
     return found, watch.cpu

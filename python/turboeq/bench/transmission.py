@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels import NAMED_TAPS, add_noise
-from ..link import Burst, Synchronizer, Transmitter, pulse_shape
+from ..link import Transmitter, pulse_shape
 from ..link.burst_shaper import DEFAULT_GAP
 from ..support.arrays import Array
 from ..waveforms import Waveform, waveform
@@ -41,11 +41,6 @@ def transmit(channel: str, bursts: int, seed: int, sent: Waveform = WAVEFORM) ->
     clean = pulse_shape(echoed, WAVEFORM, SAMPLE_RATE, SYMBOL_RATE, _OFFSET)
     density = SAMPLE_RATE / SYMBOL_RATE * 10 ** (-ESN0_DB / 10)
     return Transmission(payloads, add_noise(clean, density, rng) / np.float32(10))
-
-
-def synchronize(samples: Array) -> list[Burst]:
-    synchronizer = Synchronizer(WAVEFORM, SAMPLE_RATE, SYMBOL_RATE)
-    return synchronizer.push(samples) + synchronizer.flush()
 
 
 @contextmanager

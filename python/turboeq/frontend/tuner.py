@@ -1,6 +1,7 @@
 """From a recording's rate and carrier to baseband at two samples a symbol."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import i0
@@ -26,7 +27,7 @@ class Tuner:
     def __init__(self, passband: Passband, max_offset: float, antennas: int) -> None:
         self._step = passband.samples_per_symbol / OVERSAMPLING
         self._shift = -passband.carrier / passband.sample_rate
-        self._lowpass = _lowpass(passband, max_offset)
+        self._lowpass = _lowpass(passband.samples_per_symbol, 1 + passband.rolloff + 2 * max_offset)
         self._held = np.zeros((antennas, self._lowpass.reach), np.complex64)  # the latest input
         self._taken = self._produced = 0
 
@@ -48,14 +49,15 @@ class Tuner:
         return self.push(np.zeros((len(self._held), self._lowpass.reach + 1), np.complex64))
 
 
-def _lowpass(passband: Passband, max_offset: float) -> Resampler:
+@lru_cache(maxsize=4)
+def _lowpass(samples_per_symbol: float, flat: float) -> Resampler:
     """Kaiser's design (1974). What its slope lets alias falls beside the signal, not on it.
 
-    For a stopband of A dB and a slope of Δf, the window has the shape 0.1102 (A - 8.7) and lasts
-    (A - 7.95) / (14.36 Δf).
+    It is `flat` over so many symbol rates. For a stopband of A dB and a slope of Δf, the window
+    has the shape 0.1102 (A - 8.7) and lasts (A - 7.95) / (14.36 Δf).
     """
-    width = min(OVERSAMPLING, passband.samples_per_symbol)
-    slope = max(width - (1 + passband.rolloff + 2 * max_offset), _NARROWEST_SLOPE)
+    width = min(OVERSAMPLING, samples_per_symbol)
+    slope = max(width - flat, _NARROWEST_SLOPE)
     half_span = (_STOPBAND_DB - 7.95) / (14.36 * slope) / 2
     shape = 0.1102 * (_STOPBAND_DB - 8.7)
 
@@ -63,4 +65,4 @@ def _lowpass(passband: Passband, max_offset: float) -> Resampler:
         window = i0(shape * np.sqrt(1 - (times / half_span) ** 2)) / i0(shape)
         return width * np.sinc(width * times) * window
 
-    return Resampler(response, half_span, passband.samples_per_symbol)
+    return Resampler(response, half_span, samples_per_symbol)

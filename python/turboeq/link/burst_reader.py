@@ -68,11 +68,14 @@ class BurstReader:
         known = np.atleast_2d(layout.known)[:, layout.lead_in :]
         alignment = self._aligner.refine(self._baseband, alignment, known)
         samples = self.cut(alignment, layout.frame_symbols)
+        # The preamble's far echoes are found as preambles too.
+        self.clear_until = int(alignment.time_of(self._aligner.channel_length))
         if self._waveform.has_checked_header:
             closing = start_of_last(known[0], _CLOSING_SYMBOLS)
             # Otherwise it may have broken off, and the next burst may lie inside it.
             if self._aligner.lasts(samples[:, layout.lead_in :], known, closing):
-                self.clear_until = int(alignment.time_of(closing)) - self._aligner.margin
+                ending = int(alignment.time_of(closing)) - self._aligner.margin
+                self.clear_until = max(self.clear_until, ending)
         return [self._burst(samples, layout, alignment)]
 
     def read_on(self, until: float) -> list[Burst]:

@@ -14,7 +14,7 @@ from .decision import Decider, expected_errors
 
 _LEAST_NOISE = single(0.05)  # of a branch's power, which the taps' energy tells no more exactly
 _STEPS = 2  # of the taps' fit; a header's code is sturdy
-_CLEAR = 4  # times its error's power, for a tap to count: noise passes once in 50
+_CAUTION = 1.5  # at 1 about one empty tap would pass, and more of a coloured signal
 _SURE = 0.05  # wrong bits expected; so its short check is never the only witness
 
 
@@ -42,6 +42,8 @@ def _equalized(
     size = twiddles.shape[1] // 2
     symbols, snrs = np.zeros(size, np.complex64), np.zeros(size, np.float32)
     signal, response = np.empty(size, np.complex64), np.empty(size, np.complex64)
+    sent = np.empty(size, np.complex64)
+    spectrum_of(training, sent, twiddles)
     for branch in range(len(samples)):
         spectrum_of(samples[branch], signal, twiddles)
         heard = explained = ZERO
@@ -49,6 +51,7 @@ def _equalized(
             heard += squared(signal[n]) / single(samples.shape[1])
         _drop_faint(taps[branch, 0], heard / (size * len(training)))
         spectrum_of(taps[branch, 0], response, twiddles)
+        _unshrink(response, sent, signal)
         for n in range(size):
             explained += squared(response[n])
         precision = single(size) / max(heard - explained, _LEAST_NOISE * heard, single(1e-20))
@@ -59,14 +62,16 @@ def _equalized(
         symbols[n] = scaled(symbols[n], ONE / (ONE + snrs[n]))
     transform_back(symbols, twiddles)
 
-    match = sent = heard = ZERO
+    match = energy = heard = ZERO
     for n in range(len(training)):
         match += (training[n].conjugate() * symbols[n]).real
-        sent, heard = sent + squared(training[n]), heard + squared(symbols[n])
-    gain = sent / match
+        energy, heard = energy + squared(training[n]), heard + squared(symbols[n])
+    gain = energy / match
     for n in range(size):
         symbols[n] = scaled(symbols[n], gain)
-    return symbols, (max(heard * gain * gain - sent, ZERO) + single(1e-3) * sent) / len(training)
+    return symbols, (max(heard * gain * gain - energy, ZERO) + single(1e-3) * energy) / len(
+        training
+    )
 
 
 @inline
@@ -75,7 +80,19 @@ def _drop_faint(taps: Array, worst_error: float) -> None:
     powers = np.empty(len(taps))
     for n in range(len(taps)):
         powers[n] = squared(taps[n])
-    least = _CLEAR * min(median(powers) / np.log(2), worst_error)
+    error = min(median(powers) / np.log(2), worst_error)
+    least = _CAUTION * error * np.log(len(taps))
     for n in range(len(taps)):
         if powers[n] < least:
             taps[n] = 0
+
+
+@inline
+def _unshrink(response: Array, sent: Array, signal: Array) -> None:
+    """Scale it to explain the most. A fit of many taps to few symbols makes them all too small."""
+    match, energy = ZERO, single(1e-30)
+    for n in range(len(response)):
+        echo = response[n] * sent[n]
+        match, energy = match + (echo.conjugate() * signal[n]).real, energy + squared(echo)
+    for n in range(len(response)):
+        response[n] = scaled(response[n], match / energy)

@@ -47,7 +47,7 @@ def is_shared(spectra: Samples) -> bool:
         for first in range(len(spectra)):
             for second in range(first):
                 ours, theirs = spectra[first][start:], spectra[second][start:]
-                product, chance = np.complex64(0), ZERO
+                product, chance = complex(ZERO, ZERO), ZERO
                 for n in range(width):
                     product += ours[n] * theirs[n].conjugate()
                     chance += squared(ours[n]) * squared(theirs[n])

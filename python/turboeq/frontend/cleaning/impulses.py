@@ -49,7 +49,7 @@ def clip(samples: Array) -> None:
 
 @inline
 def _size(sample: complex) -> float:
-    return math.sqrt(squared(np.complex128(sample)))
+    return math.sqrt(squared(sample * 1.0))  # in double precision
 
 
 @kernel

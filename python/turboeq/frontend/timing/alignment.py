@@ -83,9 +83,7 @@ class Aligner:
     ) -> None:
         preamble = np.atleast_2d(preamble)
         # With a gap in it, a change of level would pass for the many echoes of a long channel.
-        gap = (
-            np.append(preamble[0], 0)[min(_SHORTEST_REFERENCE, preamble.shape[1]) :] == 0
-        ).argmax()
+        gap = (np.append(preamble[0, _SHORTEST_REFERENCE:], 0) == 0).argmax()
         self.reference = _front(preamble[:, : _SHORTEST_REFERENCE + gap], 4 * channel_length)
         self.channel_length, self.max_scale = channel_length, max_scale
         self._preamble, self._is_wide = preamble, max_scale > _WIDE_SCALE
@@ -98,7 +96,7 @@ class Aligner:
         self._lead = channel_length + 2
         self._delays = 3 * self._lead
         self.margin = self._delays + self._matched.reach + 4 * smear
-        self._training = self._training_in(preamble)
+        self._training = _front(preamble, 10 * channel_length)
         self._pivot = self._training.shape[1] / 2
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
@@ -132,11 +130,12 @@ class Aligner:
         Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later.
         """
         origin, step = OVERSAMPLING * alignment.time_of(first), 1.0 + alignment.scale
-        start, end = self._matched.span(Instants(origin, step, 0, OVERSAMPLING * count))
+        instants = Instants(origin, step, 0, OVERSAMPLING * count)
+        start, end = self._matched.span(instants)
         dc = *self._dc, OVERSAMPLING * max(0, -first)  # after the lead-in, which may be a tone
-        instants = start + self._matched.reach - 1, origin, step, OVERSAMPLING * count
+        filtering = start + self._matched.reach - 1, *instants, OVERSAMPLING
         samples = baseband.read(start, end)
-        return _cut(samples, dc, float(alignment.offset), instants, self._matched.taps)
+        return _cut(samples, dc, float(alignment.offset), filtering, self._matched.taps)
 
     def end_of(self, alignment: Alignment, symbols: int) -> int:
         """How far the baseband must reach to refine and cut this many symbols and their echoes."""
@@ -156,7 +155,7 @@ class Aligner:
     def _training_in(self, known: Symbols) -> Symbols:
         if len(known) > len(self._preamble):  # as far as the data: only its end tells them apart
             return known[:, : (known[0] == 0).argmax()].copy()
-        return _front(known, 10 * self.channel_length)
+        return self._training
 
     def _placed(
         self, baseband: History, alignment: Alignment, training: Symbols, first: int, delays: int
@@ -213,18 +212,18 @@ def _cut(
     samples: Samples,
     dc: tuple[float, Array, int],
     offset: float,
-    instants: tuple[int, float, float, int],
+    filtering: tuple[int, float, float, int, int, int],
     taps: Array,
 ) -> Samples:
-    """`dc` is as for `remove_tone`, and `instants` are as for `filtered`, from 0 on."""
-    (frequency, phases, after), (zero, origin, step, end) = dc, instants
+    """`dc` is as for `remove_tone`, and `filtering` has the middle arguments of `filtered`."""
+    (frequency, phases, after), (zero, origin, step, start, end, rows) = dc, filtering
     for antenna in range(len(samples)):
         blank(samples[antenna])
         if abs(frequency) < 0.5:
             remove_tone(samples[antenna], frequency, phases, after)
     centred = np.empty(samples.shape, np.complex64)
-    mix(samples, -offset / OVERSAMPLING, np.intp(0), centred)
-    return filtered(centred, zero, origin, step, np.intp(0), end, np.intp(OVERSAMPLING), taps)
+    mix(samples, -offset / OVERSAMPLING, start, centred)  # at any phase
+    return filtered(centred, zero, origin, step, start, end, rows, taps)
 
 
 @kernel
