@@ -28,7 +28,7 @@ MAX_ROUNDS = 8  # of fitting taps and noise in turn; only very clean signals nee
 
 _SETTLED_NOISE = 1.25  # a round that changes the noise by less than this factor is the last
 _SAME_NOISE = 1.05  # one that changes it by less leaves the residual as it is
-_NOT_WORTH_A_FIT = 0.003  # of the noise, by which the taps' error would fall: 0.013 dB
+_NOT_WORTH_A_FIT = 0.01  # of the noise, by which the taps' error would fall: 0.04 dB
 _FLOOR_SHARE = 0.1  # of what excision adds; more would cost up to that share in SNR
 _NO_TAPS = Taps(np.zeros((1, 1), "F"), np.zeros((1, 1), "f"), one_stream(np.zeros(1, np.intp)))
 
