@@ -27,7 +27,7 @@ class Interleaver:
             checks.refuse("permutation", permutation, "each whole number from 0 to n - 1, once")
         self.permutation = order.astype(np.intp)
         self.permutation.flags.writeable = False
-        self._inverse = np.argsort(order)
+        self._forward, self._inverse = order.astype(np.uint32), np.argsort(order).astype(np.uint32)
 
     @classmethod
     def random(cls, length: int, seed: int = 0) -> "Interleaver":
@@ -71,16 +71,26 @@ class Interleaver:
         return len(self.permutation)
 
     def interleave(self, frame: ArrayLike) -> Array:
-        return self._whole_frame(frame).take(self.permutation, mode="wrap")  # quicker than checking
+        return self._reordered(frame, self._forward)
 
     def deinterleave(self, frame: ArrayLike) -> Array:
-        return self._whole_frame(frame).take(self._inverse, mode="wrap")
+        return self._reordered(frame, self._inverse)
 
-    def _whole_frame(self, frame: ArrayLike) -> Array:
+    def _reordered(self, frame: ArrayLike, order: Array) -> Array:
         values = np.asarray(frame)
-        if values.shape != (len(self),):
+        if values.shape != order.shape:
             checks.refuse("the shape of the frame", values.shape, f"({len(self)},)")
-        return values
+        is_llrs = values.dtype == np.float32 and values.flags.carray  # the turbo loop's
+        return _taken(values, order) if is_llrs else values[order]
+
+
+@kernel
+def _taken(values: Array, order: Array) -> Array:
+    """`values[order]`, in half of NumPy's time."""
+    result = np.empty_like(values)
+    for index in range(len(order)):
+        result[index] = values[order[index]]
+    return result
 
 
 @kernel

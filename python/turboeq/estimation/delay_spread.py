@@ -83,9 +83,9 @@ def _correlations(
 
     total = squares = 1e-30  # In a coloured residual, neighbouring delays err alike.
     for index in range(size):
-        level = np.float64(squared(pulls[0, index]))
+        level = 1.0 * squared(pulls[0, index])  # in double
         total, squares = total + level, squares + level * level
-    looks, alike = np.empty(len(_WIDTHS)), max(_CAUTION * size * squares / (2 * total**2), 1)
+    looks, alike = np.empty(len(_WIDTHS)), max(_CAUTION * size * squares / (2 * total**2), 1.0)
     for level, width in enumerate(_WIDTHS):
         looks[level] = max(width / alike, 1) / (1 if is_complex else 2)  # as do a real one's parts
     return products, _correlation(weights, energies, twiddles), looks
@@ -116,13 +116,16 @@ def _span(
     # Whatever the residual's weights leave out raises all the delays alike.
     floor = max(median(ratios[::4].copy()) / math.log(2), 1.0)
     floor = min(floor, max(total / len(ratios), 1.0))
-    evidence, gains = np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)  # running sums
+    evidence, gains = np.empty(2 * reach + 1), np.empty(2 * reach + 1)  # running sums
+    evidence[0] = gains[0] = seen = gained = 0.0
+    most = 1.01 * thresholds[0] * floor  # One clear echo must not speak for a whole run of delays.
     for index in range(2 * reach):
-        is_outside = not 0 <= index - reach < length
-        # One clear echo must not speak for a whole run of delays.
-        ratio = min(ratios[index], 1.01 * thresholds[0] * floor)
-        evidence[index + 1] = evidence[index] + is_outside * ratio
-        gains[index + 1] = gains[index] + is_outside * (ratios[index] - floor) * snrs[index]
+        if not 0 <= index - reach < length:
+            seen, gained = (
+                seen + min(ratios[index], most),
+                gained + (ratios[index] - floor) * snrs[index],
+            )
+        evidence[index + 1], gains[index + 1] = seen, gained
     first, end = 0, length
     for level, width in enumerate(_WIDTHS):
         for start in range(0, 2 * reach - width + 1, max(width // 2, 1)):

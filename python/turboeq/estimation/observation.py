@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, ZERO, scaled, single, squared
+from ..kernels.scalars import ONE, ZERO, scaled, single, squared, variable
 from ..kernels.simd import LANES, filled, load, total
 from ..support.arrays import Array
 from .residual import Evidence, Residual, Taps
@@ -108,11 +108,11 @@ def pooled(seen: Observation, parts: int) -> Observation:
 @kernel
 def hints_at_movement(seen: Observation) -> bool:
     """Whether taps differ between parts of the frame: a cheap test that spares static channels."""
-    parts = np.intp(2)
+    parts = variable(2)
     while 3 * parts <= len(seen.in_time) // 3:
         parts *= 3
     seen = pooled(seen, parts)
-    whole = pooled(seen, np.intp(1))
+    whole = pooled(seen, variable(1))
     while parts >= 2:
         if _evidence_of_scatter(seen, whole) > _HINT_THRESHOLD:
             return True

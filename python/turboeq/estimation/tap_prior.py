@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, ZERO, log, scaled, single, squared
+from ..kernels.scalars import ONE, ZERO, log, scaled, single, squared, variable
 from ..support.arrays import Array
 from .observation import Observation, hints_at_movement, pooled
 from .taps import Paths, paths_of
@@ -92,10 +92,10 @@ def best_model(
 
 @kernel
 def static_model(seen: Observation, shrink: bool) -> FadingModel:
-    whole = pooled(seen, np.intp(1))
+    whole = pooled(seen, variable(1))
     basis, precisions = np.empty((1, 1), np.float32), np.empty(1)
     basis[0, 0], precisions[0] = 1, whole.in_time[0]
-    return _model(seen, np.intp(STATIC), basis, whole.weighted_taps, precisions, shrink)
+    return _model(seen, variable(STATIC), basis, whole.weighted_taps, precisions, shrink)
 
 
 def _moving_model(seen: Observation, speed: int, segments: int, shrink: bool) -> FadingModel:
@@ -175,7 +175,9 @@ def _likeliest_powers(projections: Array, precisions: Array, scales: Array) -> t
                 explained[tap] += variance * (variance * energies[function, tap])
                 freedom[tap] += variance * scales[tap] * own
         for tap in range(taps):
-            powers[tap] = max(min(explained[tap] / (freedom[tap] + single(1e-30)), most), least[tap])
+            powers[tap] = max(
+                min(explained[tap] / (freedom[tap] + single(1e-30)), most), least[tap]
+            )
 
     evidence = np.zeros(taps, np.float32)
     for function in range(functions):

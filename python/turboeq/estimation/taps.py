@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.jit import inline, kernel
-from ..kernels.scalars import scaled
+from ..kernels.scalars import scaled, variable
 from ..kernels.simd import LANES, filled, load, store, times_minus_j, total
 from ..support.arrays import Array
 
@@ -43,27 +43,41 @@ def whole_segments(length: int) -> int:
     return -(-length // SEGMENT) * SEGMENT
 
 
+class _Piece(NamedTuple):
+    """Segments that read from one row of floats, in which each path has its time 0 somewhere."""
+
+    first: int
+    end: int
+    source: Array
+    origins: Array
+
+
 @kernel
-def _laid_out(floats: Array, width: int, paths: Paths, before: float) -> tuple[Array, Array]:
-    """The streams in one row with margins, and where time 0 lies in it as each path sees it."""
+def _pieces(floats: Array, width: int, paths: Paths, before: float) -> tuple[_Piece, ...]:
+    """The middle of the signals as they lie, and their two ends in a copy that has margins."""
     reach, (streams, length) = 0, floats.shape
     for delay in paths.delays:
         reach = max(reach, abs(delay))
-    margin = -(-width * reach // LANES) * LANES  # whole vectors, so that the copy is aligned
-    row, origins = (
-        np.empty(streams * (length + 2 * margin), np.float32),
-        np.empty_like(paths.delays),
+    edge, count = -(-reach // SEGMENT), length // (width * SEGMENT)
+    margin, first, last = (
+        edge * SEGMENT * width,
+        min(edge, count),
+        max(count - edge, min(edge, count)),
     )
+    copy = np.empty((streams, length + 2 * margin), np.float32)
     for stream in range(streams):
-        own = row[stream * (length + 2 * margin) :]
+        source, target = floats[stream], copy[stream, margin:]
         for index in range(margin):
-            own[index], own[np.uintp(margin + length + index)] = before, 0
-        source, target = floats[stream], own[margin:]
-        for index in range(length):
-            target[index] = source[index]
+            copy[stream, index], target[np.uintp(length + index)] = before, 0
+        for index in range(min(2 * margin, length)):
+            mirrored = np.uintp(length - 1 - index)
+            target[index], target[mirrored] = source[index], source[mirrored]
+    direct, copied = np.empty_like(paths.delays), np.empty_like(paths.delays)
     for index, delay in enumerate(paths.delays):
-        origins[index] = paths.streams[index] * (length + 2 * margin) + margin - width * delay
-    return row, origins
+        direct[index] = paths.streams[index] * length - width * delay
+        copied[index] = paths.streams[index] * copy.shape[1] + margin - width * delay
+    ends, middle = copy.ravel(), _Piece(first, last, floats.ravel(), direct)
+    return _Piece(variable(0), first, ends, copied), middle, _Piece(last, count, ends, copied)
 
 
 @inline
@@ -85,63 +99,63 @@ def add(floats: Array, at: int, vector: Any) -> None:
 @kernel
 def convolve(taps: Array, paths: Paths, signals: Array) -> Array:
     """Σ taps[segment of t, a] × signals[streams[a], t - delays[a]]."""
-    source, origins = _laid_out(signals.view(np.float32), 2, paths, 0.0)
     result = np.empty(signals.shape[1], np.complex64)
     floats = result.view(np.float32)
-    for segment in range(len(result) // SEGMENT):
-        row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
-        # The segment stays in registers, as products with the taps' real and imaginary parts.
-        first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
-        for index in range(np.uintp(len(origins))):
-            tap, at = taps[row, index], origins[index] + start
-            first = _multiply_add(first, load(source, at), tap)
-            second = _multiply_add(second, load(source, at + LANES), tap)
-            third = _multiply_add(third, load(source, at + 2 * LANES), tap)
-            fourth = _multiply_add(fourth, load(source, at + 3 * LANES), tap)
-        store(floats, start, first[0] - times_minus_j(first[1]))
-        store(floats, start + LANES, second[0] - times_minus_j(second[1]))
-        store(floats, start + 2 * LANES, third[0] - times_minus_j(third[1]))
-        store(floats, start + 3 * LANES, fourth[0] - times_minus_j(fourth[1]))
+    for begin, end, source, origins in _pieces(signals.view(np.float32), 2, paths, 0.0):
+        for segment in range(begin, end):
+            row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
+            # The segment stays in registers, as products with the taps' real and imaginary parts.
+            first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
+            for index in range(np.uintp(len(origins))):
+                tap, (a, b, c, d) = taps[row, index], _segment(source, origins[index] + start)
+                first, second = _multiply_add(first, a, tap), _multiply_add(second, b, tap)
+                third, fourth = _multiply_add(third, c, tap), _multiply_add(fourth, d, tap)
+            store(floats, start, first[0] - times_minus_j(first[1]))
+            store(floats, start + LANES, second[0] - times_minus_j(second[1]))
+            store(floats, start + 2 * LANES, third[0] - times_minus_j(third[1]))
+            store(floats, start + 3 * LANES, fourth[0] - times_minus_j(fourth[1]))
     return result
 
 
 @kernel
 def convolve_powers(taps: Array, paths: Paths, powers: Array, before: float) -> Array:
     """As `convolve`, for real values, which are taken to be `before` ahead of their start."""
-    source, origins = _laid_out(powers, 1, paths, before)
     result = np.empty(powers.shape[1], np.float32)
-    for segment in range(len(result) // SEGMENT):
-        row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
-        first = second = filled(source, 0.0)
-        for index in range(np.uintp(len(origins))):
-            tap, at = taps[row, index], origins[index] + start
-            first += load(source, at) * tap
-            second += load(source, at + LANES) * tap
-        store(result, start, first)
-        store(result, start + LANES, second)
+    for begin, end, source, origins in _pieces(powers, 1, paths, before):
+        for segment in range(begin, end):
+            row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
+            first = second = filled(source, 0.0)
+            for index in range(np.uintp(len(origins))):
+                tap, at = taps[row, index], origins[index] + start
+                first += load(source, at) * tap
+                second += load(source, at + LANES) * tap
+            store(result, start, first)
+            store(result, start + LANES, second)
     return result
 
 
 @kernel
 def correlate(signals: Array, paths: Paths, other: Array, span: int) -> Array:
     """Σ conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
-    source, origins = _laid_out(signals.view(np.float32), 2, paths, 0.0)
-    floats, sums = other.view(np.float32), np.zeros(2 * LANES * len(origins), np.float32)
-    result = np.empty((len(other) // span, len(origins)), np.complex64)
-    for row in range(len(result)):
-        for start in range(2 * span * row, 2 * span * (row + 1), 2 * SEGMENT):
-            a, b, c, d = _segment(floats, start)
+    count, row = len(paths.delays), 0
+    floats, sums = other.view(np.float32), np.zeros(2 * LANES * count, np.float32)
+    result = np.empty((len(other) // span, count), np.complex64)
+    for begin, end, source, origins in _pieces(signals.view(np.float32), 2, paths, 0.0):
+        for segment in range(begin, end):
+            a, b, c, d = _segment(floats, 2 * SEGMENT * segment)
             ja, jb, jc, jd = times_minus_j(a), times_minus_j(b), times_minus_j(c), times_minus_j(d)
-            for index in range(len(origins)):
-                e, f, g, h = _segment(source, origins[index] + start)
-                at = 2 * LANES * index
-                add(sums, at, e * a + f * b + g * c + h * d)
-                add(sums, at + LANES, e * ja + f * jb + g * jc + h * jd)
-        for index in range(len(origins)):
-            at = 2 * LANES * index
-            result[row, index] = complex(total(load(sums, at)), total(load(sums, at + LANES)))
-            store(sums, at, filled(sums, 0.0))
-            store(sums, at + LANES, filled(sums, 0.0))
+            for index in range(count):
+                e, f, g, h = _segment(source, origins[index] + 2 * SEGMENT * segment)
+                add(sums, 2 * LANES * index, e * a + f * b + g * c + h * d)
+                add(sums, 2 * LANES * index + LANES, e * ja + f * jb + g * jc + h * jd)
+            if (segment + 1) * SEGMENT == (row + 1) * span:
+                for index in range(count):
+                    at = 2 * LANES * index
+                    result[row, index] = complex(
+                        total(load(sums, at)), total(load(sums, at + LANES))
+                    )
+                sums.fill(0)
+                row += 1
     return result
 
 

@@ -11,6 +11,9 @@ from .jit import inline
 single = cast(Callable[[Any], float], np.float32)
 """Rounds to single precision. In a kernel, a plain float would widen everything it touches."""
 
+variable = cast(Callable[[int], int], np.intp)
+"""A kernel that is given a literal number is compiled again for it; not so for this."""
+
 ZERO, HALF, ONE, TWO = single(0), single(0.5), single(1), single(2)
 
 _LN2_HIGH, _LN2_LOW = single(0.693359375), single(-2.12194440e-4)

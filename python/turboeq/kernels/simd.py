@@ -1,8 +1,8 @@
 """A 256-bit vector type for kernels, because LLVM does not vectorize loops as short as a filter.
 
 Vectors are LLVM's generic ones, which it maps to AVX, SSE or NEON, whichever the machine has.
-They add, subtract, multiply and divide with each other and with scalars. Indices are flat
-offsets into a C-contiguous array of any shape, and are not checked.
+They add, subtract and multiply with each other and with scalars. Indices are flat offsets into
+a C-contiguous array of any shape, and are not checked.
 """
 
 import operator
@@ -194,4 +194,3 @@ def _define_arithmetic(instruction: str, *operators: Any) -> None:
 _define_arithmetic("fadd", operator.add, operator.iadd)
 _define_arithmetic("fsub", operator.sub, operator.isub)
 _define_arithmetic("fmul", operator.mul, operator.imul)
-_define_arithmetic("fdiv", operator.truediv)

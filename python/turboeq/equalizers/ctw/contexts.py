@@ -18,7 +18,7 @@ from ...waveforms.placement import extract, select, spread
 from .neighbours import CONTEXT, EXACT_NEIGHBOURS
 from .wiener import Design, Estimates, Filtered, WienerFilter, filtered_by, local_means, localized
 
-_BATCH = 64  # symbols solved side by side, as vector code
+_BATCH = 192  # symbols solved side by side, as vector code
 
 
 class Contexts(NamedTuple):
@@ -137,30 +137,33 @@ def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array
         streams, lags = near.streams[stream], near.lags[stream]
         end = min((time + 1) * design.stretch, runs[-1, 0] + runs[-1, 2])
         for start in range(max(time * design.stretch, runs[0, 0]), end, _BATCH):
+            lanes = np.uintp(min(_BATCH, end - start))
             for i in range(size):
                 source = outputs[streams[i], reach + start + lags[i] :]
-                for lane in range(_BATCH):
+                for lane in range(lanes):
                     values[i, lane] = source[lane]
                 for j in range(i + 1):
-                    gram[j, i].fill(filtered.covariances[stretch, j, i])
+                    covariance = filtered.covariances[stretch, j, i]
+                    for lane in range(lanes):
+                        gram[j, i, lane] = covariance
 
             for pivot in range(size - 1, 0, -1):
                 neighbours = prior_variances[streams[pivot], reach + start + lags[pivot] :]
                 # This stretch's assumption, even for a neighbour that lies in the next.
                 assumed = near.assumed[stretch, pivot]
-                for lane in range(_BATCH):
+                for lane in range(lanes):
                     change = neighbours[lane] - assumed
                     remaining = max(ONE + change * gram[pivot, pivot, lane].real, single(1e-4))
                     trust[lane] = change / remaining
                 for i in range(pivot):
-                    for lane in range(_BATCH):
+                    for lane in range(lanes):
                         values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]
                     for j in range(i, pivot):
-                        for lane in range(_BATCH):
+                        for lane in range(lanes):
                             coupling = gram[i, pivot, lane] * gram[j, pivot, lane].conjugate()
                             gram[i, j, lane] -= trust[lane] * coupling
 
-            for lane in range(np.uintp(min(_BATCH, end - start))):
+            for lane in range(lanes):
                 scale, at = ONE / max(gram[0, 0, lane].real, single(1e-9)), np.uintp(start) + lane
                 corrections[stream, at] = values[0, lane] * scale
                 variances[stream, at] = scale - filtered.assumed[stretch]
@@ -170,7 +173,7 @@ def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array
 @kernel
 def _padded(signals: Array, reach: int) -> Array:
     streams, length = signals.shape
-    padded = np.zeros((streams, length + 2 * reach + _BATCH), signals.dtype)
+    padded = np.zeros((streams, length + 2 * reach), signals.dtype)
     for stream in range(streams):
         for index in range(length):
             padded[stream, np.uintp(reach + index)] = signals[stream, index]
