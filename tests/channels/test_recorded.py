@@ -122,6 +122,12 @@ def test_the_taps_that_are_reported_give_the_samples(moving):
     assert np.linalg.norm(samples[:, times] - expected) < 0.04 * np.linalg.norm(expected)
 
 
+def test_streams_move_alike(tmp_path):
+    steady = uwa_variables(h_hat=responses(3, fading_hz=0), phi_hat=phases(3, 2))
+    taps = heard(save(tmp_path / "sea.mat", steady), np.array([SYMBOLS, SYMBOLS]), 2).taps
+    np.testing.assert_allclose(taps[:, 0], taps[:, 1], atol=1e-4)
+
+
 def test_every_start_fits_the_length_and_the_mean_energy_is_one(moving):
     receptions = [heard(moving, SYMBOLS[:1000], 3, seed) for seed in range(12)]
     power = np.mean([np.sum(abs(each.samples) ** 2) for each in receptions]) / 3000

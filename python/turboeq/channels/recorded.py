@@ -32,7 +32,8 @@ class RecordedChannel(Channel):
     """Each frame passes through the recording from a random time on, the same on all hydrophones.
 
     The first hydrophones are the branches, and their responses have unit energy on average. A
-    recording has one projector, so each stream takes another time.
+    recording has one projector, so each stream takes its responses from another time. They all
+    move as the first does, like projectors on one hull.
 
     Args:
         symbol_rate: In Hz. Default: the sounding's.
@@ -52,14 +53,12 @@ class RecordedChannel(Channel):
     ) -> None:
         rate = sounding.symbol_rate if symbol_rate is None else symbol_rate
         fastest = sounding.delay_rate / (1 + PULSE_ROLLOFF)
-        self.symbol_rate = checks.number("symbol_rate", rate, sounding.time_rate, fastest)
+        self.symbol_rate = checks.number("symbol_rate", rate, 1, fastest)
         self.usual_branches, times, _ = sounding.responses.shape
         self.carrier, self.stretch = sounding.carrier / rate, sounding.stretch
         self.phases_move_delays = sounding.phases_move_delays
-        self.phase_step, self.duration = (
-            rate / sounding.phase_rate,
-            (times - 1) * rate / sounding.time_rate,
-        )
+        self.phase_step = rate / sounding.phase_rate
+        self.duration = (times - 1) * rate / sounding.time_rate
         if sounding.phases is None:
             self.phases = np.zeros((self.usual_branches, 1))
         else:
@@ -75,10 +74,9 @@ class RecordedChannel(Channel):
         self.first_delay = math.floor(delays[kept][0])
         self.spread = math.ceil(delays[kept][-1]) - self.first_delay
         if frame_symbols is not None:
-            self._latest_start(frame_symbols)
-        self._length = (
-            self.spread + 2 * _REACH + 1 + self._most_drift(frame_symbols or _USUAL_FRAME)
-        )
+            self._latest_start(frame_symbols)  # refuses a frame that is too long
+        drift = self._most_drift(frame_symbols or _USUAL_FRAME)
+        self._length = self.spread + 2 * _REACH + 1 + drift
         if self._length > MAX_CHANNEL_LENGTH:
             raise ValueError(
                 f"at {rate:g} Bd the recording's delays and their drift span {self._length} "
@@ -99,9 +97,8 @@ class RecordedChannel(Channel):
 
     def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
         symbols = math.ceil(times[-1]) + 1
-        return _Passage(self, self._draw_start(symbols, rng), symbols, 1).taps(times, self.length)[
-            0
-        ]
+        start = self._draw_start(symbols, rng)
+        return _Passage(self, start, symbols, 1).taps(start, times, self.length)[0]
 
     def _propagate(
         self, streams: Samples, rng: np.random.Generator, branches: int
@@ -112,12 +109,11 @@ class RecordedChannel(Channel):
         symbols = streams.shape[1]
         starts = [self._draw_start(symbols, rng)]
         starts += [rng.uniform(0, self._latest_start(symbols)) for _ in streams[1:]]
-        passages = [_Passage(self, start, symbols, branches) for start in starts]
-        length = max(self.length, *(passage.length for passage in passages))
+        passage = _Passage(self, starts[0], symbols, branches)
+        length = max(self.length, passage.length)
         count = symbols + length - 1
-        heard = sum(each.samples(sent, count) for each, sent in zip(passages, streams, strict=True))
-        taps = [passage.taps(segment_centres(count), length) for passage in passages]
-        return np.asarray(heard, np.complex64), np.stack(taps, axis=1)
+        taps = [passage.taps(start, segment_centres(count), length) for start in starts]
+        return passage.samples(starts, streams, count), np.stack(taps, axis=1)
 
     def _draw_start(self, symbols: int, rng: np.random.Generator) -> float:
         latest = self._latest_start(symbols)
@@ -162,7 +158,10 @@ class RecordedChannel(Channel):
 
 
 class _Passage:
-    """One stream's frame on its way through the recording, from `start` on."""
+    """A frame on its way through the recording, with the motion that follows `start`.
+
+    The methods take the time from which each stream's responses come.
+    """
 
     def __init__(self, channel: RecordedChannel, start: float, symbols: int, branches: int) -> None:
         self._channel, self._start, self._branches = channel, start, range(branches)
@@ -175,35 +174,35 @@ class _Passage:
         self._first_sample = channel.first_delay + _TAIL - _REACH + earliest
         self.length = channel.spread + 2 * _REACH + 1 + latest - earliest
 
-    def samples(self, symbols: Samples, count: int) -> Samples:
+    def samples(self, starts: list[float], streams: Samples, count: int) -> Samples:
         """(branches, count), after the matched filter."""
         heard = []
-        for branch, arriving in enumerate(self._convolved(symbols)):
+        for branch, arriving in enumerate(np.sum([*map(self._convolved, starts, streams)], axis=0)):
             matched = oaconvolve(arriving * self._turn(branch, self._times), _MATCHED, "same")
             places = 2 * (self._read_at(branch, np.arange(count)) - self._times[0])
             heard.append(map_coordinates(matched, [places], order=5))
-        return np.array(heard)
+        return np.array(heard, np.complex64)
 
-    def taps(self, times: Array, length: int) -> Array:
+    def taps(self, start: float, times: Array, length: int) -> Array:
         """(branches, times, length): the same way, as taps at these times of the samples."""
         channel, taps = self._channel, []
         size = fft.next_fast_len(2 * (length + 4 * _TAIL))
         matched = fft.fft(np.roll(np.pad(_MATCHED, (0, size - len(_MATCHED))), -2 * _TAIL))
         for branch in self._branches:
             at = self._read_at(branch, times)
-            responses = self._weights(at) @ channel.coefficients[branch]
+            responses = self._weights(start + at) @ channel.coefficients[branch]
             shifts = np.outer(2 * (at - times - channel.first_delay), fft.fftfreq(size))
             spectra = fft.fft(responses, size) * matched * np.exp(2j * np.pi * shifts)
             taps.append(fft.ifft(spectra)[:, : 2 * length : 2] * self._turn(branch, at)[:, None])
         return np.array(taps, np.complex64)
 
-    def _convolved(self, symbols: Samples) -> Array:
+    def _convolved(self, start: float, symbols: Samples) -> Array:
         """The response is a sum of B-splines in time, so this is a sum of fixed convolutions."""
         coefficients = self._channel.coefficients[: len(self._branches)]
         width = coefficients.shape[2]
         spaced = np.zeros((1, len(self._times) + width - 1), np.complex64)
         spaced[0, width - 1 :: 2][: len(symbols)] = symbols
-        weights = self._weights(self._times).tocsc()
+        weights = self._weights(start + self._times).tocsc()
         result = np.zeros((len(coefficients), len(self._times)), np.complex64)
         for index in np.flatnonzero(np.diff(weights.indptr)):
             own = slice(*weights.indptr[index : index + 2])
@@ -217,7 +216,7 @@ class _Passage:
     def _weights(self, times: Array) -> sparse.spmatrix:
         """Of each of the response's coefficients at these times, as a sparse matrix."""
         channel = self._channel
-        inside = np.clip(self._start + times, 0, channel.knots[-1])
+        inside = np.clip(times, 0, channel.knots[-1])
         return BSpline.design_matrix(inside, channel.knots, channel.degree).astype(np.float32)
 
     def _read_at(self, branch: int, samples: Array) -> Array:
