@@ -5,7 +5,6 @@ import sys
 
 import numpy as np
 import pytest
-import uwa_channels
 from gnuradio.turboeq.analysis import Scenario, Sweep
 from gnuradio.turboeq.channels import parse_channel, read_taps
 from gnuradio.turboeq.frontend.pulse import root_raised_cosine
@@ -75,6 +74,7 @@ MOTIONS = {
     ("motion", "rate"), [*((motion, 4000) for motion in MOTIONS), ("both", 2400)]
 )
 def test_the_replay_agrees_with_the_uwa_channels_package(motion, rate, tmp_path):
+    uwa_channels = pytest.importorskip("uwa_channels")
     path = save(tmp_path / "sea.mat", uwa_variables(meta={"site": "made up"}, **MOTIONS[motion]))
     with uwa_channels.load_channel(path) as file:
         sent = modulated(SYMBOLS, rate)

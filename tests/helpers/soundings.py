@@ -1,8 +1,10 @@
 """Made-up recordings of a moving sea, written as the two libraries write theirs."""
 
-import h5py
 import numpy as np
+import pytest
 from scipy.io import savemat
+
+h5py = pytest.importorskip("h5py")
 
 FS_DELAY, FS_TIME, CARRIER, SECONDS = 8000, 32, 12000, 2
 

@@ -7,6 +7,8 @@ import pytest
 from gnuradio.turboeq.kernels import jit
 from installations import call
 
+pytestmark = pytest.mark.first_start
+
 if not jit._KNOWS_NUMBA:
     pytest.skip("this numba compiles in its own way", allow_module_level=True)
 

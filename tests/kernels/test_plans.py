@@ -43,6 +43,7 @@ print(result, len(last.stats.cache_hits), len(plans._processes))
 """
 
 
+@pytest.mark.first_start
 @pytest.mark.skipif(not processes.has_spare_core(), reason="needs two cores")
 def test_a_later_kernel_is_compiled_meanwhile_and_a_full_cache_starts_nothing(tmp_path):
     package = copy_package(tmp_path / "packages")
