@@ -17,7 +17,10 @@ JOBS = ("paper", "burst")
 
 def lines_of(job):
     """In a new process, in which every call is a first one."""
-    return subprocess.check_output([sys.executable, __file__, job], text=True).splitlines()
+    lines = subprocess.check_output([sys.executable, __file__, job], text=True).splitlines()
+    # A folder's kernels share their callees, which two processes should not compile at once.
+    folders = [line.partition(".")[0] for line in lines]
+    return sorted(lines, key=lambda line: folders.index(line.partition(".")[0]))
 
 
 def name_of(thing):

@@ -63,7 +63,8 @@ def _loop(correlations: Array, precisions: Array, walk: float) -> tuple[float, A
         frequency += cross * damping * error
         frequency_variance -= cross**2 * precision * damping
         phase_variance, cross = phase_variance * damping, cross * damping
-        filtered[index] = phase, frequency, phase_variance, cross, frequency_variance
+        for at, value in enumerate((phase, frequency, phase_variance, cross, frequency_variance)):
+            filtered[index, at] = value
 
         phase += frequency
         phase_variance += 2 * cross + frequency_variance + walk

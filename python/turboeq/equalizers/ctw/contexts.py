@@ -124,7 +124,7 @@ def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array
     u - g B[:, p] u[p] and its covariance to B - g B[:, p] B[p, :], where g = δ / (1 + δ B[p, p]).
     """
     output, near, runs = filtered.output, filtered.neighbours, design.placement.runs
-    size, reach = EXACT_NEIGHBOURS + 1, 0
+    size, reach = EXACT_NEIGHBOURS + 1, abs(near.lags[0, 0])
     for lag in near.lags.flat:
         reach = max(reach, abs(lag))
     outputs, prior_variances = _padded(output, reach), _padded(priors, reach)

@@ -61,7 +61,8 @@ def strongest_neighbours(responses: Array, assumed: Array) -> tuple[Neighbours, 
         own = squared(covariances[stretch, 0, 0]) + single(1e-30)
         for i in range(1, CONTEXT):
             isi_gains[stretch, i - 1] = squared(covariances[stretch, i, 0]) / own
-    return Neighbours(others, lags, variances, isi_gains, float(covered / everything)), covariances
+    coverage = np.float64(covered / everything)  # as Python hands it back, or all compiles twice
+    return Neighbours(others, lags, variances, isi_gains, coverage), covariances
 
 
 @kernel

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from ...support.arrays import Array
 
@@ -67,11 +66,11 @@ class Track:
         bends = abs(np.diff([fix.offset for fix in self._fixes], 2))
         scatter = np.median(bends) / _SCATTER_OF_BENDS if len(bends) else np.inf
         is_line = np.std(offsets - line(positions)) < 3 * scatter
-        curve = line if is_line else make_interp_spline(positions, offsets, 1)
         reach = positions[1] - positions[0]
-        return np.asarray(
-            curve(np.arange(start, end).clip(positions[0] - reach, positions[-1] + reach))
-        )
+        knots = np.r_[positions[0] - reach, positions, positions[-1] + reach]
+        slopes = np.diff(offsets) / np.diff(positions)  # The first and the last run on to `reach`.
+        bent = np.r_[offsets[0] - reach * slopes[0], offsets, offsets[-1] + reach * slopes[-1]]
+        return np.interp(np.arange(start, end), knots, line(knots) if is_line else bent)
 
     def forget_before(self, position: int) -> None:
         past = sum(fix.position < position - _CLOCK_REACH for fix in self._fixes)
