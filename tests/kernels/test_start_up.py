@@ -4,11 +4,13 @@ import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import turboeq
 from gnuradio.turboeq.equalizers import make_equalizer
+from gnuradio.turboeq.kernels.compiler import progress
 from installations import call, copy_package, make_read_only
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -168,3 +170,17 @@ def test_decoding_uses_one_blas_thread_and_restores_the_users_setting():
             pytest.skip("needs a BLAS with threads")
         list(pool.map(turboeq.Receiver(waveform, Watcher()).decode, [symbols] * 2))
         assert seen == [{1}, {1}] and blas_threads() == {2}
+
+
+def test_a_long_wait_shows_its_count_and_can_be_refused(monkeypatch, capsys):
+    clock = iter([1, 2, 9, 9])  # asked when a line is printed, and whether one is due
+    monkeypatch.delenv("TURBOEQ_QUIET")
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(progress, "_kernels", 0)
+    monkeypatch.setattr(progress, "_told_at", 0)
+    for _ in range(3):
+        progress.count_kernel(is_kept=True)
+    notice, _, count = capsys.readouterr().err.splitlines()
+    assert NOTICE in notice and count == "turboeq: compiling kernel 3"
+    with progress.refusing(), pytest.raises(RuntimeError, match="interrupted"):
+        progress.count_kernel(is_kept=True)

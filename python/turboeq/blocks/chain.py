@@ -5,6 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..kernels.compiler import progress
 from .modem import Hierarchy
 from .runtime.base import Block
 
@@ -33,8 +34,9 @@ def run_chain(*chain: Any) -> None:
     try:
         top.run()
     except KeyboardInterrupt:
-        top.stop()
-        top.wait()
+        with progress.refusing():
+            top.stop()
+            top.wait()
         raise
     for block in ours:
         block.raise_failure()
