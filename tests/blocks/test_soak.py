@@ -134,9 +134,9 @@ def test_an_exception_in_one_frame_is_counted_and_the_next_decodes(error, drawn,
 
 def test_an_exception_in_one_header_is_counted_and_the_next_burst_is_found(monkeypatch):
     block = turboeq.burst_synchronizer(BURST, *RATES)
-    identify, calls = turboeq.Receiver.identify, itertools.count()
+    identify, calls = type(BURST).identify, itertools.count()
     monkeypatch.setattr(
-        turboeq.Receiver, "identify", lambda *head: 1 / 0 if next(calls) == 1 else identify(*head)
+        type(BURST), "identify", lambda *head: 1 / 0 if next(calls) == 1 else identify(*head)
     )
     _, tags = run(vector_source(np.pad(three_bursts(), (0, 20_000))), block)
     assert [tag["fields"]["sequence"] for tag in tags.values()] == [0, 2]
