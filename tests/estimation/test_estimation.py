@@ -103,9 +103,7 @@ def receive(waveform, channel, noise, length, seed=5, **options):
 
 def taps_over(times, tracker, length):
     """Of the first branch and stream: (times, length)."""
-    return (
-        np.array([taps_at(tracker.estimate, time, length)[0, 0] for time in times]) * tracker.gain
-    )
+    return np.array([taps_at(tracker.estimate, at, length, tracker.gain)[0, 0] for at in times])
 
 
 def tap_error(tracker, reception):

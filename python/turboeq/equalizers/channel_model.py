@@ -22,7 +22,7 @@ from ..support import checks
 from ..support.arrays import Array, Llrs, Samples, Symbols, power
 from ..waveforms import Layout
 from ..waveforms.placement import assemble
-from .interface import Diagnostics, Equalizer, FrameEqualizer
+from .interface import Diagnostics, Equalizer, FrameEqualizer, by_stream
 
 MAX_BAND_ENTRIES = 2**24
 """Data symbols times channel length, at most: 256 MB for G."""
@@ -126,7 +126,7 @@ class _ModelFrame(FrameEqualizer):
         return _transposed(extrinsic, times, streams)
 
     def diagnostics(self) -> Diagnostics:
-        seen = Diagnostics(self._snr_db, self._symbols, self._taps())
+        seen = Diagnostics(self._snr_db, *by_stream(self._symbols, self._taps()))
         if self._tracker is None:
             return seen
         spectrum, removed = self._tracker.noise_spectrum(), self._tracker.interference_db()
@@ -140,8 +140,8 @@ class _ModelFrame(FrameEqualizer):
             return self._tracker.taps()
         told, length = np.asarray(self._settings.channel), self._channel_length
         middle = told.take(self._layout.frame_symbols // 2 // SEGMENT, axis=-2, mode="clip")
-        taps = np.zeros((self._branches, *middle.shape[1:-1], length), np.complex64)
-        taps[..., : middle.shape[-1]] = middle[..., :length]
+        taps = np.zeros((self._branches, self._layout.streams, length), np.complex64)
+        taps[..., : middle.shape[-1]] = middle.reshape(len(told), taps.shape[1], -1)[..., :length]
         return taps
 
     def _follow(self, tracker: ChannelTracker) -> None:

@@ -16,9 +16,9 @@ class Diagnostics:
 
     Attributes:
         snr_db: Es/N0 of a stream on average, summed over the branches.
-        symbols: The equalized data symbols, descrambled, stream after stream.
-        channel: The estimated taps in mid-frame: (branches, channel_length), or (branches,
-            streams, channel_length).
+        symbols: The equalized data symbols, descrambled; a row a stream if there are several.
+        channel: The estimated taps in mid-frame: (branches, channel_length), or with several
+            streams (branches, streams, channel_length).
         level_weights: The mean weight of each level of the tree, root first, on the latest
             pass that used it; empty with no tree.
         confidence: The factor that makes the decoder's final LLRs as sure as they should be.
@@ -34,6 +34,12 @@ class Diagnostics:
     confidence: float = 1.0
     noise_spectrum: Array = field(default_factory=lambda: np.empty(0, np.float32))
     interference_db: float = 0.0
+
+
+def by_stream(symbols: Symbols, taps: Array) -> tuple[Symbols, Array]:
+    """For `Diagnostics`, from a row of all symbols and (branches, streams, channel_length)."""
+    streams = taps.shape[1]
+    return (symbols.reshape(streams, -1), taps) if streams > 1 else (symbols, taps[:, 0])
 
 
 class FrameEqualizer(ABC):

@@ -87,13 +87,14 @@ def delay_range(channel: ChannelEstimate) -> tuple[int, int]:
 
 
 @kernel
-def taps_at(channel: ChannelEstimate, time: int, channel_length: int) -> Array:
-    """All the taps, with zeros for those left out: (branches, streams, channel_length)."""
+def taps_at(channel: ChannelEstimate, time: int, channel_length: int, gain: float) -> Array:
+    """All the taps times `gain`, with 0 for those left out: (branches, streams, channel_length)."""
     dense = np.zeros((len(channel.counts), channel.streams, channel_length), np.complex64)
     for number in range(len(dense)):
         _, taps, (streams, delays), _ = branch_of(channel, number)
         for index, delay in enumerate(delays):
-            dense[number, streams[index], delay] = taps[min(time // SEGMENT, len(taps) - 1), index]
+            tap = taps[min(time // SEGMENT, len(taps) - 1), index]
+            dense[number, streams[index], delay] = tap * gain
     return dense
 
 

@@ -118,9 +118,10 @@ class ChannelTracker:
 
     def is_within(self, tolerance: float) -> bool:
         """Whether the channel is static and clear, with an error below this share of the noise."""
-        error = max(branch.errors[0] / branch.noise for branch in self._branches)
-        is_clear = not any(branch.unwanted for branch in self._branches)
-        return is_clear and not self.is_moving and error < tolerance
+        for branch in self._branches:
+            if branch.unwanted or not branch.errors.item(0) < tolerance * branch.noise:
+                return False
+        return not self.is_moving
 
     def update(
         self, data: SoftSymbols, tolerance: float = _NEGLIGIBLE, decisions: Symbols | None = None
@@ -179,11 +180,10 @@ class ChannelTracker:
 
     def taps(self) -> Array:
         """In mid-frame, as the samples came: (branches, streams, channel_length)."""
-        middle = self._layout.frame_symbols // 2
-        taps = taps_at(self.estimate, middle, self._taps_length) * self.gain
+        taps = taps_at(self.estimate, self._layout.frame_symbols // 2, self._taps_length, self.gain)
         for whitener in reversed(self._whiteners):
-            taps = unwhitened(taps, whitener)
-        return np.asarray(taps[..., : self._channel_length], np.complex64)
+            taps = unwhitened(taps, whitener).astype(np.complex64)
+        return taps[..., : self._channel_length]
 
     def noise_spectrum(self) -> Array:
         """Of noise and interference together, over the signal's power."""
@@ -238,12 +238,8 @@ class ChannelTracker:
 
     def _begin(self, branches: list[Branch]) -> None:
         self._fit = ChannelFit(branches, self._settings)
-        head = self._layout.training_end
-        if (
-            _HEAD_START * self._layout.streams * self._taps_length
-            < head
-            < self._layout.known_until / 2
-        ):
+        head, taps = self._layout.training_end, self._layout.streams * self._taps_length
+        if _HEAD_START * taps < head < self._layout.known_until / 2:
             self._fit.warm_up(self._known.until(whole_segments(head)))
         self._fit.refit(self._known, self._layout.known_until)
 

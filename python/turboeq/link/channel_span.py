@@ -1,6 +1,5 @@
 """Finding the channel's length from the signal, for any equalizer that can say where echoes lie."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -61,11 +60,7 @@ class SpanningFrame(FrameEqualizer):
         return self._frame.equalize(priors)
 
     def diagnostics(self) -> Diagnostics:
-        """In the shapes that users get, which have an axis of streams only for several."""
-        seen, streams = self._frame.diagnostics(), self._layout.streams
-        if streams > 1:
-            return replace(seen, symbols=seen.symbols.reshape(streams, -1))
-        return replace(seen, channel=seen.channel[:, 0]) if np.ndim(seen.channel) == 3 else seen
+        return self._frame.diagnostics()
 
     def uncovered_span(self) -> int:
         """From the first echo to the last, in symbols, if that is more than is covered; else 0."""

@@ -113,18 +113,20 @@ class Receiver:
         It looks at the first `waveform.head_symbols + channel_length - 1` samples, and raises
         `UnsupportedModeError` if they announce a mode that is not implemented.
         """
-        length = self.waveform.head_symbols + self.channel_length - 1
-        head = fitted(as_branches(samples), length)
+        branches, waveform = as_branches(samples), self.waveform
+        if len(waveform.modes) == 1 and type(waveform).identify is Waveform.identify:
+            return waveform.modes[0]
+        head = fitted(branches, waveform.head_symbols + self.channel_length - 1)
 
         def decode_header(layout: Layout) -> bytes | None:
             header = self._turbo_loop(layout, self._start(head, layout), self.iterations)
             return header.payload if header.crc_ok else None
 
         seen = head
-        if _tells_modes_by_correlation(self.waveform):  # a header is cleaned by the turbo loop
+        if not waveform.has_checked_header:  # a header is cleaned by the turbo loop
             step = 1 + len(head) % 2  # it takes the rows in pairs, as the synchronizer cuts them
-            seen = clearest(head.repeat(step, 0), self.waveform.preamble, is_exacting=True)[::step]
-        return self.waveform.identify(seen, self.channel_length, decode_header)
+            seen = clearest(head.repeat(step, 0), waveform.preamble, is_exacting=True)[::step]
+        return waveform.identify(seen, self.channel_length, decode_header)
 
     @one_blas_thread()
     def decode(
@@ -224,8 +226,3 @@ def end_frame(
 
 def _warn(text: str) -> None:
     warnings.warn(text, RuntimeWarning, stacklevel=5)  # the caller of `Receiver.decode`
-
-
-def _tells_modes_by_correlation(waveform: Waveform) -> bool:
-    has_modes = len(waveform.modes) > 1 or type(waveform).identify is not Waveform.identify
-    return has_modes and not waveform.has_checked_header

@@ -9,7 +9,7 @@ import numpy as np
 from ...support import checks
 from ...support.arrays import Llrs, Samples
 from ...waveforms import Layout
-from ..interface import Diagnostics, Equalizer, FrameEqualizer
+from ..interface import Diagnostics, Equalizer, FrameEqualizer, by_stream
 from ..tree import MAX_DEPTH, UPDATES, ContextTree
 from .confidence import confidence
 from .contexts import Contexts
@@ -121,7 +121,7 @@ class _CtwFrame(FrameEqualizer):
         tracker = self._channel.tracker
         taps, is_moving = tracker.taps(), math.isfinite(tracker.estimate.coherence)
         sureness = confidence(self._first.variances, self._latest.variances, taps, is_moving)
-        own = self._latest.values, taps, self._level_weights, sureness
+        own = *by_stream(self._latest.values, taps), self._level_weights, sureness
         noise = tracker.noise_spectrum(), tracker.interference_db()
         return Diagnostics(tracker.estimate.snr_db, *own, *noise)
 
