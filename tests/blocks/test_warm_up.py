@@ -21,3 +21,15 @@ def test_blocks_for_a_source_that_waits_load_no_kernel_ahead():
             print(any(k.signatures for k in gc.get_objects() if issubclass(type(k), Dispatcher)))
     """
     assert python("-c", script).stdout.split() == ["False", "True"]
+
+
+def test_the_warm_up_reaches_the_tree_for_real_and_for_complex_symbols():
+    script = """if True:
+        from gnuradio import turboeq
+        from gnuradio.turboeq.equalizers.ctw.wiener_tree import _gather
+
+        for modulation in ("bpsk", "qpsk"):
+            turboeq.turbo_ctw_equalizer(turboeq.waveform("paper", modulation=modulation))
+            print(len(_gather.signatures))
+    """
+    assert python("-c", script).stdout.split() == ["1", "2"]

@@ -183,7 +183,7 @@ class ChannelTracker:
         taps = taps_at(self.estimate, self._layout.frame_symbols // 2, self._taps_length, self.gain)
         for whitener in reversed(self._whiteners):
             taps = unwhitened(taps, whitener).astype(np.complex64)
-        return taps[..., : self._channel_length]
+        return np.ascontiguousarray(taps[..., : self._channel_length])  # kernels take one layout
 
     def noise_spectrum(self) -> Array:
         """Of noise and interference together, over the signal's power."""

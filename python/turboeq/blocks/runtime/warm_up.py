@@ -14,8 +14,10 @@ from ...channels import NAMED_TAPS, add_noise, noise_density, parse_channel
 from ...channels.disturbance import Disturbance
 from ...coding.sequences import seeded_payload
 from ...equalizers import Equalizer
+from ...equalizers.ctw import Ctw
 from ...kernels.compiler import plans
 from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
+from ...recordings.faults import Faults
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
 from ...waveforms.burst import CODE_RATES, BurstWaveform, burst
@@ -28,13 +30,13 @@ _FADES_A_FRAME = 2
 _SAMPLES_A_SYMBOL = 4
 _SHORT = {"training_symbols": 256, "data_symbols": 512}  # the same kernels, in little time
 _HARD_CHANNELS = (  # with the number of branches
-    ("0.1,0.2,0.3,0.2,0.1", 1),  # faint, so that symbols stay in doubt for the tree
     ("proakis-b,interferer=tone,sir_db=-20", 1),
     ("proakis-b,interferer=keyed,sir_db=-20,phase_noise=1", 2),
     ("proakis-b,interferer=white,sir_db=-10", 2),
     ("1," + "0," * 40 + "0.7", 1),
 )
 _FAINT_NOISE = 0.01  # N0; more would hide the echo and the distortion
+_DOUBTFUL_NOISE = 0.2  # N0 at which Proakis C leaves some symbols in doubt, for the tree
 
 _source_can_wait = ContextVar("source_can_wait", default=False)
 
@@ -90,22 +92,26 @@ def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None
         synchronizer.push(_noisy(signal, member))
         synchronizer.flush()
     _find_a_jammed_burst()
+    Faults().count(np.ones(2, np.complex64))
 
 
 @lru_cache(maxsize=8)
 def _decode_hard_frames(equalizer: Equalizer, channel_length: int, psk: str, has_qam: bool) -> None:
     """Interference, noise from one direction, a far echo, and an amplifier's distortion."""
-    cases = [(psk, *each) for each in _HARD_CHANNELS]
+    # The tree is seldom worth its time before EP, so it is reached without.
+    with_tree = replace(equalizer, ep_passes=0) if isinstance(equalizer, Ctw) else equalizer
+    cases = [(equalizer, psk, *each, _FAINT_NOISE) for each in _HARD_CHANNELS]
+    cases.append((with_tree, psk, "proakis-c", 1, _DOUBTFUL_NOISE))
     if has_qam:
-        cases.append(("16qam", "proakis-c", 1))
-    for modulation, channel, branches in cases:
+        cases.append((equalizer, "16qam", "proakis-c", 1, _FAINT_NOISE))
+    for settings, modulation, channel, branches, noise in cases:
         short = paper(modulation, **_SHORT)
         short = replace(short, channel_length=min(short.channel_length, channel_length))
         sent, rng = _test_frame(short), np.random.default_rng(0)
         compressed = sent / np.sqrt(0.5 + 0.5 * abs(sent) ** 2)  # leaves PSK as it is
-        heard = parse_channel(channel).transmit(compressed, _FAINT_NOISE, rng, branches)
+        heard = parse_channel(channel).transmit(compressed, noise, rng, branches)
         with suppress(Exception):  # The equalizer's options may not fit such frames.
-            receiver = Receiver(short, equalizer, _ITERATIONS // 2, early_stop=False)
+            receiver = Receiver(short, settings, _ITERATIONS // 2, early_stop=False)
             receiver.on_far_echoes = None
             receiver.decode(heard.samples)
 
