@@ -62,7 +62,7 @@ def strongest_neighbours(responses: Array, assumed: Array) -> tuple[Neighbours, 
         for i in range(1, CONTEXT):
             isi_gains[stretch, i - 1] = squared(covariances[stretch, i, 0]) / own
     coverage = np.float64(covered / everything)  # as Python hands it back, or all compiles twice
-    return Neighbours(others, lags, variances, isi_gains, coverage), covariances
+    return Neighbours(others, lags, variances, isi_gains, coverage), covariances  # type: ignore[arg-type]
 
 
 @kernel

@@ -45,7 +45,7 @@ class KernelCache(NullCache):
         # Kernels that were compiled at installation serve users who cannot write beside them.
         installed = None if config.CACHE_DIR else self._source.with_name("__pycache__")
         stem = self._stem
-        for folder in filter(None, dict.fromkeys([installed, self.cache_path])):
+        for folder in filter(None, dict.fromkeys([self.cache_path, installed])):
             with suppress(OSError), _locked(folder):
                 if packed := IndexDataCacheFile(folder, stem, None).load(_key(signature)):
                     return self.unpack(context, packed)
