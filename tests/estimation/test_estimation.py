@@ -10,6 +10,7 @@ from gnuradio.turboeq.estimation.noise import likeliest_noise
 from gnuradio.turboeq.estimation.phase import track_phase
 from gnuradio.turboeq.estimation.solver import solve_taps
 from gnuradio.turboeq.estimation.tap_prior import FadingModel
+from gnuradio.turboeq.kernels import fast_convolution
 from gnuradio.turboeq.modulation import SoftSymbols
 from scipy.linalg import convolution_matrix
 
@@ -43,6 +44,18 @@ def test_filters_equal_their_sums(rows):
     products = delayed(signal, paths).conj() * other[:, None]
     found = taps.correlate(signal, paths, other, 80 // rows)
     np.testing.assert_allclose(found, products.reshape(rows, -1, 4).sum(axis=1), **close)
+
+
+@pytest.mark.parametrize("first", [-90, 0, 7])
+def test_long_static_filters_equal_their_sums(first):
+    rng, delays = np.random.default_rng(1), np.tile(first + np.arange(90), 3)
+    paths = taps.Paths(np.arange(3).repeat(90), delays)
+    values, signal, other = gaussian(rng, 1, 270), gaussian(rng, 3, 8800), gaussian(rng, 8800)
+    assert fast_convolution.is_faster(delays, 3)
+    columns = delayed(signal, paths)
+    np.testing.assert_allclose(taps.convolve(values, paths, signal), columns @ values[0], atol=1e-3)
+    found = taps.correlate(signal, paths, other, 8800)
+    np.testing.assert_allclose(found[0], other @ columns.conj(), atol=1e-3)
 
 
 def test_every_delay_is_correlated_where_most_of_its_echo_lies():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels import fast_convolution
 from ..kernels.jit import inline, kernel
 from ..kernels.scalars import scaled, variable
 from ..kernels.simd import LANES, filled, load, store, times_minus_j, total
@@ -99,6 +100,8 @@ def add(floats: Array, at: int, vector: Any) -> None:
 @kernel
 def convolve(taps: Array, paths: Paths, signals: Array) -> Array:
     """Σ taps[segment of t, a] × signals[streams[a], t - delays[a]]."""
+    if len(taps) == 1 and fast_convolution.is_faster(paths.delays, len(signals)):
+        return fast_convolution.convolve(taps[0], paths.streams, paths.delays, signals)
     result = np.empty(signals.shape[1], np.complex64)
     floats = result.view(np.float32)
     for begin, end, source, origins in _pieces(signals.view(np.float32), 2, paths, 0.0):
@@ -137,6 +140,8 @@ def convolve_powers(taps: Array, paths: Paths, powers: Array, before: float) -> 
 @kernel
 def correlate(signals: Array, paths: Paths, other: Array, span: int) -> Array:
     """Σ conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
+    if span == len(other) and fast_convolution.is_faster(paths.delays, len(signals)):
+        return fast_convolution.correlate(signals, paths.streams, paths.delays, other)
     count, row = len(paths.delays), 0
     floats, sums = other.view(np.float32), np.zeros(2 * LANES * count, np.float32)
     result = np.empty((len(other) // span, count), np.complex64)

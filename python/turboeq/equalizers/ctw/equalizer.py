@@ -90,6 +90,8 @@ class _CtwFrame(FrameEqualizer):
         if self._latest is None:
             feedback = decoded = prior.moments()
             self._variance, is_slow = decoded.mean_variance, True
+            if self._variance < _NOTHING_KNOWN:  # The loop has started again, on a longer channel.
+                self._channel.catch_up(decoded)
             # BPSK and QPSK gain far more from the decoder's first run than from passes before it.
             passes = 0 if self._is_binary else passes
         else:

@@ -90,6 +90,10 @@ class ChannelRefitter:
             self._design(symbols.mean_variance)
         return True
 
+    def catch_up(self, decoded: SoftSymbols) -> None:
+        if self._reestimate and self.tracker.update(decoded) != Outcome.KEPT:
+            self._design(decoded.mean_variance)
+
     def _start(self, assume_fading: bool) -> None:
         self.tracker = ChannelTracker(*self._tracker_arguments, assume_fading)
         self._design()
