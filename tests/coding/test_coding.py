@@ -154,3 +154,13 @@ def test_certain_but_contradictory_llrs_stay_finite():
 def test_bad_parameters_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("outputs", [2, 5, 6, 8])
+def test_sure_llrs_do_not_overflow_at_any_rate(outputs):
+    code = ConvolutionalCode((0o7, 0o5, 0o7, 0o7, 0o5, 0o7, 0o5, 0o7)[:outputs])
+    bits = np.random.default_rng(0).integers(0, 2, 50)
+    signs = 1 - 2.0 * code.encode(bits)
+    extrinsic, information = SisoDecoder(code, 50).decode(40 * signs)
+    np.testing.assert_allclose(information, 40 - 80 * bits, atol=1e-3)
+    np.testing.assert_allclose(extrinsic, 40 * signs, atol=1e-3)

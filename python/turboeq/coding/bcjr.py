@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _LANES = 4  # of float64
 _FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subnormal numbers
+_SAFE_OUTPUTS = 5  # with more, α γ β can overflow unless γ is scaled to at most 1
 _MAX_ODDS = float(np.exp(LLR_LIMIT))
 
 # The odds of 1 of each coded bit; two masks of each bit over the words; outputs; states.
@@ -101,7 +102,10 @@ def _llrs(odds_of_zero: Array) -> Llrs:
 def _branch_weights(trellis: _Trellis, step: int, word: int) -> Any:
     """γ for a vector of register words."""
     odds_of_one, is_zero, is_one, outputs, states = trellis
-    weights = filled(is_one, 1.0)
+    largest = 1.0
+    for output in range(outputs if outputs > _SAFE_OUTPUTS else 0):
+        largest *= max(odds_of_one[np.uintp(step * outputs + output)], 1.0)
+    weights = filled(is_one, 1 / largest)
     for output in range(outputs):
         at = 2 * states * output + word
         weights *= (
