@@ -3,9 +3,9 @@
 It mostly serves filtering, which treats each frequency by itself. So the frequencies are left in
 the order in which they fall, and sizes are powers of two, from 8 on.
 
-A filter pass with rocket-fft 0.4.1 takes 3.6 times as long at 64 points, 1.7 times at 1024 and 1.5
-times from 2048 to 16,384, though it compiles a second sooner. That release also requires NumPy 2,
-unlike Debian 12's GNU Radio; 0.2.5 does not, and takes 2.6 to 4.2 times as long.
+A filter pass with rocket-fft 0.4.1 takes at least 3.6 times as long at 64 points, and 1.5 times
+from 1024 to 16,384, though it compiles a second sooner. That release also requires NumPy 2, unlike
+Debian 12's GNU Radio; 0.2.5 does not, and takes at least 2.6 times as long.
 """
 
 from functools import lru_cache
@@ -72,16 +72,30 @@ def _turned_back(values: Any, twiddles: Array, at: int) -> Any:
 def transform(block: Array, twiddles: Array) -> None:
     """In place, by decimation in frequency."""
     floats, half = block.view(np.float32), len(block)
-    while half >= LANES:
-        for step in range(len(block) // LANES):
-            within = step * LANES & (half - 1)
-            at = 2 * step * LANES - within
-            early, late = load(floats, at), load(floats, at + half)
-            store(floats, at, early + late)
-            store(floats, at + half, _turned(early - late, twiddles, half + within))
-        half //= 2
+    while half >= 2 * LANES:  # two stages at a time, which halves the loads and stores
+        quarter = half // 2
+        for step in range(len(block) // (2 * LANES)):
+            within = step * LANES & (quarter - 1)
+            at = 4 * step * LANES - 3 * within
+            a, b = load(floats, at), load(floats, at + quarter)
+            c, d = load(floats, at + half), load(floats, at + half + quarter)
+            early = _turned(a - c, twiddles, half + within)
+            late = _turned(b - d, twiddles, half + quarter + within)
+            a, b = a + c, b + d
+            c, d = (
+                _turned(a - b, twiddles, quarter + within),
+                _turned(early - late, twiddles, quarter + within),
+            )
+            store(floats, at, a + b)
+            store(floats, at + quarter, c)
+            store(floats, at + half, early + late)
+            store(floats, at + half + quarter, d)
+        half //= 4
     for at in range(0, len(floats), 2 * LANES):
-        early, late = exchange_halves(load(floats, at), load(floats, at + LANES))
+        early, late = load(floats, at), load(floats, at + LANES)
+        if half == LANES:  # a stage is left over
+            early, late = early + late, _turned(early - late, twiddles, LANES)
+        early, late = exchange_halves(early, late)
         early, late = exchange_pairs(early + late, _turned(early - late, twiddles, 0))
         store(floats, at, early + late)
         store(floats, at + LANES, early - late)
@@ -90,20 +104,32 @@ def transform(block: Array, twiddles: Array) -> None:
 @kernel
 def transform_back(block: Array, twiddles: Array) -> None:
     """The inverse of `transform`, times the size."""
-    floats, half = block.view(np.float32), LANES
+    floats, quarter = block.view(np.float32), 2 * len(block)
+    while quarter >= 4 * LANES:
+        quarter //= 4
     for at in range(0, len(floats), 2 * LANES):
         early, late = load(floats, at), load(floats, at + LANES)
         early, late = exchange_pairs(early + late, early - late)
         late = _turned_back(late, twiddles, 0)
         early, late = exchange_halves(early + late, early - late)
+        if quarter > LANES:  # a stage is left over
+            late = _turned_back(late, twiddles, LANES)
+            early, late = early + late, early - late
         store(floats, at, early)
         store(floats, at + LANES, late)
-    while half <= len(block):
-        for step in range(len(block) // LANES):
-            within = step * LANES & (half - 1)
-            at = 2 * step * LANES - within
-            early = load(floats, at)
-            late = _turned_back(load(floats, at + half), twiddles, half + within)
-            store(floats, at, early + late)
-            store(floats, at + half, early - late)
-        half *= 2
+    while quarter < len(block):
+        half = 2 * quarter
+        for step in range(len(block) // (2 * LANES)):
+            within = step * LANES & (quarter - 1)
+            at = 4 * step * LANES - 3 * within
+            a, c = load(floats, at), load(floats, at + half)
+            b = _turned_back(load(floats, at + quarter), twiddles, quarter + within)
+            d = _turned_back(load(floats, at + half + quarter), twiddles, quarter + within)
+            early = _turned_back(c + d, twiddles, half + within)
+            late = _turned_back(c - d, twiddles, half + quarter + within)
+            a, b = a + b, a - b
+            store(floats, at, a + early)
+            store(floats, at + quarter, b + late)
+            store(floats, at + half, a - early)
+            store(floats, at + half + quarter, b - late)
+        quarter *= 4

@@ -78,8 +78,14 @@ def select(placement: Placement, frame: Array) -> Array:
     """The inverse of `spread`."""
     values = np.empty(len(placement.scrambler), frame.dtype)
     for stream in range(len(frame)):
-        for number in range(len(placement.runs)):
-            at, first, count = _run(placement, stream, number)
-            for index in range(count):
-                values[first + index] = frame[stream, at + index]
+        select_into(values, placement, stream, frame[stream])
     return values
+
+
+@kernel
+def select_into(values: Array, placement: Placement, stream: int, row: Array) -> None:
+    """As `select`, for one stream."""
+    for number in range(len(placement.runs)):
+        at, first, count = _run(placement, stream, number)
+        for index in range(count):
+            values[first + index] = row[at + index]

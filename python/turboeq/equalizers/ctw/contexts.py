@@ -14,7 +14,7 @@ from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, scaled, single
 from ...modulation import SoftSymbols
 from ...support.arrays import Array
-from ...waveforms.placement import extract, select, spread
+from ...waveforms.placement import extract, select, select_into, spread
 from .neighbours import CONTEXT, EXACT_NEIGHBOURS
 from .wiener import Design, Estimates, Filtered, WienerFilter, filtered_by, local_means, localized
 
@@ -102,18 +102,16 @@ def _squared_deviations(contexts: Contexts) -> Array:
 def _residual_isi(contexts: Contexts, powers: Array) -> Array:
     """Σ |B[t + k, t] / B[t, t]|² × powers[t + k] over the neighbours k of each data symbol t."""
     design, (streams, lags, _, isi_gains, _) = contexts.design, contexts.filtered.neighbours
-    times, result = len(isi_gains) // len(powers), np.empty_like(powers)
+    times, result = len(isi_gains) // len(powers), np.empty(len(design.weakness), np.float32)
     taps = np.empty((powers.shape[1] // SEGMENT if times > 1 else 1, CONTEXT - 1), np.float32)
     for stream in range(len(powers)):
         for row in range(len(taps)):
+            stretch = stream * times + row * SEGMENT // design.stretch
             for index in range(CONTEXT - 1):
-                taps[row, index] = isi_gains[
-                    stream * times + row * SEGMENT // design.stretch, index
-                ]
+                taps[row, index] = isi_gains[stretch, index]
         own = convolve_powers(taps, Paths(streams[stream, 1:], -lags[stream, 1:]), powers, 0.0)
-        for index in range(len(own)):
-            result[stream, index] = own[index]
-    return select(design.placement, result)
+        select_into(result, design.placement, stream, own)
+    return result
 
 
 @kernel

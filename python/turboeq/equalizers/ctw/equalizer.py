@@ -12,14 +12,14 @@ from ...waveforms import Layout
 from ..interface import Diagnostics, Equalizer, FrameEqualizer, by_stream
 from ..tree import MAX_DEPTH, UPDATES, ContextTree
 from .confidence import confidence
-from .contexts import Contexts
-from .passes import Plan, beliefs_of, carried_over, iterate, refine
+from .passes import Plan, beliefs_of, iterate, refine
 from .refitting import ChannelRefitter
 from .wiener import Estimates
 from .wiener_tree import new_tree, tree_estimates
 
 MAX_EP_PASSES = 16
 
+_USUAL_DEPTH = 2
 _DIAGONAL_SHARE = 0.6  # where the exact filters cover all the ISI; more is sharper, but unstable
 # The share of the error variance that the tree must promise to save; EP would save a small one too.
 _WORTH_A_TREE, _WORTH_BEFORE_EP = 0.01, 0.03
@@ -35,7 +35,8 @@ class Ctw(Equalizer):
     """Settings of `ctw`.
 
     Attributes:
-        depth: Of the tree; 0 leaves the root alone.
+        depth: Of the tree; 0 leaves the root alone. Default: 2, and with expectation propagation
+            only while the loop is slow, since it gains nothing otherwise.
         ep_passes: Expectation propagation passes in each iteration, at most. Default: 1 for BPSK
             and QPSK, which gain nothing from more, and otherwise 2.
         reestimate: Refit the channel to the decoder's soft symbols, not to the known ones alone.
@@ -47,7 +48,7 @@ class Ctw(Equalizer):
 
     separates_streams = True
 
-    depth: int = 2
+    depth: int | None = None
     ep_passes: int | None = None
     reestimate: bool = True
     shrink: bool = True
@@ -56,7 +57,8 @@ class Ctw(Equalizer):
     step: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.whole_number("depth", self.depth, 0, MAX_DEPTH)
+        if self.depth is not None:
+            checks.whole_number("depth", self.depth, 0, MAX_DEPTH)
         if self.ep_passes is not None:
             checks.whole_number("ep_passes", self.ep_passes, 0, MAX_EP_PASSES)
         for name in ("reestimate", "shrink", "track"):
@@ -79,16 +81,17 @@ class _CtwFrame(FrameEqualizer):
         self._toss = (1 if points.is_real else 2) * (points.spacing / 2) ** 2  # a variance
         usual_passes = 1 if self._is_binary else 2
         self._passes = usual_passes if settings.ep_passes is None else settings.ep_passes
+        self._depth = _USUAL_DEPTH if settings.depth is None else settings.depth
         self._variance = 1.0  # of the decoder's latest soft symbols, on average
         self._first: Estimates | None = None
         self._latest: Estimates | None = None
-        self._level_weights = np.zeros(settings.depth + 1, np.float32)
+        self._level_weights = np.zeros(self._depth + 1, np.float32)
         self._level_weights[0] = 1
 
     def equalize(self, priors: Llrs) -> Llrs:
         prior, passes = self._layout.constellation.prior(priors), self._passes
         if self._latest is None:
-            feedback = decoded = prior.moments()
+            decoded, last = prior.moments(), None
             self._variance, is_slow = decoded.mean_variance, True
             if self._variance < _NOTHING_KNOWN:  # The loop has started again, on a longer channel.
                 self._channel.catch_up(decoded)
@@ -102,19 +105,15 @@ class _CtwFrame(FrameEqualizer):
                 self._first = self._latest = None
                 return self.equalize(np.zeros_like(priors))
             decoded, self._variance = beliefs.decoded, beliefs.decoded_variance
-            feedback = (
-                carried_over(self._channel.root, beliefs, self._latest) if passes else decoded
-            )
+            last = (self._latest, beliefs.posterior) if passes else None
 
         root, conclusive = self._channel.root, _FEW_IN_DOUBT * self._toss
         plan = Plan(passes, _DIAGONAL_SHARE, conclusive, self._worth_a_tree(is_slow))
-        self._latest, extrinsic, filtered = iterate(root, prior, feedback, plan)
-        if filtered is not None:
-            contexts = Contexts(root.design, feedback, filtered)
+        self._latest, extrinsic, contexts = iterate(root, prior, decoded, last, plan)
+        if contexts is not None:
             mixed, self._level_weights = tree_estimates(self._tree, contexts, decoded.means)
-            self._latest, extrinsic = refine(
-                root, prior, contexts, mixed, prior.posterior(*mixed), plan
-            )
+            posterior = prior.posterior(*mixed)
+            self._latest, extrinsic = refine(root, prior, contexts, mixed, posterior, plan)
         self._first = self._first or self._latest
         return extrinsic
 
@@ -133,7 +132,7 @@ class _CtwFrame(FrameEqualizer):
     @cached_property
     def _tree(self) -> ContextTree:
         settings = self._settings
-        return new_tree(settings.depth, self._layout.is_real, settings.update, settings.step)
+        return new_tree(self._depth, self._layout.is_real, settings.update, settings.step)
 
     def _worth_a_tree(self, is_slow: bool) -> float:
         """As in `Plan`: 0 is always, and 1 never."""
@@ -142,8 +141,8 @@ class _CtwFrame(FrameEqualizer):
             return 0.0 if variance < _VAGUE_TARGETS else 1.0
         # With no priors and no probes, all the contexts are alike.
         is_uniform = self._latest is None and len(self._layout.placement.runs) == 1
-        if self._settings.depth == 0 or (is_uniform and variance > _NOTHING_KNOWN):
+        if self._depth == 0 or (is_uniform and variance > _NOTHING_KNOWN):
             return 1.0
         if self._passes:
-            return _WORTH_BEFORE_EP if is_slow else 1.0
+            return _WORTH_BEFORE_EP if is_slow or self._settings.depth else 1.0
         return _WORTH_A_TREE

@@ -12,7 +12,7 @@ from ...modulation.soft import Prior, SoftSymbols, extrinsic_of, mean_of, moment
 from ...support.arrays import Llrs
 from .contexts import Contexts, contexts_of, exact_estimates, possible_gain, root_estimates
 from .expectation_propagation import DAMPING, inflate_variances, propagate
-from .wiener import Estimates, Filtered, WienerFilter, is_negligible, is_real
+from .wiener import Estimates, WienerFilter, is_negligible, is_real
 
 _CARRIED_DAMPING = 0.5  # of the last iteration's message: a head start, against its staleness
 
@@ -41,21 +41,26 @@ def beliefs_of(prior: Prior, latest: Estimates) -> Beliefs:
 
 
 @kernel
-def carried_over(root: WienerFilter, beliefs: Beliefs, latest: Estimates) -> SoftSymbols:
-    return propagate(root, beliefs.decoded, latest, beliefs.posterior, _CARRIED_DAMPING, 0.0, 1.0)
-
-
-@kernel
 def iterate(
-    root: WienerFilter, prior: Prior, feedback: SoftSymbols, plan: Plan
-) -> tuple[Estimates, Llrs, Filtered | None]:
-    """The estimates and their LLRs; or the root's output, for the tree and then `refine`."""
+    root: WienerFilter,
+    prior: Prior,
+    decoded: SoftSymbols,
+    last: tuple[Estimates, SoftSymbols] | None,
+    plan: Plan,
+) -> tuple[Estimates, Llrs, Contexts | None]:
+    """The estimates and their LLRs; or the contexts, for the tree and then `refine`.
+
+    `last` holds the last iteration's estimates and the posterior with them, to carry EP over.
+    """
+    feedback = decoded
+    if last is not None:
+        feedback = propagate(root, decoded, last[0], last[1], _CARRIED_DAMPING, 0.0, 1.0)
     contexts = contexts_of(root, feedback)
     estimates = root_estimates(contexts)
     posterior = posterior_of(prior, prior.alphabet, estimates.values, estimates.variances)
     may_gain = plan.worth_a_tree < 1 and not _is_done(root, feedback, posterior, plan)
     if plan.worth_a_tree == 0 or (may_gain and possible_gain(contexts) > plan.worth_a_tree):
-        return estimates, estimates.variances, contexts.filtered
+        return estimates, estimates.variances, contexts
     estimates, llrs = refine(root, prior, contexts, estimates, posterior, plan)
     return estimates, llrs, None
 
