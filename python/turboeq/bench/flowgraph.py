@@ -113,14 +113,19 @@ def _time_receivers(
 
     signal, samples = (turboeq.waveform("burst"), sample_rate, symbol_rate), np.fromfile(path, "c8")
     receiver = turboeq.Receiver(signal[0])
-    frames: list[Any] = []
+    payloads: set[bytes] = set()
+
+    def count(frame: Any, *_: Any) -> None:
+        if frame.crc_ok:
+            payloads.add(frame.payload)
 
     def synchronize() -> Any:
         synchronizer = turboeq.Synchronizer(*signal)
         return synchronizer.push(samples) + synchronizer.flush()
 
     def decode(bursts: Any) -> None:
-        frames.extend(receiver.decode(burst.samples, burst.layout) for burst in bursts)
+        for burst in bursts:
+            count(receiver.decode(burst.samples, burst.layout))
 
     def cut_frames() -> Any:
         """As the Burst Synchronizer sends them, so that the equalizer has every CPU to itself."""
@@ -141,7 +146,7 @@ def _time_receivers(
         else:
             block = turboeq.turbo_ctw_equalizer(signal[0], threads=int(threads))
             top.connect(cut_frames(), block, blocks.null_sink(1))
-        getattr(block, "equalizer", block).on_frame = lambda frame, _: frames.append(frame)
+        getattr(block, "equalizer", block).on_frame = count
         return block, top.run
 
     def clocks() -> Any:
@@ -155,9 +160,9 @@ def _time_receivers(
         for number in range(2**20, 2**20 + 500):  # so that no header is left in a cache
             signal[0].layout_named(signal[0].layout.mode, {"sequence": number})
         time.sleep(0.1)  # After the set-up, BLAS's threads spin for a while.
-        frames.clear()
+        payloads.clear()
         before = clocks()
         run()
         results[name] = dict(zip(("cpu", "system", "wall"), clocks() - before, strict=True))
-        results[name]["good"] = len({frame.payload for frame in frames if frame.crc_ok})
+        results[name]["good"] = len(payloads)
     return results
