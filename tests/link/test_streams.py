@@ -1,5 +1,7 @@
 """Several streams through `Transmitter` and `Receiver`, with the channel written out in NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio import turboeq
@@ -154,6 +156,15 @@ def test_fewer_branches_than_streams_are_refused():
 def test_an_impossible_count_is_refused(streams):
     with pytest.raises(ValueError, match="streams"):
         turboeq.waveform("paper", streams=streams)
+
+
+def test_rows_of_known_symbols_are_streams_only_if_the_layout_says_so():
+    two = turboeq.waveform("paper", streams=2).layout
+    assert replace(two, streams=1).known.shape == (2 * 6144,)
+    with pytest.raises(ValueError, match=r"\(3, time\)"):
+        replace(two, streams=3)
+    with pytest.raises(ValueError, match="0 at the same times in every stream"):
+        replace(two, known=[two.known[0], two.known[1, ::-1]])
 
 
 def test_an_own_frame_equalizer_need_not_derive_from_ours():

@@ -255,11 +255,12 @@ def _section(
     known[:, positions] = 0
     return Layout(
         mode=mode,
-        known=known if streams > 1 else known[0],
+        known=known,
         constellation=points,
         code=code,
         interleaver=Interleaver.random(coded_bits, _INTERLEAVER_SEED),
         payload_bits=bits,
         check=check,
         whitening=seeded_bits(coded_bits, _WHITENING_SEED),
+        streams=streams,
     )

@@ -76,7 +76,7 @@ class Layout:
     Attributes:
         mode: A name for people, such as "300 bit/s, single slot".
         known: The frame with its training and probes in place, and 0 wherever data goes. With
-            several streams it is (streams, time), and the data fills one stream after another.
+            several `streams` it is (streams, time), and the data fills one stream after another.
         payload_bits: The user's bits in a frame, over all its streams.
         scrambler: Unit-magnitude factors for the data symbols, repeated as far as needed.
         lead_in: Symbols at the front that are sent but not relied on, such as a tone for the AGC.
@@ -95,12 +95,15 @@ class Layout:
     lead_in: int = 0
     fields: Mapping[str, int] = field(default_factory=dict)
     whitening: Bits | None = None
+    streams: int = 1
 
     def __post_init__(self) -> None:
-        known = np.array(self.known, np.complex64, order="C").squeeze()
-        known = known if known.ndim == 2 else known.ravel()
+        known = np.array(self.known, np.complex64, order="C")
+        if checks.whole_number("streams", self.streams, 1, MAX_STREAMS) == 1:
+            known = known.ravel()
+        elif known.shape[:-1] != (self.streams,):
+            checks.refuse("the shape of known", known.shape, f"({self.streams}, time)")
         object.__setattr__(self, "known", known)
-        checks.whole_number("streams", self.streams, 1, MAX_STREAMS)
         length = self.frame_symbols
         checks.whole_number("the number of symbols in a frame", length, 2, MAX_FRAME_SYMBOLS)
         checks.whole_number("payload_bits", self.payload_bits, 1)
@@ -139,10 +142,6 @@ class Layout:
     @cached_property
     def frame_symbols(self) -> int:
         return int(self.known.shape[-1])
-
-    @cached_property
-    def streams(self) -> int:
-        return self.known.size // self.frame_symbols if self.known.ndim == 2 else 1
 
     @property
     def data_symbols(self) -> int:

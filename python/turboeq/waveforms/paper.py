@@ -43,6 +43,7 @@ def paper(
         code=code,
         interleaver=Interleaver.random(coded_bits, _INTERLEAVER_SEED),
         payload_bits=coded_bits // 2 - code.tail_bits,
+        streams=streams,
     )
     return Waveform(
         "paper", layout, channel_length=min(16, max(training_symbols // (4 * streams), 4))

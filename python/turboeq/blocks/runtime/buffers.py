@@ -10,9 +10,7 @@ from ...support.arrays import Array
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_ANY_MEMORY: Any = ctypes.c_char * (
-    2**31 - 1
-)  # one type for all sizes: making each its own is slow
+_ANY_MEMORY: Any = ctypes.c_char * (2**31 - 1)  # A type for each size would be slow to make.
 
 
 def view(capsule: Any, item_type: "np.dtype[Any]", count: int) -> Array:

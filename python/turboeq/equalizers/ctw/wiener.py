@@ -186,9 +186,8 @@ def _even_out(
     pooled, pooled_noise = np.zeros(count + 2), np.zeros(count + 2)
     for number in range(count):
         total = noise = single(1e-30)
-        for index in range(
-            np.uintp(number * stretch), np.uintp(min((number + 1) * stretch, len(weights)))
-        ):
+        end = min((number + 1) * stretch, len(weights))
+        for index in range(np.uintp(number * stretch), np.uintp(end)):
             share = ONE / (ONE + unknown * precisions[index])  # the noise's, of what disturbs
             noises[index], weights[index] = share, precisions[index] * share
             total, noise = total + weights[index], noise + weights[index] * share

@@ -122,6 +122,7 @@ def custom_waveform(
         interleaver=dealt(order, points.bits_per_symbol, streams),
         payload_bits=payload_bits,
         check=check,
+        streams=streams,
         **scrambling,
     )
     bound = min(16, trained // (4 * streams)) if channel_length is None else channel_length
