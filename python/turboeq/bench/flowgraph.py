@@ -114,11 +114,8 @@ def _time_receivers(
     signal, samples = (turboeq.waveform("burst"), sample_rate, symbol_rate), np.fromfile(path, "c8")
     receiver = turboeq.Receiver(signal[0])
     payloads: set[bytes] = set()
-    before, is_cut = np.zeros(3), False
 
     def count(frame: Any, *_: Any) -> None:
-        if is_cut and not payloads:  # A tagged vector source first copies all its items at once.
-            before[:] = clocks()
         if frame.crc_ok:
             payloads.add(frame.payload)
 
@@ -164,7 +161,7 @@ def _time_receivers(
             signal[0].layout_named(signal[0].layout.mode, {"sequence": number})
         time.sleep(0.1)  # After the set-up, BLAS's threads spin for a while.
         payloads.clear()
-        before, is_cut = clocks(), name.startswith("equalizer")
+        before = clocks()
         run()
         results[name] = dict(zip(("cpu", "system", "wall"), clocks() - before, strict=True))
         results[name]["good"] = len(payloads)
