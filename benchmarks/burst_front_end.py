@@ -5,6 +5,7 @@
 
 import argparse
 import math
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio import turboeq
@@ -27,29 +28,46 @@ def random_burst(rng: np.random.Generator) -> np.ndarray:
     return turboeq.Transmitter(WAVEFORM).modulate(rng.integers(0, 2, WAVEFORM.payload_bits))
 
 
-def both_ways(taps: np.ndarray, esn0_db: float, rng: np.random.Generator) -> tuple[bool, bool]:
-    """Whether a frame passes with timing and carrier given, and through the synchronizer.
+class Heard(NamedTuple):
+    samples: np.ndarray
+    symbols: int
+    symbol_rate: float
+    offset: float
 
-    Both see the same samples. The first is given the exact matched filter at the exact instants.
-    """
+
+def heard_burst(taps: np.ndarray, esn0_db: float, rng: np.random.Generator) -> Heard:
     symbols = np.pad(np.convolve(random_burst(rng), taps / np.linalg.norm(taps)), 60)
     symbol_rate, offset = 1 + rng.uniform(-0.0021, 0.0021), rng.uniform(-0.05, 0.05)
     clean = turboeq.pulse_shape(symbols, WAVEFORM, RATE, symbol_rate, offset)
     samples = add_noise(clean, RATE / symbol_rate * 10 ** (-esn0_db / 10), rng)
+    return Heard(samples, len(symbols), symbol_rate, offset)
 
+
+def passes_synchronized(heard: Heard, equalizer="ctw") -> bool:
+    """Say whether the frame passes through the synchronizer, with DC added."""
+    synchronizer = turboeq.Synchronizer(WAVEFORM, RATE, 1)
+    bursts = synchronizer.push(heard.samples + 0.3) + synchronizer.flush()
+    receiver = turboeq.Receiver(WAVEFORM, equalizer)
+    return any(receiver.decode(burst.samples, burst.layout).crc_ok for burst in bursts)
+
+
+def passes_given_timing(heard: Heard) -> bool:
+    """Say whether the frame passes behind the exact matched filter at the exact instants."""
+    samples, symbols, symbol_rate, offset = heard
     span = pulse_half_span(WAVEFORM.rolloff)
-    instants = (np.arange(56, len(symbols) - 8) + span) * RATE / symbol_rate
+    instants = (np.arange(56, symbols - 8) + span) * RATE / symbol_rate
     near = np.round(instants).astype(int)[:, None] + np.arange(-RATE * span, RATE * span + 1)
     grid = np.linspace(-span, span, 2**14)  # a table is faster, and good to 5 digits
     lags = (near - instants[:, None]) * symbol_rate / RATE
     pulses = np.interp(lags, grid, root_raised_cosine(grid, WAVEFORM.rolloff))
     centred = samples * np.exp(-2j * np.pi * offset / RATE * np.arange(len(samples)))
-    receiver = turboeq.Receiver(WAVEFORM)
-    ideal = receiver.decode(np.sum(centred[near] * pulses, axis=1), WAVEFORM.layout)
+    ideal = np.sum(centred[near] * pulses, axis=1)
+    return bool(turboeq.Receiver(WAVEFORM).decode(ideal, WAVEFORM.layout).crc_ok)
 
-    synchronizer = turboeq.Synchronizer(WAVEFORM, RATE, 1)
-    bursts = synchronizer.push(samples + 0.3) + synchronizer.flush()
-    return bool(ideal.crc_ok), any(receiver.decode(b.samples, b.layout).crc_ok for b in bursts)
+
+def both_ways(taps: np.ndarray, esn0_db: float, rng: np.random.Generator) -> tuple[bool, bool]:
+    heard = heard_burst(taps, esn0_db, rng)
+    return passes_given_timing(heard), passes_synchronized(heard)
 
 
 def loss(frames: int, rng: np.random.Generator) -> None:

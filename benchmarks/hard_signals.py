@@ -37,17 +37,17 @@ class Case(NamedTuple):
         (symbols,) = turboeq.Transmitter(waveform).bursts(payload)
         return waveform, payload, self.channel(rng, waveform, symbols, self.level)
 
+    def arrives(self, seed, number, equalizer="ctw", **options):
+        """Say whether a burst arrives through a Synchronizer and such a Receiver."""
+        waveform, payload, heard = self.burst(seed, number)
+        synchronizer = turboeq.Synchronizer(waveform, **heard.link)
+        receiver = turboeq.Receiver(waveform, equalizer, **options)
+        found = synchronizer.push(heard.samples) + synchronizer.flush()
+        frames = (receiver.decode(burst.samples, burst.layout) for burst in found)
+        return any(frame.crc_ok and frame.payload == payload for frame in frames)
+
     def delivered(self, bursts, seed=0, **options):
-        """How many arrive through a Synchronizer, and a Receiver with these options."""
-        good = 0
-        for number in range(bursts):
-            waveform, payload, heard = self.burst(seed, number)
-            synchronizer = turboeq.Synchronizer(waveform, **heard.link)
-            receiver = turboeq.Receiver(waveform, **options)
-            found = synchronizer.push(heard.samples) + synchronizer.flush()
-            frames = (receiver.decode(burst.samples, burst.layout) for burst in found)
-            good += any(frame.crc_ok and frame.payload == payload for frame in frames)
-        return good
+        return sum(self.arrives(seed, number, **options) for number in range(bursts))
 
 
 def gaussian(rng, *shape):

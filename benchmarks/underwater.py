@@ -1,15 +1,9 @@
 """Bursts through measured underwater responses in recorded sea noise, as in docs/results.md.
 
-./run python benchmarks/underwater.py --data DIR
-
-DIR holds underwater/ and sea-noise/. A record is one projector's response at two microphones, so
-further projectors and microphones are other records from the same site. The noise was recorded on
-one hydrophone, so each gets another stretch of it.
+`reference.py` counts them. A record is one projector's response at two microphones, so further
+projectors and microphones are other records from the same site. The noise was recorded on one
+hydrophone, so each gets another part of it.
 """
-
-import argparse
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import soundfile
@@ -37,8 +31,8 @@ def through_water(sent, site, hydrophones, rng):
     return np.pad(heard.sum(axis=0), ((0, 0), (RATE // 4, RATE // 4)))
 
 
-def arrivals(sites, noise, streams, hydrophones, seed):
-    """Whether one burst of 256 bytes a stream arrives, at each level."""
+def arrives(sites, noise, streams, hydrophones, level, seed, equalizer="ctw"):
+    """Say whether one burst of 256 bytes a stream arrives."""
     rng = np.random.default_rng(seed)
     waveform = turboeq.waveform("burst", payload_bytes=256 * streams, streams=streams)
     payload = rng.bytes(256 * streams)
@@ -48,30 +42,13 @@ def arrivals(sites, noise, streams, hydrophones, seed):
     starts = rng.integers(len(noise)) + np.arange(hydrophones) * (len(noise) // hydrophones)
     stretches = [np.roll(noise, -start)[: heard.shape[1]] for start in starts]
     added = np.array([each / np.sqrt(in_band_power(each)) for each in stretches])
-    for level in LEVELS_DB:
-        synchronizer, receiver = turboeq.Synchronizer(waveform, **LINK), turboeq.Receiver(waveform)
-        found = synchronizer.push(heard + added * 10 ** (-level / 20)) + synchronizer.flush()
-        frames = (receiver.decode(burst.samples, burst.layout) for burst in found)
-        yield any(frame.crc_ok and frame.payload == payload for frame in frames)
+    synchronizer = turboeq.Synchronizer(waveform, **LINK)
+    receiver = turboeq.Receiver(waveform, equalizer)
+    found = synchronizer.push(heard + added * 10 ** (-level / 20)) + synchronizer.flush()
+    frames = (receiver.decode(burst.samples, burst.layout) for burst in found)
+    return any(frame.crc_ok and frame.payload == payload for frame in frames)
 
 
 def read_noise(path):
     samples, rate = soundfile.read(path)
     return signal.resample_poly(samples, RATE, rate)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--bursts", type=int, default=30)
-    arguments = parser.parse_args()
-    sites = list(np.load(arguments.data / "underwater/responses.npz").values())
-    noises = [read_noise(arguments.data / "sea-noise" / file) for file in NOISES.values()]
-    print("| Streams × hydrophones |", *(f"{n}, {db} dB |" for n in NOISES for db in LEVELS_DB))
-    for streams, hydrophones in ARRAYS:
-        print(f"| {streams} × {hydrophones} |", end="")
-        for noise in noises:
-            trial = partial(arrivals, sites, noise, streams, hydrophones)
-            counts = np.sum([[*trial(seed)] for seed in range(arguments.bursts)], axis=0)
-            print("", *(f"{count} |" for count in counts), end="", flush=True)
-        print()

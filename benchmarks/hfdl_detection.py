@@ -1,6 +1,4 @@
-"""How many of 100 HFDL bursts are found with the right mode, as in docs/hf.md.
-
-./run python benchmarks/hf/hfdl_detection.py
+"""Whether an HFDL burst is found with the right mode. `reference.py` counts them for docs/hf.md.
 
 The three paths have powers 0.25, 0.56 and 0.19 and delays 0, 1.4 and 3.8 symbols. The fading paths
 are equal and 2 ms apart. Timing and carrier offsets are random.
@@ -10,7 +8,7 @@ import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import WattersonChannel, add_noise
 
-SAMPLE_RATE, SAMPLES_A_SYMBOL, BURSTS = 9000, 5, 100
+SAMPLE_RATE, SAMPLES_A_SYMBOL = 9000, 5
 MODES = [
     turboeq.waveform("hfdl", bit_rate=bit_rate, slots=slots)
     for bit_rate in (300, 600, 1200, 1800)
@@ -42,13 +40,9 @@ def is_found(channel, esn0_db, number):
     return any(burst.layout.mode == waveform.layout.mode for burst in bursts)
 
 
-if __name__ == "__main__":
-    for name, channel, levels in (
-        ("One path", one_path, (-8, -6)),
-        ("Three paths", three_paths, (-6, -4)),
-        ("Two paths, fading at 2 Hz", fading(2), (5,)),
-        ("Two paths, fading at 5 Hz", fading(5), (5, 15)),
-    ):
-        found = [sum(is_found(channel, level, n) for n in range(BURSTS)) for level in levels]
-        shown = " / ".join(f"{level} dB" for level in levels), " / ".join(map(str, found))
-        print("|", " | ".join([name, *shown]), "|", flush=True)
+CASES = [  # with the levels of Es/N0
+    ("one path", one_path, (-8, -6)),
+    ("three paths", three_paths, (-6, -4)),
+    ("two paths, fading at 2 Hz", fading(2), (5,)),
+    ("two paths, fading at 5 Hz", fading(5), (5, 15)),
+]

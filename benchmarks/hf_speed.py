@@ -1,6 +1,6 @@
 """The speed and the memory of `turboeq rx` on HF signals, start-up included.
 
-    ./run python benchmarks/hf/hf_speed.py [speed] [memory]
+    ./run python benchmarks/hf_speed.py [speed] [memory]
 
 Speed is the signal's length over the command's processor time, for five minutes of audio through
 two paths, 2 ms apart and fading at 1 Hz. Memory is the peak, on one unbroken and clean message.

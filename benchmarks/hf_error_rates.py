@@ -1,7 +1,7 @@
 """Error rates of the HF message waveforms, from audio and through the whole chain.
 
-    ./run python benchmarks/hf/hf_error_rates.py table [--bits 2e6] [--rows 1 2] [--below DB]
-    ./run python benchmarks/hf/hf_error_rates.py stanag-4539|stanag-4285 [--bits 3e5] [--plot FILE]
+    ./run python benchmarks/hf_error_rates.py table [--bits 2e6] [--rows 1 2] [--below DB]
+    ./run python benchmarks/hf_error_rates.py stanag-4539|stanag-4285 [--bits 3e5] [--plot FILE]
 
 Messages go through the modulator, two equal Watterson paths at the sample rate, white noise, the
 synchronizer and the receiver, which is told no mode. SNR is in 3 kHz, on the signal's long-term
@@ -114,6 +114,14 @@ def bit_errors(message: bytes, payloads: list[bytes]) -> int:
         received[max(place, 0) :][: len(own)] = own
         place, surplus = place + len(bits), surplus + len(bits) - len(own)
     return int(np.count_nonzero(received != sent)) + surplus
+
+
+def received(audio: np.ndarray, row: Row, equalizer="ctw") -> list[turboeq.Frame]:
+    waveform = turboeq.waveform(row.waveform)
+    synchronizer = turboeq.Synchronizer(waveform, SAMPLE_RATE)
+    receiver = turboeq.Receiver(waveform, equalizer)
+    bursts = synchronizer.push(audio) + synchronizer.flush()
+    return [receiver.decode(burst.samples, burst.layout) for burst in bursts]
 
 
 def measure(row: Row, bits: float, rng: np.random.Generator) -> tuple[int, int, int]:
