@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import NAMED_TAPS, add_noise
-from gnuradio.turboeq.frontend.pulse import pulse_half_span, root_raised_cosine
+from gnuradio.turboeq.dsp.pulse import pulse_half_span, root_raised_cosine
 from hard_signals import band, keyed, swept, white
 
 WAVEFORM = turboeq.waveform("burst")

@@ -14,13 +14,13 @@ from unittest.mock import patch
 import hard_signals as hard
 import numpy as np
 from gnuradio import turboeq
+from gnuradio.turboeq.acquisition.timing import sounding
 from gnuradio.turboeq.analysis import plots
 from gnuradio.turboeq.channels import NAMED_TAPS, add_noise, noise_density
+from gnuradio.turboeq.dsp.excision import excise, white
 from gnuradio.turboeq.equalizers.ctw import refitting
 from gnuradio.turboeq.equalizers.tree import ContextTree
 from gnuradio.turboeq.estimation import tracker
-from gnuradio.turboeq.frontend.cleaning.excision import excise, white
-from gnuradio.turboeq.frontend.timing import sounding
 from gnuradio.turboeq.link.channel_span import SpanningFrame
 from numpy.lib.stride_tricks import sliding_window_view
 from thresholds import crossing

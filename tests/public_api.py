@@ -23,6 +23,7 @@ IN_MODULES = {
     "analysis": "Results Scenario Sweep exit_chart",
     "analysis.plots": "plot_ber plot_exit",
     "equalizers.mmse": "mmse_filters",
+    "support.installation": "example_file",
 }
 # Besides the setters of the blocks.
 MEMBERS = {

@@ -7,7 +7,7 @@ processing runs where GNU Radio is not installed.
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _NAMES_BY_MODULE = {
     "coding": ("ConvolutionalCode", "Interleaver", "SisoDecoder"),

@@ -8,7 +8,7 @@ from flowgraphs import finish, run, stored, vector_source
 from gnuradio import blocks, gr, pdu, turboeq
 from gnuradio.turboeq.blocks import transmitter
 from gnuradio.turboeq.coding.sequences import seeded_payload
-from gnuradio.turboeq.frontend import Passband
+from gnuradio.turboeq.dsp.passband import Passband
 from gnuradio.turboeq.link.burst_shaper import BurstShaper
 
 BURST = turboeq.waveform("burst", payload_bytes=100)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.turboeq.analysis import Scenario, Sweep
 from gnuradio.turboeq.channels import parse_channel, read_taps
-from gnuradio.turboeq.frontend.pulse import root_raised_cosine
+from gnuradio.turboeq.dsp.pulse import root_raised_cosine
 from scipy.signal import fftconvolve
 from soundings import (
     CARRIER,

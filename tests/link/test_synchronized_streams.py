@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import turboeq
-from gnuradio.turboeq.link.locating import FrameLocator
+from gnuradio.turboeq.acquisition.locating import FrameLocator
 from impairments import noise, receive, sped_up, with_echoes
 
 BURST = turboeq.waveform("burst")

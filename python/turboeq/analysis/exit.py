@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from scipy.special import entr
 
 from .. import __version__
+from ..dsp.samples import padded_to
 from ..equalizers import Diagnostics, Equalizer, FrameEqualizer
 from ..link import Receiver
-from ..link.samples import fitted
 from ..support import checks
 from ..support.arrays import LLR_LIMIT, Array, Bits, Llrs, Samples
 from ..waveforms import Layout
@@ -164,7 +164,7 @@ def _equalize(receiver: Receiver, samples: Samples, priors: Llrs) -> Llrs:
     """A fresh equalizer's second pass, since the interface promises zeros for the first."""
     layout, length = receiver.waveform.layout, receiver.channel_length
     frame = receiver.equalizer.start(
-        fitted(samples, layout.frame_symbols + length - 1), layout, length
+        padded_to(samples, layout.frame_symbols + length - 1), layout, length
     )
     first = frame.equalize(np.zeros_like(priors))
     return frame.equalize(priors) if priors.any() else first

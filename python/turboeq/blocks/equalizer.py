@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition.locating import FrameLocator
+from ..dsp.samples import MAX_BRANCHES, SAMPLE_ERRORS
 from ..equalizers import Equalizer
 from ..link import Frame, Receiver
-from ..link.locating import FrameLocator
 from ..link.receiver import MAX_ITERATIONS
-from ..link.samples import MAX_BRANCHES, SAMPLE_ERRORS
 from ..link.soft_bits import log_odds, soft_bits
 from ..support import checks
 from ..support.arrays import Array, Samples

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..dsp.samples import SAMPLE_ERRORS
 from ..equalizers import Equalizer
 from ..link.channel_span import SpanningFrame
 from ..link.decision import Decider
 from ..link.receiver import MAX_ITERATIONS, begin_frame, end_frame
-from ..link.samples import SAMPLE_ERRORS
 from ..support import checks
 from ..support.arrays import Array, Llrs
 from ..waveforms import Layout, Waveform

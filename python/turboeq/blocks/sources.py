@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..channels import Channel, StaticChannel, add_noise, noise_density, parse_channel
 from ..channels.disturbance import taken_apart
 from ..coding.sequences import checked_seed, seeded_payload
+from ..dsp.samples import MAX_BRANCHES
 from ..link import Transmitter
-from ..link.samples import MAX_BRANCHES
 from ..support import checks
 from ..support.arrays import Bits
 from ..waveforms import Waveform

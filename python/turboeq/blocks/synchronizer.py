@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..frontend.tuner import OVERSAMPLING
+from ..acquisition.tuner import OVERSAMPLING
+from ..dsp.samples import MAX_BRANCHES
 from ..link import Burst, Receiver, Synchronizer
-from ..link.following.message_reader import LONGEST_FADE_S
-from ..link.samples import MAX_BRANCHES
+from ..link.framing.message_reader import LONGEST_FADE_S
 from ..link.scanner import Carrier, Scanner
 from ..link.shaping import passband_of
 from ..recordings.faults import Faults

@@ -13,8 +13,8 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import map_coordinates
 from scipy.signal import fftconvolve, oaconvolve
 
+from ..dsp.pulse import pulse_half_span, root_raised_cosine
 from ..estimation.taps import SEGMENT
-from ..frontend.pulse import pulse_half_span, root_raised_cosine
 from ..recordings.tap_soundings import Sounding
 from ..support import checks
 from ..support.arrays import Array, Samples, power

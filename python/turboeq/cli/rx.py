@@ -26,7 +26,7 @@ from .shared.usage import (
 
 if TYPE_CHECKING:
     from ..blocks import burst_receiver
-    from ..frontend import Passband
+    from ..dsp.passband import Passband
     from ..link.scanner import Carrier
     from ..recordings import Recording
     from ..support.arrays import Array
@@ -77,10 +77,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from gnuradio.blocks import conjugate_cc
 
+    from ..acquisition.survey import Survey
     from ..blocks import recording_source
     from ..blocks.chain import run_chain
     from ..blocks.runtime.warm_up import source_that_waits
-    from ..frontend.survey import Survey
     from ..link.characters import Framing
     from ..recordings import RecordingError
     from ..recordings.payloads import PayloadOutput

@@ -5,23 +5,10 @@ import math
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.ranks import ranked
-from ..kernels.scalars import ZERO, scaled, single, squared
-from ..support.arrays import Array, Samples
+from ..kernels.scalars import ZERO, scaled, single
+from ..support.arrays import Array
 
 _LOUDEST = single(1e4)  # times the typical amplitude; its square must survive in float32
-
-
-@kernel
-def typical_amplitude(samples: Samples) -> float:
-    """About the RMS, but not moved by a few huge samples or by lost ones; never 0."""
-    stride = 1 + samples.shape[1] // 128
-    powers, count = np.empty(len(samples) * 128), 0
-    for branch in range(len(samples)):
-        for index in range(0, samples.shape[1], stride):
-            powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
-            count += powers[count] > 0
-    return min(math.sqrt(ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0
 
 
 @kernel

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ..dsp.levels import typical_amplitude
 from ..kernels.scalars import single
 from ..modulation import SoftSymbols
 from ..support.arrays import Array, Samples, Symbols
@@ -25,7 +26,7 @@ from .delay_spread import echo_delays
 from .estimate import symbol_snrs, taps_at
 from .fit import ChannelFit, FitSettings
 from .residual import Evidence, Misfit, evidence_of, known_evidence
-from .scaling import divided, typical_amplitude
+from .scaling import divided
 from .taps import whole_segments
 
 _NEGLIGIBLE = 0.02  # of the noise: 0.09 dB

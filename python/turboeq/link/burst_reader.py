@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..frontend import Aligner, Alignment, History
-from ..frontend.timing.alignment import start_of_last
+from ..acquisition import Aligner, Alignment
+from ..acquisition.timing.alignment import start_of_last
+from ..dsp.history import History
 from ..support.arrays import Samples
 from ..waveforms import Layout
 from .receiver import Frame, Receiver

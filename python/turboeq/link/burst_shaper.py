@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..frontend import Passband
-from ..frontend.pulse import (
+from ..dsp.passband import Passband
+from ..dsp.pulse import (
     PIECE_SAMPLES,
     pulse_half_span,
     root_raised_cosine,

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..dsp.samples import padded_to
 from ..equalizers import Diagnostics, Equalizer, FrameEqualizer
 from ..estimation.delay_spread import shows_echoes
 from ..support.arrays import Llrs, Samples
 from ..waveforms import Layout
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH
-from .samples import fitted
 
 _FIRST_LOOKS = 3  # strong echoes hide faint ones until they are covered
 _LATER_LOOKS = (2, 4)  # the passes before which soft symbols may show fainter echoes
@@ -79,7 +79,7 @@ class SpanningFrame(FrameEqualizer):
         branches = self._branches
         if delays.start:
             branches = np.pad(branches, ((0, 0), (-delays.start, 0)))
-        samples = fitted(branches, self._layout.frame_symbols + len(delays) - 1)
+        samples = padded_to(branches, self._layout.frame_symbols + len(delays) - 1)
         return self._equalizer.start(samples, self._layout, len(delays))
 
     def _grow(self) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..frontend.cleaning.levels import normalized
-from ..frontend.timing.training import spectrum_of, trained_taps
+from ..acquisition.timing.training import spectrum_of, trained_taps
+from ..dsp.levels import normalized
 from ..kernels.fourier import power_of_two, transform_back, twiddles_for
 from ..kernels.jit import inline, kernel
 from ..kernels.ranks import median

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..acquisition.timing.sounding import clearest
+from ..dsp.samples import MAX_BRANCHES, as_branches, padded_to
 from ..equalizers import Equalizer, FrameEqualizer, make_equalizer
-from ..frontend.timing.sounding import clearest
 from ..kernels.blas import one_blas_thread
 from ..kernels.fourier import power_of_two
 from ..support import checks
@@ -19,7 +20,6 @@ from ..waveforms.layout import Part
 from ..waveforms.waveform import MAX_CHANNEL_LENGTH, checked_waveform
 from .channel_span import SpanningFrame
 from .decision import Decider, expected_errors
-from .samples import MAX_BRANCHES, as_branches, fitted
 
 MAX_ITERATIONS = 100
 
@@ -116,7 +116,7 @@ class Receiver:
         branches, waveform = as_branches(samples), self.waveform
         if len(waveform.modes) == 1 and type(waveform).identify is Waveform.identify:
             return waveform.modes[0]
-        head = fitted(branches, waveform.head_symbols + self.channel_length - 1)
+        head = padded_to(branches, waveform.head_symbols + self.channel_length - 1)
 
         def decode_header(layout: Layout) -> bytes | None:
             header = self._turbo_loop(layout, self._start(head, layout), self.iterations)

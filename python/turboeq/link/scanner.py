@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import History
-from ..frontend.occupancy import fills_band, occupied
-from ..frontend.resampling import mixed
+from ..acquisition.occupancy import fills_band, occupied
+from ..dsp.history import History
+from ..dsp.resampling import mixed
+from ..dsp.samples import as_branches
 from ..support import checks
 from ..support.arrays import Samples
 from ..waveforms import Waveform
 from ..waveforms.hf.any_hf import members_of
 from .burst_reader import Burst
-from .samples import as_branches
 from .shaping import passband_of
 from .synchronizer import Synchronizer, Unsupported
 

@@ -2,7 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from ..frontend import Passband, shape_pulses
+from ..dsp.passband import Passband
+from ..dsp.pulse import shape_pulses
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frontend import Aligner, Alignment, Detection, Detector, History, Tuner
-from ..frontend.tuner import OVERSAMPLING
+from ..acquisition import Aligner, Alignment, Detection, Detector, Tuner
+from ..acquisition.tuner import OVERSAMPLING
+from ..dsp.history import History
+from ..dsp.samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from ..support import checks
 from ..support.arrays import Samples
 from ..waveforms import Layout, UnsupportedModeError, Waveform
@@ -17,10 +19,9 @@ from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .burst_reader import Burst, BurstReader
-from .following.message_reader import MessageReader
+from .framing.message_reader import MessageReader
 from .quick_header import quick_header
 from .receiver import Receiver
-from .samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from .shaping import passband_of
 
 DEFAULT_MAX_OFFSET = 0.05  # in symbol rates

@@ -1,18 +1,32 @@
 """Names for the arrays that pass between layers.
 
-They document intent only: NumPy's stubs do not carry element types through arithmetic.
+To a type checker they are all one type, since NumPy's stubs do not carry element types through
+arithmetic. A kernel is compiled for the element type and the number of axes that they give.
 """
 
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Bits: TypeAlias = NDArray[Any]  # uint8, one bit an element
-Llrs: TypeAlias = NDArray[Any]  # float32, ln P(bit 0) / P(bit 1)
-Symbols: TypeAlias = NDArray[Any]  # complex64, (time,)
-Samples: TypeAlias = NDArray[Any]  # complex64, (branches, time)
+
+Complex1D: TypeAlias = Annotated[Array, np.complex64, 1]
+Complex2D: TypeAlias = Annotated[Array, np.complex64, 2]
+Complex3D: TypeAlias = Annotated[Array, np.complex64, 3]
+Complex4D: TypeAlias = Annotated[Array, np.complex64, 4]
+Float1D: TypeAlias = Annotated[Array, np.float32, 1]
+Float2D: TypeAlias = Annotated[Array, np.float32, 2]
+Float3D: TypeAlias = Annotated[Array, np.float32, 3]
+Double1D: TypeAlias = Annotated[Array, np.float64, 1]
+Double2D: TypeAlias = Annotated[Array, np.float64, 2]
+Index1D: TypeAlias = Annotated[Array, np.intp, 1]
+Index2D: TypeAlias = Annotated[Array, np.intp, 2]
+
+Bits: TypeAlias = Annotated[Array, np.uint8, 1]  # one bit an element
+Llrs: TypeAlias = Float1D  # ln P(bit 0) / P(bit 1)
+Symbols: TypeAlias = Complex1D  # (time,)
+Samples: TypeAlias = Complex2D  # (branches, time)
 
 LLR_LIMIT = 40.0
 """LLRs saturate here: certainty for every purpose, yet two of them still fit exp() in float32."""

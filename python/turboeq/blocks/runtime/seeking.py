@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...frontend import History
-from ...link.locating import FrameLocator
+from ...acquisition.locating import FrameLocator
+from ...dsp.history import History
 from ...support.arrays import Array
 from .framing import FRAME_TAG, FrameCutter, Info, Piece
 

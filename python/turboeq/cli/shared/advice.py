@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from ...frontend.survey import Band, Survey, symbol_rate_in
+from ...acquisition.survey import Band, Survey, symbol_rate_in
 from ...link import Scanner
 from ...support.arrays import Array
 from ...waveforms import WAVEFORMS, waveform

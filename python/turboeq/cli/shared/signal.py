@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from .usage import UsageError, hertz
 
 if TYPE_CHECKING:
-    from ...frontend import Passband
+    from ...dsp.passband import Passband
     from ...link.scanner import Carrier
     from ...waveforms import Waveform
 

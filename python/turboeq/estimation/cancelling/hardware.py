@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ...frontend.pulse import root_raised_cosine
+from ...dsp.pulse import root_raised_cosine
 from ...kernels.fourier import power_of_two
 from ...support.arrays import Array, Symbols, power
 from ..branch import Branch

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...frontend.cleaning.excision import SCREEN, Expectation, Expected, excise, is_uneven
-from ...frontend.cleaning.spectrogram import OVERLAP, window_of, windowed_spectra
+from ...dsp.excision import SCREEN, Expectation, Expected, excise, is_uneven
+from ...dsp.spectrogram import OVERLAP, window_of, windowed_spectra
 from ...kernels.fourier import transform, twiddles_for
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, TWO, ZERO, scaled, single, squared

@@ -1,0 +1,1 @@
+"""Long transmissions: joining one, and following its carrier, clock and echoes."""

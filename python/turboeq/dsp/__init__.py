@@ -1,0 +1,1 @@
+"""Signal processing that knows nothing of frames: filters, spectra, levels and thresholds."""

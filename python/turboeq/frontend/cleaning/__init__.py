@@ -1,1 +1,0 @@
-"""Taking out of the samples what is not the signal: level, DC, impulses and interference."""
