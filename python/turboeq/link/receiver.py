@@ -125,7 +125,7 @@ class Receiver:
         seen = head
         if not waveform.has_checked_header:  # a header is cleaned by the turbo loop
             step = 1 + len(head) % 2  # it takes the rows in pairs, as the synchronizer cuts them
-            seen = clearest(head.repeat(step, 0), waveform.preamble, is_exacting=True)[::step]
+            seen = clearest(head.repeat(step, 0), waveform.preamble, always_clean=True)[::step]
         return waveform.identify(seen, self.channel_length, decode_header)
 
     @one_blas_thread()

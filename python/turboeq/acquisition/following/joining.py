@@ -134,7 +134,7 @@ class Joiner:
         reach = length // 6
         around = Alignment(detection.position, reach, detection.offset)
         samples = self._aligner.cut(self._baseband, around, 0, length + 2 * reach + self._length)
-        samples = clearest(samples, self._entry.known, is_exacting=True)
+        samples = clearest(samples, self._entry.known, always_clean=True)
         windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=1)
         size = fft.next_fast_len(5 * length // 2)
         spectra = fft.fft(windows * variants.conj()[:, None, None], size)

@@ -45,7 +45,7 @@ class Presence:
             self._usual += (float(np.median(votes)) - self._usual) * (0.3 if self._usual else 1)
         return is_heard and bool(np.mean(votes > self._least) > 0.5)
 
-    def share(self, start: int, end: int) -> float:
+    def fraction_heard(self, start: int, end: int) -> float:
         """Of the chunks between these positions, those that voted for the signal."""
         positions = self._end - self._chunk * np.arange(len(self._votes), 0, -1)
         is_for = (start <= positions) & (positions < end) & (self._votes > self._least)

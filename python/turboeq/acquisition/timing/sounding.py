@@ -42,27 +42,27 @@ class _Trial(NamedTuple):
     is_clear: bool
 
 
-def sound(samples: Samples, known: Symbols, chunk: int, is_exacting: bool = False) -> Soundings:
+def sound(samples: Samples, known: Symbols, chunk: int, always_clean: bool = False) -> Soundings:
     """`samples` are as `Aligner.cut` gives them; their excess length is the range of delays.
 
-    With `is_exacting`, interference is pressed down even where the paths stand out clearly.
+    With `always_clean`, interference is pressed down even where the paths stand out clearly.
     """
-    return _clearest(samples, known, chunk, is_exacting).soundings
+    return _clearest(samples, known, chunk, always_clean).soundings
 
 
 def clearest(
-    samples: Samples, known: Symbols, chunk: int | None = None, is_exacting: bool = False
+    samples: Samples, known: Symbols, chunk: int | None = None, always_clean: bool = False
 ) -> Samples:
     """The samples at a moderate level, with interference pressed down if that helps."""
-    return normalized(_clearest(samples, known, chunk or known.shape[-1], is_exacting).samples)
+    return normalized(_clearest(samples, known, chunk or known.shape[-1], always_clean).samples)
 
 
-def _clearest(samples: Samples, known: Symbols, chunk: int, is_exacting: bool) -> _Trial:
+def _clearest(samples: Samples, known: Symbols, chunk: int, always_clean: bool) -> _Trial:
     streams = np.ascontiguousarray(known.reshape(-1, known.shape[-1]))
 
     def trial(rows: Samples) -> _Trial:
         responses, times, profile, clarity, echoes = _sounded(rows, streams, chunk)
-        is_clear = not is_exacting and (clarity >= _CLEAR_PATH or echoes >= _CLEAR_ECHOES)
+        is_clear = not always_clean and (clarity >= _CLEAR_PATH or echoes >= _CLEAR_ECHOES)
         return _Trial(
             rows, Soundings(responses, times, profile, rows is not samples), clarity, is_clear
         )

@@ -83,7 +83,7 @@ class BlockCutter:
         if window.start < presence.heard.start or presence.heard.stop < window.stop:
             return False
         is_hopeless = error_chances(frame.llrs).mean() > _HOPELESS_ERRORS
-        if is_hopeless and presence.share(window.start, window.stop) > _WELL_HEARD:
+        if is_hopeless and presence.fraction_heard(window.start, window.stop) > _WELL_HEARD:
             return True
         period = self._format.entries[0].period
         if period == len(mode.cycle):
