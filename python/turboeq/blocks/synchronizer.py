@@ -17,7 +17,6 @@ from ..recordings.faults import Faults
 from ..support import checks
 from ..support.arrays import Array
 from ..waveforms import Waveform
-from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import checked_waveform
 from .equalizer import check_antennas
@@ -74,7 +73,7 @@ class burst_synchronizer(Block):
         self.enlarge_buffer(self.gateway, _OUTPUT_BUFFER)
         bounds = channel_length, max_offset_hz, max_doppler
         self._synchronizer: Synchronizer | Scanner
-        if isinstance(carrier, str | tuple) or len(members_of(waveform)) > 1:
+        if isinstance(carrier, str | tuple) or len(waveform.members) > 1:
             self._synchronizer = Scanner(waveform, sample_rate, symbol_rate, carrier, *bounds)
             self._passband = passband_of(waveform, sample_rate, symbol_rate, 0.0)
         else:
@@ -83,7 +82,7 @@ class burst_synchronizer(Block):
             if items == "real":
                 self._passband.check_real()
         self._default_receiver = Receiver(waveform, channel_length=channel_length)
-        self._has_messages = any(isinstance(w, MessageWaveform) for w in members_of(waveform))
+        self._has_messages = any(isinstance(w, MessageWaveform) for w in waveform.members)
         self.waveform, self._antennas = waveform, antennas
         self._clock = SampleClock(sample_rate)
         self.overflows = self.cut_frames = self.unsupported = self.undecodable_frames = 0

@@ -15,7 +15,7 @@ from ..support import checks
 from ..support.arrays import Array, Symbols
 from ..waveforms import Waveform
 from ..waveforms.layout import to_bytes
-from ..waveforms.messages import MessageWaveform
+from ..waveforms.waveform import FramingKind
 from .runtime.base import Block, sent_layout
 from .runtime.flowgraph import fed_by
 from .runtime.framing import END_TAG, FrameCutter, Info, Piece, Tag
@@ -144,7 +144,7 @@ class bit_sender(_Sender):
     def _bursts(self, bits: Array, info: Info) -> Iterable[Symbols]:
         if (sequence := info.get("sequence")) is not None:
             self.transmitter.sent = checks.whole_number("a frame tag's sequence", sequence, 0)
-        is_message = isinstance(self.waveform, MessageWaveform) and sequence is None
+        is_message = self.waveform.framing is FramingKind.MESSAGES and sequence is None
         if len(bits) == self._frame_bits and not (is_message and len(bits) % 8 == 0):
             return [self.transmitter.modulate(bits)]
         if len(bits) % 8:

@@ -114,7 +114,7 @@ class Receiver:
         `UnsupportedModeError` if they announce a mode that is not implemented.
         """
         branches, waveform = as_branches(samples), self.waveform
-        if len(waveform.modes) == 1 and type(waveform).identify is Waveform.identify:
+        if not waveform.announces_mode:
             return waveform.modes[0]
         head = padded_to(branches, waveform.head_symbols + self.channel_length - 1)
 

@@ -14,7 +14,6 @@ from ..dsp.samples import as_branches
 from ..support import checks
 from ..support.arrays import Samples
 from ..waveforms import Waveform
-from ..waveforms.hf.any_hf import members_of
 from .burst_reader import Burst
 from .shaping import passband_of
 from .synchronizer import Synchronizer, Unsupported
@@ -71,7 +70,7 @@ class Scanner:
     ) -> None:
         passband = passband_of(waveform, sample_rate, symbol_rate, 0.0)
         self.waveform, self._rate, self._symbol_rate = waveform, sample_rate, passband.symbol_rate
-        self._members = members_of(waveform)
+        self._members = waveform.members
         self._is_upper_half_enough = carrier == "auto"
         self._is_sweeping = isinstance(carrier, str | tuple)
         self._carriers: list[float | None]
@@ -180,7 +179,7 @@ class Scanner:
         ):
             centre = member.carrier if carrier is None else carrier
             for burst in each.push(samples) + (each.flush() if closes else []):
-                layout = burst.layout.variant(fields={**burst.layout.fields, "waveform": number})
+                layout = replace(burst.layout, fields={**burst.layout.fields, "waveform": number})
                 found.append(
                     replace(
                         burst,

@@ -15,7 +15,6 @@ from ..dsp.samples import MAX_BRANCHES, SAMPLE_ERRORS, as_branches
 from ..support import checks
 from ..support.arrays import Samples
 from ..waveforms import Layout, UnsupportedModeError, Waveform
-from ..waveforms.hf.any_hf import members_of
 from ..waveforms.messages import MessageWaveform
 from ..waveforms.waveform import MAX_DOPPLER
 from .burst_reader import Burst, BurstReader
@@ -69,7 +68,7 @@ class Synchronizer:
         max_doppler: float | None = None,
     ) -> None:
         self._receiver = Receiver(waveform, channel_length=channel_length)
-        if len(members_of(waveform)) > 1:
+        if len(waveform.members) > 1:
             checks.refuse("waveform", waveform, "a single one: a Scanner looks for several")
         self._passband = passband_of(waveform, sample_rate, symbol_rate, carrier)
         self.waveform = waveform

@@ -1,10 +1,9 @@
 """One kind of frame, described as data: everything between payload bits and symbols."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,13 @@ from ..coding import Code, ConvolutionalCode, Decoded, FrameDecoder, Interleaver
 from ..modulation import Constellation
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Symbols
-from .placement import Placement, assemble, data_runs, spread
+from .placement import Placement, assemble, spread
+from .slots import DataSlots, data_slots
 
 MAX_FRAME_SYMBOLS = 2**20
 MAX_STREAMS = 4
 
+_MAGNITUDE_TOLERANCE = 1e-5  # of a scrambler's factors, for their rounding
 
 BitOrder = Literal["little", "big"]
 
@@ -96,8 +97,10 @@ class Layout:
     fields: Mapping[str, int] = field(default_factory=dict)
     whitening: Bits | None = None
     streams: int = 1
+    _slots: DataSlots = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        # A receiver makes a layout for every burst, so these checks are kept cheap.
         known = np.array(self.known, np.complex64, order="C")
         if checks.whole_number("streams", self.streams, 1, MAX_STREAMS) == 1:
             known = known.ravel()
@@ -107,17 +110,21 @@ class Layout:
         length = self.frame_symbols
         checks.whole_number("the number of symbols in a frame", length, 2, MAX_FRAME_SYMBOLS)
         checks.whole_number("payload_bits", self.payload_bits, 1)
-        data = self.data_positions
-        if len(data) in (0, length) or not np.isfinite(known).all():
+        is_data, *others = known.reshape(self.streams, -1) == 0
+        is_finite = np.isfinite(known.view(np.float32)).all()
+        if np.count_nonzero(is_data) in (0, length) or not is_finite:
             checks.refuse("known", self.known, "a row of finite symbols, with 0 where data goes")
-        if ((known == 0) != self.unknown).any():
+        if any((other != is_data).any() for other in others):
             checks.refuse("known", self.known, "0 at the same times in every stream")
-        checks.whole_number("lead_in", self.lead_in, 0, int(data[0]))
+        object.__setattr__(self, "_slots", data_slots(is_data))
+        checks.whole_number("lead_in", self.lead_in, 0, self.training_end)
 
-        scrambler = np.asarray(self.scrambler, np.complex64)
-        if scrambler.size == 0 or not np.allclose(abs(scrambler), 1):
+        scrambler = np.array(self.scrambler, np.complex64)
+        if scrambler.size == 0 or not abs(abs(scrambler) - 1).max() <= _MAGNITUDE_TOLERANCE:
             checks.refuse("scrambler", self.scrambler, "a row of factors of magnitude 1")
-        object.__setattr__(self, "scrambler", np.resize(scrambler, self.data_symbols))
+        if scrambler.shape != (self.data_symbols,):
+            scrambler = np.resize(scrambler, self.data_symbols)
+        object.__setattr__(self, "scrambler", scrambler)
 
         coded_bits = self.code.coded_bits(self.information_bits)
         for name, count in (
@@ -130,16 +137,7 @@ class Layout:
             whitening = checks.bit_array("whitening", self.whitening, coded_bits)
             object.__setattr__(self, "whitening", whitening)
 
-    def variant(self, **changes: Any) -> "Layout":
-        """A quick, unchecked copy. The changes must keep every size, and the data in its place."""
-        _ = self.decoder, self.unknown, self.known_until, self._data_runs  # made once, and shared
-        _ = self.training_end, self.is_real
-        other = copy.copy(self)
-        vars(other).update(changes)
-        vars(other).pop("placement", None)
-        return other
-
-    @cached_property
+    @property
     def frame_symbols(self) -> int:
         return int(self.known.shape[-1])
 
@@ -162,24 +160,25 @@ class Layout:
         """Information bits a data symbol: the ratio of Es to Eb."""
         return self.code.rate * self.constellation.bits_per_symbol
 
-    @cached_property
+    @property
     def data_positions(self) -> Array:
-        return np.flatnonzero(self.unknown)
+        """The times at which data is sent."""
+        return self._slots.positions
 
-    @cached_property
+    @property
     def unknown(self) -> Array:
-        """1 at the times when data goes, and 0 at the others."""
-        return (np.atleast_2d(self.known)[0] == 0).astype(np.float32)
+        """A mask of the frame, which is 1 at the times when data is sent and 0 at the others."""
+        return self._slots.mask
 
-    @cached_property
+    @property
     def training_end(self) -> int:
         """The position of the first data symbol."""
-        return int(self.data_positions[0])
+        return int(self._slots.positions[0])
 
-    @cached_property
+    @property
     def known_until(self) -> int:
         """The position just past the last known symbol."""
-        return int(np.flatnonzero(self.unknown == 0)[-1]) + 1
+        return self._slots.known_until
 
     @cached_property
     def is_real(self) -> bool:
@@ -195,7 +194,7 @@ class Layout:
 
     @cached_property
     def decoder(self) -> SisoDecoder:
-        return SisoDecoder(self.code, self.information_bits)
+        return _shared_decoder(self.code, self.information_bits)
 
     def encode(self, payload: Bits) -> Bits:
         """Payload bits to coded bits in the order sent."""
@@ -220,7 +219,7 @@ class Layout:
 
     @cached_property
     def placement(self) -> Placement:
-        return Placement(self.known.reshape(self.streams, -1), self.scrambler, self._data_runs)
+        return Placement(self.known.reshape(self.streams, -1), self.scrambler, self._slots.runs)
 
     def assemble(self, data_symbols: Symbols, length: int = 0) -> Symbols:
         """Scramble data symbols, hard or soft, and put them among the known ones.
@@ -251,6 +250,8 @@ class Layout:
             checks.refuse("the shape of the data", np.shape(values), str(self.scrambler.shape))
         return np.asarray(values)
 
-    @cached_property
-    def _data_runs(self) -> Array:
-        return data_runs(self.data_positions)
+
+@lru_cache(maxsize=32)
+def _shared_decoder(code: Code, information_bits: int) -> SisoDecoder:
+    """Return one decoder for all the layouts of a mode, since making one costs a millisecond."""
+    return SisoDecoder(code, information_bits)

@@ -5,8 +5,8 @@ Positions count symbols from the first after the preamble.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -14,7 +14,7 @@ from scipy.special import expit
 from ..support import checks
 from ..support.arrays import Array, Bits, Llrs, Symbols
 from .layout import FrameCheck, Layout, to_bits, to_bytes
-from .waveform import Waveform
+from .waveform import FramingKind, Waveform
 
 BITS_BEFORE = 8
 """How many earlier bits a block is told: enough for an unfinished byte and the encoder's state."""
@@ -114,7 +114,7 @@ class MessageMode(ABC):
     def closed_block(self, fields: Mapping[str, int]) -> Layout:
         """A block that these fields make a frame of its own."""
         block = self.open_block(checks.whole_number("phase", fields.get("phase", 0), 0))
-        return block.variant(check=BlockBytes(self, fields), fields=dict(fields))
+        return replace(block, check=BlockBytes(self, fields), fields=dict(fields))
 
 
 class Entry(NamedTuple):
@@ -150,6 +150,8 @@ class MessageWaveform(Waveform):
         chunk: A number of symbols that has a probe wherever it starts at a multiple of itself.
         foreign_cycles: The known symbols of modes that are not implemented.
     """
+
+    framing: ClassVar[FramingKind] = FramingKind.MESSAGES
 
     sent: MessageMode = field(kw_only=True)
     received: Sequence[MessageMode] = field(kw_only=True)

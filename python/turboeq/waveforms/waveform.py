@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,6 +17,15 @@ MAX_DOPPLER = 0.02
 
 HeaderDecoder = Callable[[Layout], bytes | None]
 """Decodes the start of a burst as a frame of its own; gives the payload if the check passes."""
+
+
+class FramingKind(Enum):
+    """How a waveform divides its data among transmissions, which decides how it is deframed."""
+
+    BURSTS = auto()
+    """Each transmission is one frame with its own preamble."""
+    MESSAGES = auto()
+    """A transmission has any length, and its bytes run on from block to block."""
 
 
 class UnsupportedModeError(ValueError):
@@ -60,6 +70,8 @@ class Waveform:
     max_doppler: float = 0.0
     max_offset_hz: float | None = None
 
+    framing: ClassVar[FramingKind] = FramingKind.BURSTS
+    """Whether it sends bursts or long messages. One that sends messages is a `MessageWaveform`."""
     has_preamble: ClassVar[bool] = True
     """Whether a transmission begins with `preamble`, by which it is found."""
     has_checked_header: ClassVar[bool] = False
@@ -81,19 +93,32 @@ class Waveform:
 
     def __str__(self) -> str:
         """What both ends must agree on, in the 19 characters that Companion shows."""
-        return self.name if self._announces_mode else f"{self.name}: {self.layout.mode}"
+        return self.name if self._receives_any_mode else f"{self.name}: {self.layout.mode}"
 
     def reads(self, other: "Waveform") -> bool:
         """Whether a receiver of this waveform can decode what `other` sends."""
-        if self._announces_mode:
+        if self._receives_any_mode:
             return self.name == other.name
         ours, theirs = ((str(w), w.head_symbols, w.frame_symbols) for w in (self, other))
         return ours == theirs
 
     @property
-    def _announces_mode(self) -> bool:
-        is_told = len(self.modes) > 1 or type(self).identify is not Waveform.identify
-        return is_told or not self.has_preamble
+    def announces_mode(self) -> bool:
+        """Whether the head of a frame tells its mode, so that `identify` has to look at it.
+
+        That is so if there are several `modes`, or if a subclass has its own `identify`.
+        """
+        return len(self.modes) > 1 or type(self).identify is not Waveform.identify
+
+    @property
+    def members(self) -> Sequence["Waveform"]:
+        """The waveforms that a receiver of this one listens for. Only "auto" has several."""
+        return (self,)
+
+    @property
+    def _receives_any_mode(self) -> bool:
+        # With no preamble to announce the mode, a receiver finds it by trial.
+        return self.announces_mode or not self.has_preamble
 
     @property
     def payload_bits(self) -> int:

@@ -21,7 +21,6 @@ from ...recordings.faults import Faults
 from ...support.arrays import Samples, Symbols
 from ...waveforms import Waveform
 from ...waveforms.burst import CODE_RATES, BurstWaveform, burst
-from ...waveforms.hf.any_hf import members_of
 from ...waveforms.paper import paper
 
 _EBN0_DB = 7.0  # low enough that the first pass leaves work for the second
@@ -83,7 +82,7 @@ def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None
     plans.expect(_plan_for(waveform))
     if _source_can_wait.get():
         return
-    for member in members_of(waveform):
+    for member in waveform.members:
         rate = member.symbol_rate or 1.0
         rates = (_SAMPLES_A_SYMBOL * rate, rate, 0.0)
         sent = np.pad(np.atleast_2d(_test_frame(member)), ((0, 0), (100, 100)))

@@ -13,7 +13,6 @@ from ...link import Synchronizer
 from ...recordings import Recording
 from ...recordings.formats import open_reader
 from ...waveforms import Waveform
-from ...waveforms.hf.any_hf import members_of
 from .signal import AUTO, fits_real, upright_passband
 from .usage import UsageError
 
@@ -77,7 +76,7 @@ class _Trial:
         self._passband = upright_passband(arguments, waveform, rate, is_complex=False)
         self._bounds = arguments.channel_length, arguments.max_offset, arguments.max_doppler
         # A pipe cannot be read twice, and a search for the signal itself would take too long.
-        is_searching = arguments.carrier == AUTO or len(members_of(waveform)) > 1
+        is_searching = arguments.carrier == AUTO or len(waveform.members) > 1
         self._is_possible = real.length is not None and not is_searching
         self._products = np.zeros((real.channels, real.channels))  # of what has been read
 

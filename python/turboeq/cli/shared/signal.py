@@ -117,13 +117,11 @@ def searched_carrier(
     arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
 ) -> "Carrier":
     """Real samples hold an inverted signal upright at the negative carrier."""
-    from ...waveforms.hf.any_hf import members_of
-
     is_mirrored = arguments.invert and not is_complex
     if arguments.carrier == AUTO:
         return (-passband.sample_rate / 2, 0.0) if is_mirrored else AUTO
     if arguments.carrier is None and waveform.name == AUTO:
-        usual = sorted(-member.carrier for member in members_of(waveform))
+        usual = sorted(-member.carrier for member in waveform.members)
         return (usual[0], usual[-1]) if is_mirrored else None
     return passband.carrier
 

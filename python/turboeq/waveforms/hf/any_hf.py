@@ -17,14 +17,18 @@ from .stanag_4539 import stanag_4539
 def any_hf() -> Waveform:
     """For receiving only."""
     members = [mil_std_188_110a(), stanag_4285(), stanag_4539(), hfdl()]
-    return AnyWaveform("auto", members[0].layout, **SERIAL_TONE, members=members)
+    return AnyWaveform("auto", members[0].layout, **SERIAL_TONE, choices=members)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnyWaveform(Waveform):
     """A `Scanner` looks for each of the `members`. A frame's field `waveform` says which it is."""
 
-    members: Sequence[Waveform] = field(kw_only=True)
+    choices: Sequence[Waveform] = field(kw_only=True)
+
+    @property
+    def members(self) -> Sequence[Waveform]:
+        return self.choices
 
     def __str__(self) -> str:
         return self.name
@@ -40,7 +44,3 @@ class AnyWaveform(Waveform):
     def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
         names = ", ".join(member.name for member in self.members)
         checks.refuse("the waveform to send", self.name, f"a single one, such as {names}")
-
-
-def members_of(waveform: Waveform) -> Sequence[Waveform]:
-    return waveform.members if isinstance(waveform, AnyWaveform) else [waveform]
