@@ -25,9 +25,10 @@ def results():
     tree = ContextTree(2, rows.width, False, "lms", 0.003, 0.5)
     leaves = tree.regrow(rows.contexts(rng.random(COUNT, np.float32), positions))
     turns, choices = np.exp(1j * positions).astype(np.complex64), np.zeros(COUNT, np.int32)
-    feedback = rows.feedback(signals[1:], np.full((1, 3, 1), 0.3))
-    lessons = leaves, signals[0] * turns, turboeq.constellation("qpsk").points
-    output = rows.run(tree, (positions, turns, choices), feedback, lessons)
+    inputs = rows.inputs(signals[1:], np.full((1, 3, 1), 0.3))
+    points = turboeq.constellation("qpsk").points
+    supervision = windows.Supervision(leaves, signals[0] * turns, points)
+    output = windows.run_tree(tree, windows.Rows(positions, turns, choices), inputs, supervision)
     return {"extrinsic": extrinsic, "leaves": leaves, **output._asdict()}
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..estimation.taps import SEGMENT
 from ..kernels.jit import kernel
 from ..support import checks
-from ..support.arrays import Array, Samples
+from ..support.arrays import Array, Complex2D, Samples, Symbols
 from ..waveforms import Layout
 
 
@@ -94,12 +94,15 @@ def add_noise(signal: Array, density: Array | float, rng: np.random.Generator) -
 
 
 @kernel
-def _convolve_smoothly(symbols: Array, taps: Array) -> Array:
-    """y[t] = Σ h[t, k] x[t - k], where h moves in straight lines between the segments' centres."""
+def _convolve_smoothly(symbols: Symbols, taps: Complex2D) -> Symbols:
+    """Return y[t] = Σ h[t, k] x[t - k], with h interpolated between the segments' centres."""
     times, length = taps.shape
     result = np.zeros(len(symbols) + length - 1, np.complex64)
     for delay in range(length):
-        if not taps[:, delay].any():
+        is_used = False
+        for time in range(times):
+            is_used |= taps[time, delay] != 0
+        if not is_used:
             continue
         for index in range(len(symbols)):
             position = (index + delay - (SEGMENT - 1) / 2) / SEGMENT

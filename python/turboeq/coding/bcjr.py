@@ -18,7 +18,7 @@ from ..kernels.jit import inline, kernel
 from ..kernels.registers import registers
 from ..kernels.scalars import exp, log, single
 from ..kernels.simd import filled, load, load_each_twice, pair_sums, store, total
-from ..support.arrays import LLR_LIMIT, Array, Llrs
+from ..support.arrays import LLR_LIMIT, Array, Double1D, Double3D, Index1D, Llrs
 from .code import Decoded, FrameDecoder, usable
 
 if TYPE_CHECKING:
@@ -29,12 +29,12 @@ _FLOOR = 1e-100  # keeps every state alive, and the arithmetic out of slow subno
 _SAFE_OUTPUTS = 5  # with more, α γ β can overflow unless γ is scaled to at most 1
 _MAX_ODDS = float(np.exp(LLR_LIMIT))
 
-# The odds of 1 of each coded bit; two masks of each bit over the words; outputs; states.
-_Trellis = tuple[Array, Array, Array, int, int]
+# The odds of 1 of each coded bit, the masks, and the numbers of outputs and of states.
+_Trellis = tuple[Array, Array, int, int]
 
 
 class Bcjr(FrameDecoder):
-    """It keeps nothing from call to call, so one serves every frame of a length."""
+    """The decoder of a convolutional code. It keeps no state, so one serves every frame."""
 
     def __init__(self, code: "ConvolutionalCode", information_bits: int) -> None:
         self.information_bits = information_bits
@@ -44,8 +44,8 @@ class Bcjr(FrameDecoder):
 
         # The kernel needs a whole vector of states: tiny codes get registers that nothing reads.
         unread = 2 ** max(0, 2 - code.memory)
-        self._is_one = np.repeat(code.branch_bits, unread, axis=1).astype(np.float64)
-        self._is_zero = 1 - self._is_one
+        is_one = np.repeat(code.branch_bits, unread, axis=1).astype(np.float64)
+        self._masks = np.stack([1 - is_one, is_one], axis=1)
         self._end_states = np.ones(unread << code.memory)
         # A tuple's length is part of its type, so the kernel is compiled with its loops unrolled.
         self._sizes = (0,) * len(code.generators), (0,) * (len(self._end_states) // _LANES)
@@ -60,13 +60,13 @@ class Bcjr(FrameDecoder):
         return Decoded(_for_each_copy(extrinsic, combined, llrs, self._positions), information)
 
     def _decode_plain(self, llrs: Llrs) -> Decoded:
-        coded, inputs = _bcjr(llrs, self._is_zero, self._is_one, self._end_states, *self._sizes)
+        coded, inputs = _bcjr(llrs, self._masks, self._end_states, *self._sizes)
         return Decoded(coded, inputs[: self.information_bits])
 
 
 @kernel
-def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
-    """For each of the encoder's bits, the sum over the copies that were sent."""
+def _combined(sent: Llrs, positions: Index1D, count: int) -> Llrs:
+    """Return, for each of the encoder's bits, the sum over the copies that were sent."""
     sums = np.zeros(count, np.float32)
     for index in range(len(sent)):
         sums[positions[index]] += usable(sent[index])
@@ -74,24 +74,17 @@ def _combined(sent: Llrs, positions: Array, count: int) -> Llrs:
 
 
 @kernel
-def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Array) -> Llrs:
-    result = np.empty_like(sent)
+def _for_each_copy(extrinsic: Llrs, combined: Llrs, sent: Llrs, positions: Index1D) -> Llrs:
+    """Return each sent bit's extrinsic LLR: what the code and its other copies say of it."""
+    result = np.empty(len(sent), np.float32)
     for index in range(len(sent)):
         other_copies = combined[positions[index]] - usable(sent[index])
         result[index] = usable(extrinsic[positions[index]] + other_copies)
     return result
 
 
-@kernel
-def _odds_of_one(llrs: Llrs) -> Array:
-    odds = np.empty_like(llrs)
-    for index in range(len(llrs)):
-        odds[index] = exp(-usable(llrs[index]))
-    return odds
-
-
-@kernel
-def _llrs(odds_of_zero: Array) -> Llrs:
+@inline
+def _to_llrs(odds_of_zero: Array) -> Llrs:
     llrs = np.empty(len(odds_of_zero), np.float32)
     for index in range(len(llrs)):
         llrs[index] = log(single(min(max(odds_of_zero[index], 1 / _MAX_ODDS), _MAX_ODDS)))
@@ -100,24 +93,22 @@ def _llrs(odds_of_zero: Array) -> Llrs:
 
 @inline
 def _branch_weights(trellis: _Trellis, step: int, word: int) -> Any:
-    """γ for a vector of register words."""
-    odds_of_one, is_zero, is_one, outputs, states = trellis
+    """Return γ for a vector of register words."""
+    odds_of_one, masks, outputs, states = trellis
     largest = 1.0
     for output in range(outputs if outputs > _SAFE_OUTPUTS else 0):
         largest *= max(odds_of_one[np.uintp(step * outputs + output)], 1.0)
-    weights = filled(is_one, 1 / largest)
+    weights = filled(masks, 1 / largest)
     for output in range(outputs):
-        at = 2 * states * output + word
-        weights *= (
-            load(is_zero, at) + load(is_one, at) * odds_of_one[np.uintp(step * outputs + output)]
-        )
+        at, odds = 4 * states * output + word, odds_of_one[np.uintp(step * outputs + output)]
+        weights *= load(masks, at) + load(masks, at + 2 * states) * odds
     return weights
 
 
 @inline
 def _forward(trellis: _Trellis, step: int, alphas: Array, words: Array, scale: float) -> float:
-    """Advance α by a step and leave α γ in `words`. Takes and returns a factor to rescale it by."""
-    states, mass = trellis[4], filled(words, 0.0)
+    """Advance α by a step, times `scale`, and leave α γ in `words`. Return the next scale."""
+    states, mass = trellis[3], filled(words, 0.0)
     for word in range(0, 2 * states, _LANES):
         store(words, word, load(alphas, word & (states - 1)) * _branch_weights(trellis, step, word))
     for state in range(0, states, _LANES):
@@ -129,8 +120,8 @@ def _forward(trellis: _Trellis, step: int, alphas: Array, words: Array, scale: f
 
 @inline
 def _backward(trellis: _Trellis, step: int, betas: Array, words: Array, scale: float) -> float:
-    """Likewise for β, which goes back a step."""
-    states, mass = trellis[4], filled(words, 0.0)
+    """Take β back a step, times `scale`, and leave γ β in `words`. Return the next scale."""
+    states, mass = trellis[3], filled(words, 0.0)
     for word in range(0, 2 * states, _LANES):
         store(words, word, load_each_twice(betas, word >> 1) * _branch_weights(trellis, step, word))
     for state in range(0, states, _LANES):
@@ -141,8 +132,8 @@ def _backward(trellis: _Trellis, step: int, betas: Array, words: Array, scale: f
 
 @inline
 def _conclude(trellis: _Trellis, step: int, joint: Array, coded: Array, inputs: Array) -> None:
-    """From α γ β, the odds of 0: extrinsic for each output, posterior for the input."""
-    odds_of_one, outputs = trellis[0], trellis[3]
+    """Turn α γ β into the odds of 0: extrinsic for each output, posterior for the input."""
+    odds_of_one, outputs = trellis[0], trellis[2]
     for output in range(outputs):
         at = np.uintp(step * outputs + output)
         coded[at] = _odds_of_zero(trellis, joint, output) * odds_of_one[at]
@@ -151,31 +142,35 @@ def _conclude(trellis: _Trellis, step: int, joint: Array, coded: Array, inputs: 
 
 @inline
 def _odds_of_zero(trellis: _Trellis, joint: Array, row: int) -> Any:
-    _, is_zero, is_one, _, states = trellis
+    _, masks, _, states = trellis
     zero = one = filled(joint, 1e-300)
     for word in range(0, 2 * states, _LANES):
-        weights = load(joint, word)
-        zero += weights * load(is_zero, 2 * states * row + word)
-        one += weights * load(is_one, 2 * states * row + word)
+        weights, at = load(joint, word), 4 * states * row + word
+        zero += weights * load(masks, at)
+        one += weights * load(masks, at + 2 * states)
     return total(zero) / total(one)
 
 
 @kernel
 def _bcjr(
     llrs: Llrs,
-    is_zero: Array,
-    is_one: Array,
-    end_states: Array,
+    masks: Double3D,
+    end_states: Double1D,
     each_output: tuple[int, ...],
     each_vector: tuple[int, ...],
 ) -> tuple[Llrs, Llrs]:
-    """The LLRs of the outputs and of the inputs.
+    """Return the LLRs of the outputs and of the inputs.
+
+    `masks[bit, value, word]` is 1 where that output, or last the input, has that value.
 
     Each step of a recursion waits for the last, so the two run side by side. Up to the middle
     they keep their values, and past it each meets those of the other.
     """
     outputs, states = len(each_output), _LANES * len(each_vector)
-    steps, trellis = len(llrs) // outputs, (_odds_of_one(llrs), is_zero, is_one, outputs, states)
+    odds_of_one = np.empty(len(llrs), np.float32)
+    for index in range(len(llrs)):
+        odds_of_one[index] = exp(-usable(llrs[index]))
+    steps, trellis = len(llrs) // outputs, (odds_of_one, masks, outputs, states)
     coded, inputs, kept = np.empty(len(llrs)), np.empty(steps), np.empty((steps, states))
     alphas, betas = registers(each_vector, np.float64), registers(each_vector, np.float64)
     words = registers(each_vector, np.float64)
@@ -201,4 +196,4 @@ def _bcjr(
                 arriving = load(kept, back * states + (word & (states - 1)))
                 store(words, word, load(words, word) * arriving)
             _conclude(trellis, back, words, coded, inputs)
-    return _llrs(coded), _llrs(inputs)
+    return _to_llrs(coded), _to_llrs(inputs)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.jit import kernel
 from ..support import checks
-from ..support.arrays import Array, Bits
+from ..support.arrays import Array, Bits, Byte2D
 from .bcjr import Bcjr
 from .code import Code, FrameDecoder
 
@@ -114,7 +114,7 @@ _sent_positions = lru_cache(maxsize=16)(ConvolutionalCode.sent_positions)
 
 
 @kernel
-def _plain_output(bits: Bits, branch_bits: Array, memory: int, tail_bits: int) -> Bits:
+def _plain_output(bits: Bits, branch_bits: Byte2D, memory: int, tail_bits: int) -> Bits:
     steps, outputs = len(bits) + tail_bits, len(branch_bits) - 1
     plain = np.empty(steps * outputs, np.uint8)
     state = np.intp(0)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.jit import kernel
+from ..kernels.jit import inline, kernel
 from ..support import checks
-from ..support.arrays import Array
+from ..support.arrays import Array, Index1D, Llrs, Unsigned1D
 from .sequences import seeded_permutation
 
 MAX_LENGTH = 2**24
@@ -85,15 +85,15 @@ class Interleaver:
 
 
 @kernel
-def _taken(values: Array, order: Array) -> Array:
-    """`values[order]`, in half of NumPy's time."""
-    result = np.empty_like(values)
+def _taken(values: Llrs, order: Unsigned1D) -> Llrs:
+    """Return `values[order]`, in half of NumPy's time."""
+    result = np.empty(len(order), np.float32)
     for index in range(len(order)):
         result[index] = values[order[index]]
     return result
 
 
-@kernel
+@inline
 def _fits(order: Array, filled: int, position: int, value: int, spread: int) -> bool:
     """Whether `value` may stand at `position`, among the first `filled` elements."""
     for other in range(max(0, position - spread), min(filled, position + spread + 1)):
@@ -103,7 +103,7 @@ def _fits(order: Array, filled: int, position: int, value: int, spread: int) -> 
 
 
 @kernel
-def _spread_out(order: Array, spread: int) -> bool:
+def _spread_out(order: Index1D, spread: int) -> bool:
     """Rearrange in place, taking for each position the first unused element that fits."""
     for position in range(len(order)):
         for candidate in range(position, len(order)):

@@ -16,7 +16,15 @@ from scipy.linalg import convolution_matrix
 
 from ..kernels.jit import kernel
 from ..support import checks
-from ..support.arrays import Array, Llrs, Symbols
+from ..support.arrays import (
+    Array,
+    Double1D,
+    Double2D,
+    DoubleComplex1D,
+    DoubleComplex2D,
+    Llrs,
+    Symbols,
+)
 from ..waveforms import Layout
 from .channel_model import MatchedFrame, ModelEqualizer
 
@@ -87,7 +95,7 @@ def mmse_filters(
 
 
 @kernel
-def _factorize(band: Array) -> None:
+def _factorize(band: Double2D | DoubleComplex2D) -> None:
     """Turn a Hermitian band into Uᴴ D U in place: D in column 0, then U without its diagonal."""
     count, span = band.shape
     for row in range(count):
@@ -103,7 +111,8 @@ def _factorize(band: Array) -> None:
 
 
 @kernel
-def _solve(factor: Array, values: Array) -> Array:
+def _solve(factor: Double2D | DoubleComplex2D, values: Double1D | DoubleComplex1D) -> Array:
+    """Multiply `values`, in place, by the inverse of the band that was factorized."""
     count, span = factor.shape
     for row in range(count):
         for lag in range(1, min(span, count - row)):
@@ -116,15 +125,17 @@ def _solve(factor: Array, values: Array) -> Array:
 
 
 @kernel
-def _inverse_diagonal(factor: Array) -> Array:
-    """C = D⁻¹ U⁻ᴴ + (I - U) C, from the last row up (Takahashi, Fagan and Chen, 1973).
+def _inverse_diagonal(factor: Double2D | DoubleComplex2D) -> Double1D:
+    """Return the diagonal of the inverse C, whose band overwrites the factor.
 
-    That needs only the band of the inverse C, which overwrites the factor.
+    C = D⁻¹ U⁻ᴴ + (I - U) C gives that band from the last row up (Takahashi, Fagan and Chen, 1973).
     """
     count, span = factor.shape
     upper, sums = np.zeros(span, factor.dtype), np.zeros(span, factor.dtype)
+    diagonals = np.empty(count)
     for row in range(count - 1, -1, -1):
-        upper[:], sums[:] = factor[row], 0
+        for lag in range(span):
+            upper[lag], sums[lag] = factor[row, lag], 0
         for lag in range(1, min(span, count - row)):
             # A stored row of the inverse is also, conjugated, its column below the diagonal.
             known, later, totals = factor[row + lag, 1:], upper[lag + 1 :], sums[lag + 1 :]
@@ -138,5 +149,5 @@ def _inverse_diagonal(factor: Array) -> Array:
         for lag in range(1, span):
             factor[row, lag] = -sums[lag]
             diagonal += (upper[lag] * np.conj(sums[lag])).real
-        factor[row, 0] = diagonal
-    return factor[:, 0].real.copy()
+        factor[row, 0] = diagonals[row] = diagonal
+    return diagonals

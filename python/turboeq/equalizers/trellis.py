@@ -17,7 +17,17 @@ import numpy as np
 from scipy.special import softmax
 
 from ..kernels.jit import inline, kernel
-from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols, power
+from ..support.arrays import (
+    LLR_LIMIT,
+    Array,
+    Double1D,
+    Double2D,
+    DoubleComplex1D,
+    DoubleComplex2D,
+    Llrs,
+    Symbols,
+    power,
+)
 from ..waveforms import Layout
 from .channel_model import MatchedFrame, ModelEqualizer
 
@@ -57,7 +67,7 @@ class Map(ModelEqualizer):
 
 
 def _symbol_posteriors(own: Array, band: Array, points: Symbols) -> Array:
-    """ln P(symbol | samples), up to a constant a symbol, from each point's metric by itself."""
+    """Return ln P(symbol | samples), up to a constant a symbol, from each point's own metric."""
     count, memory = len(own), band.shape[1] - 1
     if memory == 0:
         return own
@@ -74,13 +84,13 @@ def _symbol_posteriors(own: Array, band: Array, points: Symbols) -> Array:
     posteriors, betas = np.empty_like(own), np.zeros(states)
     for part, entry in zip(parts[::-1], entries[::-1], strict=True):
         alphas = _forward(own[part], couplings[part], points, entry)
-        _backward(own[part], couplings[part], points, alphas, betas, posteriors[part])
+        posteriors[part] = _backward(own[part], couplings[part], points, alphas, betas)
     return posteriors
 
 
 @inline
 def _interfere(couplings: Array, points: Array, interference: Array) -> None:
-    """What the symbols of each state add to the matched filter's output, a digit at a time."""
+    """Find what each state's symbols add to the matched filter's output, a digit at a time."""
     interference[0], known = 0, 1
     for coupling in couplings:
         for digit in range(len(points) - 1, -1, -1):
@@ -110,12 +120,15 @@ def _log_sum(terms: Array) -> float:
 
 
 @kernel
-def _forward(own: Array, couplings: Array, points: Array, entry: Array) -> Array:
-    """The metric of each state before each symbol, and after the last."""
+def _forward(
+    own: Double2D, couplings: DoubleComplex2D, points: DoubleComplex1D, entry: Double1D
+) -> Double2D:
+    """Return the metric of each state before each symbol, and after the last."""
     order, states = len(points), len(entry)
     kept = states // order
     alphas = np.empty((len(own) + 1, states))
-    alphas[0] = entry
+    for state in range(states):
+        alphas[0, state] = entry[state]
     interference, terms = np.empty(states, np.complex128), np.empty(order)
     for time in range(len(own)):
         _interfere(couplings[time], points, interference)
@@ -131,13 +144,17 @@ def _forward(own: Array, couplings: Array, points: Array, entry: Array) -> Array
 
 @kernel
 def _backward(
-    own: Array, couplings: Array, points: Array, alphas: Array, betas: Array, posteriors: Array
-) -> None:
-    """Fill in `posteriors`, and take `betas` from after the last symbol to before the first."""
+    own: Double2D,
+    couplings: DoubleComplex2D,
+    points: DoubleComplex1D,
+    alphas: Double2D,
+    betas: Double1D,
+) -> Double2D:
+    """Return the posteriors, and take `betas` from after the last symbol to before the first."""
     order, states = len(points), len(betas)
     kept = states // order
     interference, later = np.empty(states, np.complex128), np.empty(states)
-    terms, joint = np.empty(order), np.empty(kept)
+    terms, joint, posteriors = np.empty(order), np.empty(kept), np.empty(own.shape)
     for time in range(len(own) - 1, -1, -1):
         for new in range(order):
             for recent in range(kept):
@@ -153,3 +170,4 @@ def _backward(
                     overlap = _overlap(points[new], interference[state])
                     terms[new] = later[recent * order + new] - overlap
                 betas[state] = _log_sum(terms)
+    return posteriors

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..kernels.jit import inline, kernel
 from ..kernels.scalars import ONE, TWO, exp, real_part, saturated, scaled, single
-from ..support.arrays import Array, Llrs, Symbols
+from ..support.arrays import Float1D, Float2D, Llrs, Symbols
 
 
 @kernel
-def extrinsic(estimates: Symbols, variances: Array, amplitude: float, axes: int) -> Llrs:
+def extrinsic(estimates: Symbols, variances: Float1D, amplitude: float, axes: int) -> Llrs:
+    """Return the LLR that each axis of each estimate gives."""
     llrs, distance = np.empty(axes * len(estimates), np.float32), single(4 * amplitude)
     if axes == 1:
         for index in range(len(estimates)):
@@ -26,19 +27,38 @@ def extrinsic(estimates: Symbols, variances: Array, amplitude: float, axes: int)
 
 
 @kernel
-def moments(llrs: Llrs, amplitude: float, result: tuple[Symbols, Array]) -> None:
-    (means, variances), level = result, single(amplitude)
-    if len(llrs) == len(means):
-        for index in range(len(means)):
-            means[index], variances[index] = _axis(llrs[index], level)
+def moments(llrs: Float2D, amplitude: float, axes: int) -> tuple[Symbols, Float1D]:
+    """Return the mean and the variance of each symbol, from one row of LLRs."""
+    return _moments(llrs[0], single(amplitude), axes)
+
+
+@kernel
+def posterior(
+    priors: Float2D, estimates: Symbols, variances: Float1D, amplitude: float, axes: int
+) -> tuple[Symbols, Float1D]:
+    """Return the mean and the variance of each symbol, given its estimate too."""
+    llrs = extrinsic(estimates, variances, amplitude, axes)
+    for index in range(len(llrs)):
+        llrs[index] += priors[0, index]
+    return _moments(llrs, single(amplitude), axes)
+
+
+@inline
+def _moments(llrs: Llrs, amplitude: float, axes: int) -> tuple[Symbols, Float1D]:
+    count = len(llrs) // axes
+    means, variances = np.empty(count, np.complex64), np.empty(count, np.float32)
+    if axes == 1:
+        for index in range(count):
+            means[index], variances[index] = _axis(llrs[index], amplitude)
     else:
-        for index in range(len(means)):
-            real, imaginary = _axis(llrs[2 * index], level), _axis(llrs[2 * index + 1], level)
-            means[index], variances[index] = complex(real[0], imaginary[0]), real[1] + imaginary[1]
+        for index in range(count):
+            real, imag = _axis(llrs[2 * index], amplitude), _axis(llrs[2 * index + 1], amplitude)
+            means[index], variances[index] = complex(real[0], imag[0]), real[1] + imag[1]
+    return means, variances
 
 
 @inline
 def _axis(llr: float, amplitude: float) -> tuple[float, float]:
     odds = exp(saturated(llr))
-    share = amplitude / (odds + ONE)
-    return (odds - ONE) * share, (TWO * share * odds) * (TWO * share)
+    weight = amplitude / (odds + ONE)
+    return (odds - ONE) * weight, (TWO * weight * odds) * (TWO * weight)

@@ -7,17 +7,15 @@ import numpy as np
 
 from ..kernels.jit import inline, kernel
 from ..kernels.scalars import ONE, exp, log, saturated, single
-from ..support.arrays import LLR_LIMIT, Array, Llrs, Symbols
+from ..support.arrays import LLR_LIMIT, Array, Float1D, Float2D, Llrs, Symbols
 
 _BATCH = 64  # the table of 64-QAM then fits the fastest cache
 _LEAST_LOG = single(-2 * LLR_LIMIT)  # exp() of anything less is subnormal, which is slow
 
-_Evidence = tuple[Symbols, Array]  # the estimates and their variances; empty if there are none
-
 
 @kernel
-def by_bit(llrs: Llrs, bits: int) -> Array:
-    """(bits, choices), padded to whole batches. A symbol is a choice on each of its axes."""
+def by_bit(llrs: Llrs, bits: int) -> Float2D:
+    """Arrange LLRs as (bits, choices), in whole batches. A symbol is a choice on each axis."""
     choices = len(llrs) // bits
     result = np.zeros((bits, -(-choices // _BATCH) * _BATCH), np.float32)
     for bit in range(bits):
@@ -26,10 +24,10 @@ def by_bit(llrs: Llrs, bits: int) -> Array:
     return result
 
 
-@kernel
-def _batch(evidence: _Evidence, axes: int, first: int) -> Array:
-    """For each choice from `first` on: the estimate's two parts, and its precision."""
-    estimates, variances = evidence[0][first // axes :], evidence[1][first // axes :]
+@inline
+def _batch(all_estimates: Symbols, all_variances: Array, axes: int, first: int) -> Array:
+    """Return three rows for the choices from `first` on: real parts, imaginary ones, precisions."""
+    estimates, variances = all_estimates[first // axes :], all_variances[first // axes :]
     rows = np.zeros((3, _BATCH), np.float32)
     for n in range(min(_BATCH // axes, len(estimates))):
         if axes == 1:
@@ -41,7 +39,7 @@ def _batch(evidence: _Evidence, axes: int, first: int) -> Array:
     return rows
 
 
-@kernel
+@inline
 def _weigh(weights: Array, llrs: Array, evidence: Array, alphabet: Symbols, first: int) -> None:
     """Fill the table with P, scaled so that each symbol's likeliest point has 1."""
     for n in range(_BATCH):
@@ -53,7 +51,9 @@ def _weigh(weights: Array, llrs: Array, evidence: Array, alphabet: Symbols, firs
             for n in range(_BATCH):
                 with_bit[n] = without[n] - own[n]
     real, imag, precisions = evidence[0], evidence[1], evidence[2]
-    top = np.full(_BATCH, single(-np.inf))
+    top = np.empty(_BATCH, np.float32)
+    for n in range(_BATCH):
+        top[n] = -np.inf
     for label in range(len(alphabet)):
         row, point = weights[label], alphabet[label]
         for n in range(_BATCH):
@@ -67,19 +67,22 @@ def _weigh(weights: Array, llrs: Array, evidence: Array, alphabet: Symbols, firs
 
 @inline
 def _distance(real: float, imag: float, point: complex) -> float:
-    """Squared."""
+    """Return the squared distance to a point."""
     return (real - point.real) * (real - point.real) + (imag - point.imag) * (imag - point.imag)
 
 
 @kernel
 def moments(
-    llrs: Array, evidence: _Evidence, alphabet: Symbols, axes: int, result: tuple[Symbols, Array]
-) -> None:
+    llrs: Float2D, estimates: Symbols, variances: Float1D, alphabet: Symbols, axes: int
+) -> tuple[Symbols, Float1D]:
+    """Return the symbols' means and variances, in whole batches. There may be no `estimates`."""
+    count = llrs.shape[1] // axes
+    all_means, all_spreads = np.empty(count, np.complex64), np.empty(count, np.float32)
     weights = np.empty((len(alphabet), _BATCH), np.float32)
     for first in range(0, llrs.shape[1], _BATCH):
-        _weigh(weights, llrs, _batch(evidence, axes, first), alphabet, first)
+        _weigh(weights, llrs, _batch(estimates, variances, axes, first), alphabet, first)
         sums = np.zeros((4, _BATCH), np.float32)
-        real, imag, variances, totals = sums[0], sums[1], sums[2], sums[3]
+        real, imag, squares, totals = sums[0], sums[1], sums[2], sums[3]
         for label in range(len(alphabet)):
             row, point = weights[label], alphabet[label]
             for n in range(_BATCH):
@@ -94,24 +97,30 @@ def moments(
             row, point = weights[label], alphabet[label]
             for n in range(_BATCH):
                 # With the least weights, the product would be subnormal.
-                share = max(row[n] * totals[n], single(1e-20))
-                variances[n] += share * _distance(real[n], imag[n], point)
-        means, spreads = result[0][first // axes :], result[1][first // axes :]
-        for n in range(min(_BATCH // axes, len(means))):
+                probability = max(row[n] * totals[n], single(1e-20))
+                squares[n] += probability * _distance(real[n], imag[n], point)
+        means, spreads = all_means[first // axes :], all_spreads[first // axes :]
+        for n in range(_BATCH // axes):
             if axes == 1:
-                means[n], spreads[n] = complex(real[n], imag[n]), variances[n]
+                means[n], spreads[n] = complex(real[n], imag[n]), squares[n]
             else:
                 means[n] = complex(real[2 * n], real[2 * n + 1])
-                spreads[n] = variances[2 * n] + variances[2 * n + 1]
+                spreads[n] = squares[2 * n] + squares[2 * n + 1]
+    return all_means, all_spreads
 
 
 @kernel
-def extrinsic(llrs: Array, evidence: _Evidence, alphabet: Symbols, axes: int) -> Llrs:
-    """The table's halves differ in the first bit, and their sum is the table of the others."""
+def extrinsic(
+    llrs: Float2D, estimates: Symbols, variances: Float1D, alphabet: Symbols, axes: int
+) -> Llrs:
+    """Return each bit's extrinsic LLR.
+
+    The table's halves differ in the first bit, and their sum is the table of the other bits.
+    """
     result, own = np.empty(llrs.size, np.float32), np.empty(_BATCH, np.float32)
     weights = np.empty((len(alphabet), _BATCH), np.float32)
     for first in range(0, llrs.shape[1], _BATCH):
-        _weigh(weights, llrs, _batch(evidence, axes, first), alphabet, first)
+        _weigh(weights, llrs, _batch(estimates, variances, axes, first), alphabet, first)
         for bit in range(len(llrs)):
             half = len(alphabet) >> bit + 1
             zeros, ones = np.zeros(_BATCH, np.float32), np.zeros(_BATCH, np.float32)
@@ -126,4 +135,4 @@ def extrinsic(llrs: Array, evidence: _Evidence, alphabet: Symbols, axes: int) ->
                 own[n] = saturated(log(zeros[n]) - log(ones[n]) - priors[n])
             for n in range(_BATCH):
                 result[np.uintp((first + n) * len(llrs) + bit)] = own[n]
-    return result[: axes * len(evidence[0]) * len(llrs)]
+    return result[: axes * len(estimates) * len(llrs)]

@@ -17,13 +17,17 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..kernels.scalars import mean
 from ..support import checks
-from ..support.arrays import Array, Llrs, Symbols
+from ..support.arrays import Array, Float1D, Float2D, Llrs, Symbols
 from . import antipodal, enumerated
+
+_NO_ESTIMATES = np.zeros(0, np.complex64), np.zeros(0, np.float32)
 
 
 class SoftSymbols(NamedTuple):
+    """The mean and the variance of each symbol in a run."""
+
     means: Symbols
-    variances: Array
+    variances: Float1D
 
     @property
     def mean_variance(self) -> float:
@@ -31,28 +35,41 @@ class SoftSymbols(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Beliefs about a run of symbols, each a choice from an alphabet on one or two `axes`.
+    """Beliefs about a run of symbols, each a choice from an alphabet on one or two `axes`."""
 
-    Kernels use `moments_of`, `posterior_of` and `extrinsic_of`, which check nothing.
-    """
-
-    llrs: Llrs  # (bits of a choice, choices)
+    llrs: Float2D  # (bits of a choice, choices)
     symbols: int
     axes: int
     amplitude: float
     alphabet: Symbols | None  # None for ±amplitude
 
     def moments(self) -> SoftSymbols:
-        """Each symbol's mean and variance under the prior alone."""
-        return moments_of(self, self.alphabet)
+        """Return each symbol's mean and variance under the prior alone."""
+        if self.alphabet is None:
+            return SoftSymbols(*antipodal.moments(self.llrs, self.amplitude, self.axes))
+        return self._enumerated_moments(*_NO_ESTIMATES, self.alphabet)
 
     def posterior(self, estimates: Symbols, variance: Array | float) -> SoftSymbols:
-        """Each symbol's mean and variance, given its estimate too."""
-        return posterior_of(self, self.alphabet, *self._checked(estimates, variance))
+        """Return each symbol's mean and variance, given its estimate too."""
+        estimates, variances = self._checked(estimates, variance)
+        if self.alphabet is None:
+            return SoftSymbols(
+                *antipodal.posterior(self.llrs, estimates, variances, self.amplitude, self.axes)
+            )
+        return self._enumerated_moments(estimates, variances, self.alphabet)
 
     def extrinsic(self, estimates: Symbols, variance: Array | float) -> Llrs:
-        """Each bit's LLR, given the estimate and the priors of the symbol's other bits."""
-        return extrinsic_of(self, self.alphabet, *self._checked(estimates, variance))
+        """Return each bit's LLR, given the estimate and the priors of the symbol's other bits."""
+        estimates, variances = self._checked(estimates, variance)
+        if self.alphabet is None:
+            return antipodal.extrinsic(estimates, variances, self.amplitude, self.axes)
+        return enumerated.extrinsic(self.llrs, estimates, variances, self.alphabet, self.axes)
+
+    def _enumerated_moments(
+        self, estimates: Symbols, variances: Array, alphabet: Symbols
+    ) -> SoftSymbols:
+        means, spreads = enumerated.moments(self.llrs, estimates, variances, alphabet, self.axes)
+        return SoftSymbols(means[: self.symbols], spreads[: self.symbols])
 
     def _checked(self, estimates: Symbols, variance: Array | float) -> tuple[Symbols, Array]:
         values = np.ascontiguousarray(estimates, np.complex64)
@@ -60,37 +77,34 @@ class Prior(NamedTuple):
             checks.refuse("the number of estimates", values.size, "one for each symbol")
         variances = np.ascontiguousarray(variance, np.float32)
         if variances.shape != values.shape:
-            variances = np.broadcast_to(variances, values.shape).copy()
+            variances = np.full(values.shape, variances)
         return values, variances
 
 
-# The prior's alphabet is an argument of its own, so that None spares compiling the enumeration.
+# These serve kernels. The alphabet is an argument of its own, so that None spares the enumeration.
 
 
 @kernel
 def moments_of(prior: Prior, alphabet: Symbols | None) -> SoftSymbols:
-    result = _blank(prior)
     if alphabet is None:
-        antipodal.moments(prior.llrs[0], prior.amplitude, result)
+        means, spreads = antipodal.moments(prior.llrs, prior.amplitude, prior.axes)
     else:
-        nothing = result.means[:0], result.variances[:0]
-        enumerated.moments(prior.llrs, nothing, alphabet, prior.axes, result)
-    return result
+        means, spreads = enumerated.moments(
+            prior.llrs, alphabet[:0], prior.llrs[0][:0], alphabet, prior.axes
+        )
+    return SoftSymbols(means[: prior.symbols], spreads[: prior.symbols])
 
 
 @kernel
 def posterior_of(
     prior: Prior, alphabet: Symbols | None, estimates: Symbols, variances: Array
 ) -> SoftSymbols:
-    result = _blank(prior)
+    llrs, axes = prior.llrs, prior.axes
     if alphabet is None:
-        llrs = antipodal.extrinsic(estimates, variances, prior.amplitude, prior.axes)
-        for index in range(len(llrs)):
-            llrs[index] += prior.llrs[0, index]
-        antipodal.moments(llrs, prior.amplitude, result)
+        means, spreads = antipodal.posterior(llrs, estimates, variances, prior.amplitude, axes)
     else:
-        enumerated.moments(prior.llrs, (estimates, variances), alphabet, prior.axes, result)
-    return result
+        means, spreads = enumerated.moments(llrs, estimates, variances, alphabet, axes)
+    return SoftSymbols(means[: prior.symbols], spreads[: prior.symbols])
 
 
 @kernel
@@ -98,15 +112,10 @@ def extrinsic_of(
     prior: Prior, alphabet: Symbols | None, estimates: Symbols, variances: Array
 ) -> Llrs:
     if alphabet is not None:
-        return enumerated.extrinsic(prior.llrs, (estimates, variances), alphabet, prior.axes)
+        return enumerated.extrinsic(prior.llrs, estimates, variances, alphabet, prior.axes)
     return antipodal.extrinsic(estimates, variances, prior.amplitude, prior.axes)
 
 
 @kernel
-def _blank(prior: Prior) -> SoftSymbols:
-    return SoftSymbols(np.empty(prior.symbols, np.complex64), np.empty(prior.symbols, np.float32))
-
-
-@kernel
-def mean_of(values: Array) -> float:
+def mean_of(values: Float1D) -> float:
     return float(mean(values))

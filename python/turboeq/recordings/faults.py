@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..support.arrays import Array
+from ..support.arrays import Array, Unsigned2D
 
 SHORTEST_SILENCE = 256  # samples; a weak signal in 8 bits has shorter runs of zeros
 
@@ -43,8 +43,11 @@ class Faults:
 
 
 @kernel
-def _count(numbers: Array, clips_at: int, zeros: int) -> tuple[int, int, int, int]:
-    """A row a sample. Without its sign, a float's bits are in the order of its size."""
+def _count(numbers: Unsigned2D, clips_at: int, zeros: int) -> tuple[int, int, int, int]:
+    """Count the faults in the bits of floats, which have a row for each sample.
+
+    Without the sign, the bits of floats are in the order of their magnitudes.
+    """
     flat, unusual = numbers.reshape(-1), 0
     for index in range(len(flat)):  # as vector code, which the loop below cannot be
         size = flat[index] & _SIZE

@@ -5,32 +5,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import inline, kernel
-from ..support.arrays import Array, Symbols
+from ..support.arrays import Array, Complex1D, Complex2D, Float1D, Float2D, Index2D, Symbols
 
 
 class Placement(NamedTuple):
     """Frames are (streams, time). The data symbols are one row, stream after stream."""
 
-    known: Symbols
+    known: Complex2D
     scrambler: Symbols  # one factor a data symbol
-    runs: Array  # of data: where each starts in the frame, where in a stream's data, and its length
+    runs: Index2D  # of data: where each starts in the frame and in a stream's data, and its length
 
 
 def data_runs(positions: Array) -> Array:
+    """Return the `runs` of a placement whose data symbols are at these times."""
     firsts = np.flatnonzero(np.diff(positions, prepend=-2) > 1)
     return np.column_stack([positions[firsts], firsts, np.diff(firsts, append=len(positions))])
 
 
 @inline
 def _run(placement: Placement, stream: int, number: int) -> tuple[int, int, int]:
-    """Unsigned, which spares every index a test for being negative, and lets loops vectorize."""
+    """Return a run in unsigned numbers, which let the loops over it become vector code."""
     runs, earlier = placement.runs, stream * (len(placement.scrambler) // len(placement.known))
     at, first, count = runs[number, 0], earlier + runs[number, 1], runs[number, 2]
     return np.uintp(at), np.uintp(first), np.uintp(count)  # type: ignore[return-value]
 
 
 @kernel
-def assemble(placement: Placement, data: Symbols, length: int) -> Symbols:
+def assemble(placement: Placement, data: Symbols, length: int) -> Complex2D:
     """Scramble data symbols, hard or soft, and put them among the known ones; pad to `length`."""
     known, scrambler = placement.known, placement.scrambler
     frame = np.empty((len(known), max(length, known.shape[1])), np.complex64)
@@ -47,8 +48,8 @@ def assemble(placement: Placement, data: Symbols, length: int) -> Symbols:
 
 
 @kernel
-def extract(placement: Placement, frame: Array) -> Symbols:
-    """The inverse of `assemble`."""
+def extract(placement: Placement, frame: Complex2D) -> Symbols:
+    """Take the data symbols out of a frame and descramble them, which undoes `assemble`."""
     scrambler = placement.scrambler
     data = np.empty(len(scrambler), np.complex64)
     for stream in range(len(frame)):
@@ -61,8 +62,8 @@ def extract(placement: Placement, frame: Array) -> Symbols:
 
 
 @kernel
-def spread(placement: Placement, values: Array, length: int) -> Array:
-    """One value a data symbol, laid out over the frame with 0 elsewhere; padded to `length`."""
+def spread(placement: Placement, values: Float1D | Complex1D, length: int) -> Array:
+    """Lay one value a data symbol out over the frame, with 0 elsewhere; pad to `length`."""
     streams, symbols = placement.known.shape
     frame = np.zeros((streams, max(length, symbols)), values.dtype)
     for stream in range(streams):
@@ -74,17 +75,20 @@ def spread(placement: Placement, values: Array, length: int) -> Array:
 
 
 @kernel
-def select(placement: Placement, frame: Array) -> Array:
-    """The inverse of `spread`."""
+def select(placement: Placement, frame: Float2D) -> Array:
+    """Take the values at the data symbols out of a frame, which undoes `spread`."""
     values = np.empty(len(placement.scrambler), frame.dtype)
     for stream in range(len(frame)):
-        select_into(values, placement, stream, frame[stream])
+        for number in range(len(placement.runs)):
+            at, first, count = _run(placement, stream, number)
+            for index in range(count):
+                values[first + index] = frame[stream, at + index]
     return values
 
 
 @kernel
 def select_into(values: Array, placement: Placement, stream: int, row: Array) -> None:
-    """As `select`, for one stream."""
+    """Do what `select` does, for one stream."""
     for number in range(len(placement.runs)):
         at, first, count = _run(placement, stream, number)
         for index in range(count):

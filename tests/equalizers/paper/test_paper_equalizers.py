@@ -7,7 +7,7 @@ from gnuradio.turboeq.channels import RandomChannel, StaticChannel, noise_densit
 from gnuradio.turboeq.equalizers import make_equalizer
 from gnuradio.turboeq.equalizers.mmse import mmse_filters
 from gnuradio.turboeq.equalizers.paper.calibration import Outputs, calibrate
-from gnuradio.turboeq.equalizers.paper.windows import Windows
+from gnuradio.turboeq.equalizers.paper.windows import Rows, Windows, regressors
 from gnuradio.turboeq.equalizers.tree import ContextTree
 from numpy.lib.stride_tricks import sliding_window_view
 from small_frames import PROAKIS_C, consistent_priors, probed_layout, random_frame
@@ -111,11 +111,10 @@ def test_the_gap_to_exact_mmse_shrinks_with_depth():
     means, variances = layout.assemble(means), layout.spread(variances)
     positions, late = layout.data_positions, slice(-50_000, -10)
     windows = Windows(samples, 3, 1, 0, (0, 2))
-    feedback = windows.feedback(np.array([means, means, means]), np.array([[[1], [0], [0]]]))
+    feedback = windows.inputs(np.array([means, means, means]), np.array([[[1], [0], [0]]]))
     count = len(positions)
-    rows = windows.regressors(
-        positions, np.ones(count, np.complex64), feedback, np.zeros(count, np.int32)
-    )
+    wanted = Rows(positions, np.ones(count, np.complex64), np.zeros(count, np.int32))
+    rows = regressors(wanted, feedback)
     feedforward, cancelled = mmse_filters(TAPS, 0.03, variances[-60_000:], 3, 1)
     inputs = rows[late].view(np.complex64)
     exact = (feedforward[late] * inputs[:, :5]).sum(axis=1)

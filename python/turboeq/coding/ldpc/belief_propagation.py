@@ -5,54 +5,56 @@ of being 1 do so with the odds (a + b) / (1 + a b). This is exact, so it needs n
 factors of min-sum, and its LLRs are fit to be an equalizer's priors.
 """
 
-import copy
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...kernels.jit import inline, kernel
 from ...kernels.scalars import ONE, ZERO, exp, log, saturated, single
-from ...support.arrays import LLR_LIMIT, Array, Llrs
+from ...support.arrays import LLR_LIMIT, Array, Float1D, Index1D, Llrs, Unsigned1D
 from ..code import Decoded, FrameDecoder, usable
 
 _WIDTH = 64  # checks in a layer: more fill the vectors better, fewer pass news on sooner
 _MAX_SWEEPS = 100
-# A call ends once this many sweeps have not cut the expected number of broken checks by this share.
-# More patience decodes a few more frames, and spends time that the equalizer would use better.
+# A call ends once this many sweeps have not cut the expected number of broken checks by this
+# fraction. More patience decodes a few more frames, in time that the equalizer would use better.
 _PATIENCE, _PROGRESS = 4, 0.005
 _SURELY_ZERO = 1e30  # the LLR of the bit that fills up short checks
 _LEAST_ODDS, _MOST_ODDS = single(np.exp(-LLR_LIMIT)), single(np.exp(LLR_LIMIT))
 
 
+class TannerGraph(NamedTuple):
+    """A code's checks in layers, each of which is a table of (its degree, `_WIDTH`) edges."""
+
+    bits: Unsigned1D  # the bit on each edge
+    starts: Index1D  # the first edge of each layer, and the end of the last
+    information: Index1D  # where the information bits stand in a codeword
+    coded_bits: int
+
+
 class BeliefPropagation(FrameDecoder):
-    """Keeps the checks' messages, so that each turbo iteration goes on from the last.
+    """The decoder keeps the checks' messages, so that each turbo iteration resumes the last."""
 
-    Args:
-        matrix: The parity checks, (checks, coded bits).
-        information: Where the information bits stand in a codeword.
-    """
-
-    def __init__(self, matrix: sparse.csr_matrix, information: Array) -> None:
-        self._information = information
-        self._bits, self._starts = _layers(matrix)
-        self._messages = np.zeros(len(self._bits), np.float32)
-        self._extrinsic = np.zeros(matrix.shape[1], np.float32)
+    def __init__(self, graph: TannerGraph) -> None:
+        self._graph = graph
+        self._messages = np.zeros(len(graph.bits), np.float32)
+        self._extrinsic = np.zeros(graph.coded_bits, np.float32)
 
     def fresh(self) -> FrameDecoder:
-        other = copy.copy(self)
-        other._messages, other._extrinsic = map(np.zeros_like, (self._messages, self._extrinsic))
-        return other
+        return BeliefPropagation(self._graph)
 
     def decode(self, llrs: Llrs) -> Decoded:
+        graph = self._graph
         posterior, self.parity_ok = _propagate(
-            llrs, self._extrinsic, self._messages, self._bits, self._starts
+            llrs, self._extrinsic, self._messages, graph.bits, graph.starts
         )
-        parts = self._extrinsic, posterior.take(self._information)
+        parts = self._extrinsic, posterior.take(graph.information)
         return Decoded(*(part.clip(-LLR_LIMIT, LLR_LIMIT) for part in parts))
 
 
-def _layers(matrix: sparse.csr_matrix) -> tuple[Array, Array]:
-    """The bit on each edge, and where each layer starts. A layer is (its degree, `_WIDTH`).
+def tanner_graph(matrix: sparse.csr_matrix, information: Array) -> TannerGraph:
+    """Arrange the rows of a parity-check matrix, (checks, coded bits), in layers.
 
     A layer's checks are of like degree and far apart, since neighbours often share a bit.
     """
@@ -66,14 +68,14 @@ def _layers(matrix: sparse.csr_matrix) -> tuple[Array, Array]:
     rank = np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], degrees)
     bits = np.full(starts[-1], filler, np.uint32)
     bits[np.repeat(starts[layer] + lane, degrees) + _WIDTH * rank] = matrix.indices
-    return bits, starts.astype(np.intp)
+    return TannerGraph(bits, starts.astype(np.intp), information, matrix.shape[1])
 
 
 @kernel
 def _propagate(
-    llrs: Llrs, extrinsic: Llrs, messages: Array, bits: Array, starts: Array
+    llrs: Llrs, extrinsic: Llrs, messages: Float1D, bits: Unsigned1D, starts: Index1D
 ) -> tuple[Llrs, bool]:
-    """Sweep until the checks hold or progress ends. Updates `extrinsic` and `messages`."""
+    """Sweep until the checks hold or progress ends, updating `extrinsic` and `messages`."""
     count, largest = len(llrs), 0
     posterior = np.empty(count + 1, np.float32)
     for bit in range(count):
@@ -105,7 +107,7 @@ def _odd_sum(first: float, second: float) -> float:
 
 @inline
 def _update(posterior: Llrs, messages: Array, bits: Array, scratch: Array) -> float:
-    """One layer. Returns how many of its checks are expected to be broken.
+    """Update one layer, and return how many of its checks are expected to be broken.
 
     The posteriors take the change of each message, so two checks of a layer may share a bit.
     """

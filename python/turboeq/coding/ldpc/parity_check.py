@@ -12,7 +12,7 @@ from scipy import sparse
 from ...support import checks
 from ...support.arrays import Array, Bits
 from ..code import Code, FrameDecoder
-from .belief_propagation import BeliefPropagation
+from .belief_propagation import BeliefPropagation, tanner_graph
 
 MAX_ENTRIES = 2**28  # of a matrix, since the encoder keeps a dense one
 
@@ -92,7 +92,8 @@ class LdpcCode(Code):
     def decoder(self, information_bits: int) -> FrameDecoder:
         starts = np.arange(0, self.coded_bits(information_bits), self.matrix.shape[1])
         matrix = sparse.block_diag([self.matrix] * len(starts), "csr")
-        return BeliefPropagation(matrix, (starts[:, None] + self._information).ravel())
+        information = (starts[:, None] + self._information).ravel()
+        return BeliefPropagation(tanner_graph(matrix, information))
 
 
 def _solved(matrix: Array) -> tuple[Array, Array]:

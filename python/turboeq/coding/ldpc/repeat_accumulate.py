@@ -14,10 +14,10 @@ from scipy import sparse
 
 from ...kernels.jit import kernel
 from ...support import checks
-from ...support.arrays import Array, Bits
+from ...support.arrays import Bits, Index1D
 from ..code import Code, FrameDecoder
 from ..sequences import seeded_permutation
-from .belief_propagation import BeliefPropagation
+from .belief_propagation import BeliefPropagation, tanner_graph
 
 
 class Degrees(NamedTuple):
@@ -84,7 +84,7 @@ def decoder_of(sums: sparse.csr_matrix) -> FrameDecoder:
     count, information_bits = sums.shape
     accumulator = sparse.eye(count, dtype=np.uint8) + sparse.eye(count, k=-1, dtype=np.uint8)
     matrix = sparse.hstack([sums, accumulator.tocsr()], "csr")
-    return BeliefPropagation(matrix, np.arange(information_bits))
+    return BeliefPropagation(tanner_graph(matrix, np.arange(information_bits)))
 
 
 @lru_cache(maxsize=16)
@@ -98,19 +98,19 @@ def sparse_sums(bits: int, count: int, degrees: Degrees) -> sparse.csr_matrix:
     slots = np.append(np.arange(light).repeat(degrees.light), of_others)  # each one's check
     slots = slots[seeded_permutation(len(slots), _SLOT_SEED)]
     cells = slots * min(count, _CELLS) // count
-    _untangle(slots, cells, of_bits, np.zeros((min(count, _CELLS) + 2,) * 2, np.uint16))
+    _untangle(slots, cells, of_bits, min(count, _CELLS))
     edges = np.ones(len(slots), bool), (slots, np.arange(bits).repeat(of_bits))
     return sparse.csr_matrix(edges, (count, bits)).astype(np.uint8)
 
 
 @kernel
-def _untangle(slots: Array, cells: Array, degrees: Array, crowding: Array) -> None:
+def _untangle(slots: Index1D, cells: Index1D, degrees: Index1D, cell_count: int) -> None:
     """Reorder `slots`, which the bits take in turn, so that few bits join the same two cells.
 
     Two bits that do so close a short cycle through the accumulator, and make light codewords.
     `crowding` counts the earlier bits at each pair of cells and next to it, with a border of 1.
     """
-    first = 0
+    crowding, first = np.zeros((cell_count + 2, cell_count + 2), np.uint16), 0
     for degree in degrees:
         for edge in range(first, first + degree):
             best, least = edge, np.inf

@@ -19,13 +19,13 @@ from ..tree import DECIDE, NO_TARGET, ContextTree, TreeOutput
 from .calibration import Outputs, calibrate
 from .settings import Settings
 from .trace import Recorder
-from .windows import Feedback, Windows
+from .windows import Inputs, Rows, Supervision, Windows, run_tree
 
-_CLICK = 16.0  # times the typical amplitude; one such sample would swamp its region's variance
-_LEAST_SIGNAL = 0.1  # as a share of the samples' power, so that noise cannot make LMS diverge
+_IMPULSE = 16.0  # times the typical amplitude; one such sample would swamp its region's variance
+_LEAST_SIGNAL = 0.1  # as a fraction of the samples' power, so that noise cannot upset LMS
 
 
-class _Rows(NamedTuple):
+class _Schedule(NamedTuple):
     """The tree's work in order of time: a data symbol once, a known one once for each leaf."""
 
     positions: Array
@@ -37,7 +37,7 @@ class _Rows(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _schedule(layout: Layout, depth: int) -> _Rows:
+def _schedule(layout: Layout, depth: int) -> _Schedule:
     leaves = 1 << depth
     is_known = layout.known != 0
     repeats = np.where(is_known, leaves, 1)
@@ -49,11 +49,13 @@ def _schedule(layout: Layout, depth: int) -> _Rows:
     factors = layout.assemble(np.ones(len(data), np.complex64))[positions]
     sizes = abs(factors)
     chosen = _as_slice(data), _as_slice(known[len(known) // 2 :])
-    return _Rows(positions, factors.conj() / sizes, sizes.astype(np.complex64), trained, *chosen)
+    return _Schedule(
+        positions, factors.conj() / sizes, sizes.astype(np.complex64), trained, *chosen
+    )
 
 
 def _as_slice(rows: Array) -> Array | slice:
-    """Where they are consecutive, which spares indexing its copies."""
+    """Return consecutive rows as a slice, which indexes without copying."""
     is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
     return slice(rows[0], rows[-1] + 1) if is_run else rows
 
@@ -76,7 +78,7 @@ class AdaptiveFrame(FrameEqualizer):
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
         self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
         wide = samples.astype(np.complex128)  # the gain, or its inverse, may not fit a float32
-        scaled = np.where(power(wide) < (_CLICK * tracker.gain) ** 2, wide * (1 / self._gain), 0)
+        scaled = np.where(power(wide) < (_IMPULSE * tracker.gain) ** 2, wide * (1 / self._gain), 0)
         self._windows = _place_windows(scaled, channel, settings)
 
         is_real = settings.widely_linear and layout.is_real
@@ -116,7 +118,7 @@ class AdaptiveFrame(FrameEqualizer):
         return NO_TARGET if self._settings.targets == "none" else DECIDE
 
     def _first_pass(self) -> Llrs:
-        """With no priors there are no regions and nothing to feed back: one plain filter."""
+        """Run one plain filter: with no priors there are no regions and nothing to feed back."""
         layout, windows, settings = self._layout, self._windows, self._settings
         root = ContextTree(
             0, windows.width, self._tree.is_real, settings.update, settings.step_size, 0.0
@@ -129,20 +131,20 @@ class AdaptiveFrame(FrameEqualizer):
         return extrinsic
 
     def _feedback_weights(self) -> Array:
-        """The shares of soft data, known symbols and noise, for data rows and then by leaf.
+        """Return the weights of soft data, known symbols and noise, for data rows and then by leaf.
 
         While a leaf trains, known symbols are made as unsure as the data in its region.
         """
         assert self._tree.centroids is not None
         doubts = np.minimum(self._tree.centroids, 1)
         doubts[0] = 0
-        trust, shares = 1 - doubts, np.zeros((len(doubts), 3, doubts.shape[1]), np.float32)
-        shares[:, 0] = 1
+        trust, weights = 1 - doubts, np.zeros((len(doubts), 3, doubts.shape[1]), np.float32)
+        weights[:, 0] = 1
         if self._settings.trains_on_noise:
-            shares[:, 1], shares[:, 2] = trust, np.sqrt(trust * doubts)
+            weights[:, 1], weights[:, 2] = trust, np.sqrt(trust * doubts)
         else:
-            shares[:, 1] = np.sqrt(trust)
-        return shares
+            weights[:, 1] = np.sqrt(trust)
+        return weights
 
     def _run(
         self,
@@ -156,10 +158,10 @@ class AdaptiveFrame(FrameEqualizer):
         rows = _schedule(layout, tree.depth)
         leaves, targets = rows.trained.copy(), rows.targets.copy()
         leaves[rows.data], targets[rows.data] = data
-        feedback = self._windows.feedback(self._sources, feedback_weights)
+        inputs = self._windows.inputs(self._sources, feedback_weights)
         recorder = Recorder(tree) if on_trace else None
         estimates, weights = self._filter(
-            tree, rows._replace(targets=targets), leaves, feedback, recorder
+            tree, rows._replace(targets=targets), leaves, inputs, recorder
         )
 
         outputs = Outputs(estimates[rows.data], data[0])
@@ -175,17 +177,17 @@ class AdaptiveFrame(FrameEqualizer):
     def _filter(
         self,
         tree: ContextTree,
-        rows: _Rows,
+        rows: _Schedule,
         leaves: Array,
-        feedback: Feedback,
+        inputs: Inputs,
         recorder: Recorder | None,
     ) -> TreeOutput:
         layout = self._layout
 
         def run(part: slice) -> TreeOutput:
-            where = rows.positions[part], rows.turns[part], rows.trained[part]
-            lessons = leaves[part], rows.targets[part], layout.constellation.points
-            return self._windows.run(tree, where, feedback, lessons)
+            wanted = Rows(rows.positions[part], rows.turns[part], rows.trained[part])
+            supervision = Supervision(leaves[part], rows.targets[part], layout.constellation.points)
+            return run_tree(tree, wanted, inputs, supervision)
 
         if not recorder:
             return run(slice(None))
@@ -198,7 +200,7 @@ class AdaptiveFrame(FrameEqualizer):
 
 
 def _place_windows(samples: Samples, channel: ChannelEstimate, settings: Settings) -> Windows:
-    """As in the paper if the lookahead reaches the last echo; otherwise centred on the echoes."""
+    """Place the windows as in the paper if they reach the last echo, or else centre them."""
     branches = [trimmed(branch) for branch in channel.branches]
     delays = np.concatenate([branch.paths.delays for branch in branches])
     delay = 0
@@ -211,7 +213,7 @@ def _place_windows(samples: Samples, channel: ChannelEstimate, settings: Setting
 
 
 def _training_noise(layout: Layout) -> Symbols:
-    """Gaussian noise of unit power on the known symbols, the same for every frame."""
+    """Return Gaussian noise of unit power on the known symbols, the same for every frame."""
     noise = np.random.default_rng(0).standard_normal((layout.frame_symbols, 2))
     if layout.is_real and not layout.known.imag.any():
         return noise[:, 0] * (layout.known != 0)

@@ -10,16 +10,47 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.simd import LANES, filled, load, padded, store, times_minus_j
-from ...support.arrays import Array, Samples, Symbols
+from ...support.arrays import (
+    Array,
+    Complex1D,
+    Double3D,
+    Float1D,
+    Float2D,
+    Float3D,
+    Index1D,
+    Int1D,
+    Samples,
+    Symbols,
+)
 from ..tree import ContextTree, TreeOutput
 from ..tree.mixture import State, run_rows
 
 _ROWS_AT_ONCE = 48  # more would save calls, but their regressors would leave the cache
 
 
-class Feedback(NamedTuple):
-    sources: Array
-    weights: Array
+class Inputs(NamedTuple):
+    """What regressors are cut from. Complex numbers are pairs of floats."""
+
+    samples: Float2D  # (time, branches)
+    sample_mask: Float1D  # 1 within a window, and 0 in the padding after it
+    sources: Float2D  # three sequences of symbols, whose weighted sum is fed back
+    weights: Float3D  # (choices, sources, neighbours)
+
+
+class Rows(NamedTuple):
+    """The regressors that are wanted, in order."""
+
+    positions: Index1D  # the time of each one's symbol
+    turns: Complex1D  # the factor that each is multiplied by
+    choices: Int1D  # the feedback weights that each uses
+
+
+class Supervision(NamedTuple):
+    """What the tree learns from: the arguments of `ContextTree.run` that have these names."""
+
+    leaves: Int1D
+    targets: Symbols
+    points: Symbols
 
 
 class Windows:
@@ -51,11 +82,11 @@ class Windows:
         self.neighbours[self.earlier] = 0
 
     def contexts(self, variances: Array, positions: Array) -> Array:
-        """q(t) at these positions, from the variances of the whole frame."""
+        """Return q(t) at these positions, from the variances of the whole frame."""
         return _masked_windows(self._extended(variances), positions, self.neighbours)
 
-    def feedback(self, sources: Array, weights: Array) -> Feedback:
-        """Prepare feedback that is a weighted sum of three sequences of symbols.
+    def inputs(self, sources: Array, weights: Array) -> Inputs:
+        """Join the samples with feedback that is a weighted sum of three sequences of symbols.
 
         Args:
             sources: (3, frame symbols)
@@ -63,35 +94,11 @@ class Windows:
         """
         doubled = (weights * self.neighbours).repeat(2, axis=-1)
         kept = doubled[..., : self.width - self._feedback_start]
-        return Feedback(self._extended(sources), np.ascontiguousarray(kept, np.float32))
-
-    def regressors(
-        self, positions: Array, turns: Array, feedback: Feedback, choices: Array
-    ) -> Array:
-        """A row for each position, under its choice of weights and multiplied by its turn."""
-        received = self._samples, self._sample_mask
-        return _regressors((positions, turns, choices), received, feedback)
-
-    def run(
-        self,
-        tree: ContextTree,
-        where: tuple[Array, Array, Array],
-        feedback: Feedback,
-        lessons: tuple[Array, Symbols, Symbols],
-    ) -> TreeOutput:
-        """`tree.run` on `regressors`, which are made a few at a time so as to stay in the cache.
-
-        Args:
-            where: The positions, turns and choices.
-            lessons: The leaves, targets and points.
-        """
-        output = TreeOutput.blank(len(where[0]), tree.depth)
-        received = self._samples, self._sample_mask
-        _run(*tree.for_kernel(), where, received, feedback, lessons, output)
-        return output
+        weights = np.ascontiguousarray(kept, np.float32)
+        return Inputs(self._samples, self._sample_mask, self._extended(sources), weights)
 
     def split(self, filters: Array) -> tuple[Array, Array]:
-        """The paper's w (..., branches, taps) and f (..., taps), for estimates w · y - f · x̄."""
+        """Return the paper's w (..., branches, taps) and f (..., taps), as in w · y - f · x̄."""
         taps = filters.view(np.complex64).conj()
         shape = (*taps.shape[:-1], self.sample_taps, self.branches)
         feedforward = taps[..., : self.sample_taps * self.branches].reshape(shape)
@@ -99,33 +106,39 @@ class Windows:
         return feedforward.swapaxes(-1, -2), -feedback
 
     def _extended(self, frames: Array) -> Array:
-        """With zeros around, so that window t starts at symbol t, and as floats."""
+        """Return frames as floats, padded with zeros so that window t starts at symbol t."""
         length = frames.shape[-1]
         result = np.zeros((*frames.shape[:-1], length + len(self.neighbours)), frames.dtype)
         result[..., self.earlier : self.earlier + length] = frames
         return result.view(np.float32)
 
 
+def run_tree(tree: ContextTree, rows: Rows, inputs: Inputs, supervision: Supervision) -> TreeOutput:
+    """Do `tree.run` on `regressors`, which are made a few at a time so as to stay in the cache."""
+    output = TreeOutput.blank(len(rows.positions), tree.depth)
+    _run(*tree.for_kernel(), rows, inputs, supervision, output)
+    return output
+
+
 @kernel
 def _run(
     state: State,
-    inverses: Array | None,
-    where: tuple[Array, Array, Array],
-    received: tuple[Array, Array],
-    feedback: Feedback,
-    lessons: tuple[Array, Symbols, Symbols],
+    inverses: Double3D | None,
+    rows: Rows,
+    inputs: Inputs,
+    supervision: Supervision,
     output: TreeOutput,
 ) -> None:
-    (positions, turns, choices), (leaves, targets, points) = where, lessons
+    (positions, turns, choices), (leaves, targets, points) = rows, supervision
     for start in range(0, len(positions), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        here = positions[part], turns[part], choices[part]
-        rows = _regressors(here, received, feedback), leaves[part], targets[part], points
-        run_rows(state, inverses, rows, None, TreeOutput(output[0][part], output[1][part]))
+        cut = regressors(Rows(positions[part], turns[part], choices[part]), inputs)
+        results = TreeOutput(output.estimates[part], output.weights[part])
+        run_rows(state, inverses, (cut, leaves[part], targets[part], points), None, results)
 
 
 @kernel
-def _masked_windows(values: Array, positions: Array, mask: Array) -> Array:
+def _masked_windows(values: Float1D, positions: Index1D, mask: Float1D) -> Float2D:
     width = len(mask)
     rows = np.empty((len(positions), width), np.float32)
     for row in range(len(positions)):
@@ -136,10 +149,9 @@ def _masked_windows(values: Array, positions: Array, mask: Array) -> Array:
 
 
 @kernel
-def _regressors(
-    where: tuple[Array, Array, Array], received: tuple[Array, Array], feedback: Feedback
-) -> Array:
-    (positions, turns, choices), (samples, mask), (sources, weights) = where, received, feedback
+def regressors(wanted: Rows, inputs: Inputs) -> Float2D:
+    """Return a row for each position, under its choice of weights and multiplied by its turn."""
+    (positions, turns, choices), (samples, mask, sources, weights) = wanted, inputs
     width, length = weights.shape[2], sources.shape[1]
     rows = np.empty((len(positions), len(mask) + width), np.float32)
     for row in range(len(positions)):

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ...kernels.scalars import single
 from ...support.arrays import Array, Symbols
 from . import quantizer
 from .mixture import State, TreeOutput, run_rows
@@ -66,7 +65,7 @@ class ContextTree:
         self.learned[:], self._inverses[:] = other.learned[1], other._inverses[1]
 
     def log_scores(self) -> Array:
-        """ln A of each node: how well the partitions below it have done."""
+        """Return ln A of each node: how well the partitions below it have done."""
         scores = -self.sharpness * self.losses
         for node in range(len(scores) // 2 - 1, 0, -1):
             split = scores[2 * node] + scores[2 * node + 1]
@@ -111,15 +110,15 @@ class ContextTree:
         return output
 
     def for_kernel(self) -> tuple[State, Array | None]:
-        """The first two arguments of `run_rows`, for a caller that is itself a kernel."""
+        """Return the first two arguments of `run_rows`, for a caller that is itself a kernel."""
         state = State(
             self.learned,
             self.odds,
             self.losses,
             self.is_real,
             self._rule,
-            single(self.step),
-            single(self.sharpness),
+            np.float32(self.step),
+            np.float32(self.sharpness),
             tuple(self.paces[self._top_level :].tolist()),
         )
         return state, self._inverses if self._rule == RLS else None

@@ -7,7 +7,7 @@ to filters. A node whose filter has made the errors e has the score B = exp(-c �
 
 sums the scores of all the partitions below it. A and B underflow, so each inner node keeps the odds
 r = B / (A_left A_right) that its own filter is better than splitting it. The output is Σ β x̂ over
-the path, where a node takes the share r / (1 + r) of the weight β that those above it have left.
+the path, where a node takes the fraction r / (1 + r) of the weight β that those above have left.
 """
 
 import math
@@ -19,8 +19,16 @@ from ...kernels.jit import inline, kernel
 from ...kernels.registers import registers
 from ...kernels.scalars import ZERO, exp, scaled, single, squared
 from ...kernels.simd import LANES, filled, load, store, times_minus_j, total
-from ...support.arrays import Array, Symbols
-from .updates import Path, accumulate, gradient_steps, least_squares_step, node_at, step_size
+from ...support.arrays import Array, Double1D, Double3D, Float2D, Float3D, Int1D, Symbols
+from .updates import (
+    Path,
+    accumulate,
+    forget,
+    gradient_steps,
+    least_squares_step,
+    node_at,
+    step_size,
+)
 
 _MAX_ODDS = 1e100  # keeps the odds finite; a much lower bound would forget evidence
 
@@ -28,21 +36,21 @@ _MAX_ODDS = 1e100  # keeps the odds finite; a much lower bound would forget evid
 class State(NamedTuple):
     """A `ContextTree` as a kernel sees it."""
 
-    learned: Array
-    odds: Array
-    losses: Array
+    learned: Float2D
+    odds: Double1D
+    losses: Double1D
     is_real: bool
     rule: int
-    step: float
-    sharpness: float
+    step: np.float32
+    sharpness: np.float32
     paces: Path
 
 
 class TreeOutput(NamedTuple):
     estimates: Symbols
     """The mixture, for each row."""
-    weights: Array
-    """β: the share of each level of the row's path, root first. (rows, depth + 1)"""
+    weights: Float2D
+    """β: the weight of each level of the row's path, root first. (rows, depth + 1)"""
 
     @classmethod
     def blank(cls, rows: int, depth: int) -> "TreeOutput":
@@ -52,12 +60,12 @@ class TreeOutput(NamedTuple):
 @kernel
 def run_rows(
     state: State,
-    inverses: Array | None,
-    rows: tuple[Array, Array, Symbols, Symbols],
-    starts: tuple[Array, Array] | None,
+    inverses: Double3D | None,
+    rows: tuple[Float2D, Int1D, Symbols, Symbols],
+    starts: tuple[Float3D, Int1D] | None,
     output: TreeOutput,
 ) -> None:
-    """See `ContextTree.run`. What depends on an argument that is None is not even compiled."""
+    """Do the work of `ContextTree.run`. What needs an argument that is None is not compiled."""
     learned, odds, losses, is_real, rule, step, sharpness, paces = state
     (regressors, leaves, targets, points), (estimates, weights) = rows, output
     width, levels = regressors.shape[1], len(paces)
@@ -101,24 +109,20 @@ def run_rows(
         for level in range(levels):
             errors[level] = complex(target.real, ZERO if is_real else target.imag) - outputs[level]
             losses[node_at(leaf, level, paces)] += squared(errors[level])
-        _reweigh(odds, leaf, (errors, splits), sharpness, paces)
+        _reweigh(odds, leaf, (errors, splits), single(sharpness), paces)
 
         if step and inverses is not None:
             for level in range(levels):
-                node, forgetting = node_at(leaf, level, paces), 1 - step * paces[level]
+                node = node_at(leaf, level, paces)
+                forget(inverses[node], 1 - single(step) * paces[level])
                 least_squares_step(
-                    regressors[row],
-                    learned[node],
-                    inverses[node],
-                    errors[level],
-                    forgetting,
-                    is_real,
+                    regressors[row], learned[node], inverses[node], errors[level], is_real
                 )
         elif step:
-            size = step_size(total(energy), rule, step)
+            size = step_size(total(energy), rule, single(step))
             for level in range(levels):
                 errors[level] = scaled(errors[level], size * single(paces[level]))
-            gradient_steps(regressors, row, learned, leaf, errors, paces)
+            gradient_steps(regressors[row], learned, leaf, errors, paces)
 
 
 @inline
@@ -135,7 +139,7 @@ def _nearest(points: Symbols, estimate: complex) -> complex:
 def _reweigh(
     odds: Array, leaf: int, seen: tuple[Array, Array], sharpness: float, path: Path
 ) -> None:
-    """Lines C to E of the paper's algorithm, from the leaf upward, relative to the leaf's score."""
+    """Do lines C to E of the paper's algorithm, from the leaf up, relative to the leaf's score."""
     (errors, splits), last = seen, len(path) - 1
     below = 1.0  # the factor by which the A of the child on the path has just changed
     for height in range(last):

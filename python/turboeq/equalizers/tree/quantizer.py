@@ -10,19 +10,34 @@ Contexts are float32 rows whose width is a whole number of vectors.
 
 import numpy as np
 
-from ...kernels.jit import inline, kernel
+from ...kernels.jit import kernel
 from ...kernels.scalars import HALF
 from ...kernels.simd import LANES, filled, load, store, total
-from ...support.arrays import Array
+from ...support.arrays import Array, Float2D, Int1D
 
+_EITHER_SIDE = np.array([[0.99], [1.01]])
 _LLOYD_STEPS = 4  # at most; each fits the regions better, for another pass over the contexts
 _CONTEXTS_A_LEAF = 192  # enough to place a centroid; more would only cost time
 
 
 def grow(contexts: Array, depth: int) -> Array:
-    """The centroid of every node, (2 ** (depth + 1), width). Row 0 is unused."""
+    """Return the centroid of every node, (2 ** (depth + 1), width). Row 0 is unused."""
     stride = max(1, len(contexts) // (_CONTEXTS_A_LEAF << depth))
-    return _split_repeatedly(np.ascontiguousarray(contexts[::stride]), depth)
+    contexts = np.ascontiguousarray(contexts[::stride])
+    centroids = np.zeros((2 << depth, contexts.shape[1]), np.float32)
+    nodes = np.ones(len(contexts), np.int32)
+    _move_to_means(contexts, nodes, centroids)
+    for level in range(depth):
+        nodes = _split(contexts, nodes, centroids, 1 << level)
+    return centroids
+
+
+def leaves_of(contexts: Array, centroids: Array) -> Array:
+    """Return the leaf whose region holds each context."""
+    nodes = np.ones(len(contexts), np.int32)
+    for level in range(len(centroids).bit_length() - 2):
+        nodes = _nearer_children(contexts, centroids, nodes, 1 << level)
+    return nodes
 
 
 def merge_leaves(contexts: Array, centroids: Array, regions: int) -> None:
@@ -39,11 +54,11 @@ def merge_leaves(contexts: Array, centroids: Array, regions: int) -> None:
 
 
 @kernel
-def nearest_nodes(centroids: Array, candidates: Array, first: int) -> Array:
-    """For each centroid, the nearest of the candidates from `first` on; of equals, the earliest."""
-    nearest = np.full(len(centroids), first)
+def nearest_nodes(centroids: Float2D, candidates: Float2D, first: int) -> Int1D:
+    """Return each centroid's nearest candidate from `first` on; of equals, the earliest."""
+    nearest = np.empty(len(centroids), np.int32)
     for node in range(len(centroids)):
-        least = np.inf
+        nearest[node], least = first, np.inf
         for candidate in range(first, len(candidates)):
             distance = 0.0
             for at in range(centroids.shape[1]):
@@ -54,22 +69,12 @@ def nearest_nodes(centroids: Array, candidates: Array, first: int) -> Array:
 
 
 @kernel
-def leaves_of(contexts: Array, centroids: Array) -> Array:
-    """The leaf whose region holds each context."""
-    nodes, first = np.ones(len(contexts), np.int32), 2
-    while first < len(centroids):
-        nodes, first = _nearer_children(contexts, centroids, nodes), 2 * first
-    return nodes
-
-
-@kernel
-def _nearer_children(contexts: Array, centroids: Array, parents: Array) -> Array:
-    """One level down for every context: the side that it lies on, of the plane between two."""
-    width, children = contexts.shape[1], np.empty_like(parents)
+def _nearer_children(contexts: Float2D, centroids: Float2D, parents: Int1D, first: int) -> Int1D:
+    """Take every context down from the level that begins at node `first`, to the nearer child."""
+    width, children = contexts.shape[1], np.empty(len(parents), np.int32)
     # Between equal children both are exactly 0, so that every context goes left.
-    normals = np.zeros((len(centroids) // 2, width), np.float32)
-    thresholds = np.zeros(len(normals), np.float32)
-    for node in range(parents.min(), parents.max() + 1):
+    normals, thresholds = np.zeros((2 * first, width), np.float32), np.zeros(2 * first, np.float32)
+    for node in range(first, 2 * first):
         for at in range(width):
             left, right = centroids[2 * node, at], centroids[2 * node + 1, at]
             normals[node, at] = right - left
@@ -83,44 +88,29 @@ def _nearer_children(contexts: Array, centroids: Array, parents: Array) -> Array
     return children
 
 
-@inline
-def _add(source: Array, row: int, sums: Array, node: int) -> None:
-    width = source.shape[1]
-    for vector in range(width // LANES):
-        to = node * width + vector * LANES
-        store(sums, to, load(sums, to) + load(source, row * width + vector * LANES))
-
-
-@inline
-def _scale(source: Array, row: int, factor: float, target: Array, node: int) -> None:
-    for at in range(source.shape[1]):
-        target[node, at] = source[row, at] * factor
-
-
 @kernel
-def _split_repeatedly(contexts: Array, depth: int) -> Array:
-    count, width = contexts.shape
-    centroids = np.zeros((2 << depth, width), np.float32)
-    for row in range(count):
-        _add(contexts, row, centroids, 1)
-    _scale(centroids, 1, 1 / count, centroids, 1)
-    parents = np.ones(count, np.int32)
-    for level in range(depth):
-        first, end = 2 << level, 4 << level
-        for child in range(first, end):
-            _scale(centroids, child >> 1, 1.01 if child & 1 else 0.99, centroids, child)
-        children = parents
-        for _ in range(_LLOYD_STEPS):
-            before, children = children, _nearer_children(contexts, centroids, parents)
-            if (children == before).all():
-                break
-            sums = np.zeros_like(centroids)
-            members = np.zeros(len(centroids), np.int32)
-            for row in range(count):
-                members[np.uintp(children[row])] += 1
-                _add(contexts, row, sums, children[row])
-            for child in range(first, end):
-                if members[child]:
-                    _scale(sums, child, 1 / members[child], centroids, child)
-        parents = children
-    return centroids
+def _move_to_means(contexts: Float2D, nodes: Int1D, centroids: Float2D) -> None:
+    """Move the centroid of each node that has any contexts to their mean."""
+    count, width = centroids.shape
+    sums, members = np.zeros((count, width), np.float32), np.zeros(count, np.int32)
+    for row in range(len(nodes)):
+        members[np.uintp(nodes[row])] += 1
+        for vector in range(width // LANES):
+            to = nodes[row] * width + vector * LANES
+            store(sums, to, load(sums, to) + load(contexts, row * width + vector * LANES))
+    for node in range(count):
+        for at in range(width if members[node] else 0):
+            centroids[node, at] = sums[node, at] * (1 / members[node])
+
+
+def _split(contexts: Array, parents: Array, centroids: Array, first: int) -> Array:
+    """Place the children of the level that begins at node `first`. Return each context's child."""
+    pairs = centroids[2 * first : 4 * first].reshape(first, 2, -1)
+    pairs[:] = centroids[first : 2 * first, None] * _EITHER_SIDE
+    children = parents
+    for _ in range(_LLOYD_STEPS):
+        before, children = children, _nearer_children(contexts, centroids, parents, first)
+        if children.tobytes() == before.tobytes():  # far quicker than NumPy's comparison
+            break
+        _move_to_means(contexts, children, centroids)
+    return children

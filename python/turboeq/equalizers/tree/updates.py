@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.jit import inline, kernel
+from ...kernels.jit import inline
 from ...kernels.scalars import ONE, single
 from ...kernels.simd import LANES, load, store, times_minus_j
 from ...support.arrays import Array
@@ -31,15 +31,17 @@ RLS_START = 1.0
 """The diagonal of P, at the start and at most. More learns sooner, but fits the first noise."""
 
 
-@kernel
 def aligned(shape: tuple[int, int]) -> Array:
-    """Zeros whose vectors never straddle two cache lines, which NumPy's own arrays may."""
-    return np.zeros(shape, np.float32)
+    """Return zeros whose vectors never straddle two cache lines, as NumPy's own arrays may."""
+    size = shape[0] * shape[1]
+    room = np.zeros(size + LANES, np.float32)
+    skipped = -room.ctypes.data // room.itemsize % LANES
+    return room[skipped : skipped + size].reshape(shape)
 
 
 @inline
 def node_at(leaf: int, level: int, path: Path) -> int:
-    """Unsigned, which spares every index a test for being negative."""
+    """Return the node at a level, unsigned, which spares a test for a negative index."""
     return np.uint32(leaf >> (len(path) - 1 - level))  # type: ignore[return-value]
 
 
@@ -50,40 +52,43 @@ def accumulate(sums: Array, level: int, vector: Any) -> None:
 
 @inline
 def step_size(energy: float, rule: int, step: float) -> float:
-    """The step of LMS or NLMS. That of LMS never overshoots, or one click could blow it up."""
+    """Return the step of LMS or NLMS. LMS never overshoots, or an impulse could blow it up."""
     inverse = ONE / (energy + single(1e-12))
     return step * inverse if rule == NLMS else min(step, inverse)
 
 
 @inline
-def gradient_steps(
-    regressors: Array, row: int, learned: Array, leaf: int, errors: Array, path: Path
-) -> None:
-    """w += conj(error) u at each level, where `errors` already hold the step sizes."""
-    width = regressors.shape[1]
+def gradient_steps(row: Array, learned: Array, leaf: int, errors: Array, path: Path) -> None:
+    """Add conj(error) u to the filter at each level. `errors` already hold the step sizes."""
+    width = learned.shape[1]
     for vector in range(width // LANES):
-        inputs = load(regressors, row * width + vector * LANES)
+        inputs = load(row, vector * LANES)
         turned = times_minus_j(inputs)
         for level in range(len(path)):
             at, error = node_at(leaf, level, path) * width + vector * LANES, errors[level]
             store(learned, at, load(learned, at) + inputs * error.real + turned * error.imag)
 
 
-@kernel
-def least_squares_step(
-    inputs: Array, taps: Array, inverse: Array, error: complex, forgetting: float, is_real: bool
-) -> None:
-    """One step of RLS; a complex error is two real observations in turn."""
-    size = len(taps)
-    growth, observed, gain = np.ones(size), np.empty(size), np.empty(size)
+@inline
+def forget(inverse: Array, forgetting: float) -> None:
+    """Divide P by λ, which begins a step of RLS."""
+    size = len(inverse)
+    growth = np.empty(size)
     # A tap whose input is silent is not forgotten, or its entry would grow without bound.
     for tap in range(size):
-        if inverse[tap, tap] < RLS_START:
-            growth[tap] = 1 / math.sqrt(forgetting)
+        growth[tap] = 1 / math.sqrt(forgetting) if inverse[tap, tap] < RLS_START else 1.0
     for row in range(size):
         for column in range(size):
             inverse[row, column] *= growth[row] * growth[column]
 
+
+@inline
+def least_squares_step(
+    inputs: Array, taps: Array, inverse: Array, error: complex, is_real: bool
+) -> None:
+    """Finish a step of RLS. A complex error is two real observations in turn."""
+    size = len(taps)
+    observed, gain = np.empty(size), np.empty(size)
     for tap in range(size):
         observed[tap] = inputs[tap]
     _observe(observed, inverse, gain)
@@ -98,7 +103,7 @@ def least_squares_step(
             taps[tap] += gain[tap] * unexplained
 
 
-@kernel
+@inline
 def _observe(inputs: Array, inverse: Array, gain: Array) -> None:
     """Take one input vector into the inverse correlation matrix, and give the Kalman gain."""
     size, energy = len(inputs), 1.0
