@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from gnuradio import turboeq
 from gnuradio.turboeq.acquisition.detection.bank import bank_of
 from gnuradio.turboeq.acquisition.detection.scores import sweep
 from gnuradio.turboeq.acquisition.timing.training import trained_taps
@@ -10,10 +9,7 @@ from gnuradio.turboeq.dsp.blind import is_shared
 from gnuradio.turboeq.dsp.pulse import pulse_filter, root_raised_cosine
 from gnuradio.turboeq.dsp.resampling import Instants
 from gnuradio.turboeq.kernels.fourier import frequencies_for, places_for, transform, twiddles_for
-from gnuradio.turboeq.link.quick_header import quick_header
 from scipy import linalg
-
-BURST = turboeq.waveform("burst")
 
 
 def noise(*shape, seed=0):
@@ -79,17 +75,3 @@ def test_noise_that_antennas_share_is_noticed_whatever_its_delay(share, expected
     turns = np.exp(2j * np.pi * np.outer([0, 1, 3], np.arange(2048) / 2048))
     spectra = np.sqrt(1 - share) * noise(3, 2048) + np.sqrt(share) * turns * noise(2048, seed=1)
     assert is_shared(spectra.astype(np.complex64)) == expected
-
-
-@pytest.mark.parametrize("length", [52, 1000])
-def test_one_linear_filter_reads_a_header_and_none_where_there_is_none(length):
-    def mode_in(symbols, seed):
-        head = np.pad(np.convolve(symbols, [0.407, 0.815, 0.407]), (20, length))
-        head = (head + 0.3 * noise(1, len(head), seed=seed)).astype(np.complex64)
-        return BURST.identify(head, length, lambda layout: quick_header(head, length, layout))
-
-    symbols = turboeq.Transmitter(BURST).modulate(np.zeros(BURST.payload_bits), 77)[:1700]
-    assert [mode_in(symbols, seed).fields["sequence"] for seed in range(10)] == [77] * 10
-    symbols[512:] = symbols[:511:-1]
-    assert mode_in(symbols, 0) is None
-    assert mode_in(0 * symbols, 0) is None

@@ -5,8 +5,8 @@ import threading
 
 import numpy as np
 import pytest
-from flowgraphs import SHORT, python, run, stored, vector_source
-from gnuradio import blocks, turboeq
+from flowgraphs import SHORT, finish, python, run, stored, vector_source
+from gnuradio import blocks, gr, turboeq
 from gnuradio.turboeq.blocks.runtime.backlog import Backlog
 from gnuradio.turboeq.equalizers import make_equalizer
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -53,6 +53,53 @@ def test_a_live_source_is_hurried_then_dropped_and_recovers(samples, room):
     assert efforts == sorted(efforts, reverse=True)
     assert (efforts[1], efforts[room // 2], efforts[-1]) == (1, 0.5, 0)
     assert backlog.offer(lambda effort: effort, samples) and list(backlog.take(None)) == [1]
+
+
+def test_a_caller_with_work_of_its_own_may_read_ahead():
+    backlog, waits = Backlog(1, live=False, read_ahead=1000), []
+    for _ in range(20):
+        waits.append(backlog.must_wait)
+        backlog.offer(lambda effort: threading.get_ident(), 100)
+    assert waits.index(True) == 10 and threading.get_ident() not in backlog.take(None)
+
+
+def test_with_no_thread_the_caller_gets_control_back_after_each_job():
+    backlog, ran = Backlog(1, live=False), []
+    for number in range(5):
+        backlog.offer(lambda effort, number=number: ran.append(number), 1)
+    assert (len(list(backlog.take())), ran) == (1, [0])
+
+
+def short_bursts(count):
+    symbols = turboeq.Transmitter(SHORT).modulate(np.zeros(SHORT.payload_bits))
+    return turboeq.pulse_shape(np.pad(np.tile(symbols, count), (0, 2000)), SHORT, 2, 1)
+
+
+@pytest.mark.parametrize("kind", ["equalizer", "receiver"])
+def test_a_stop_runs_no_waiting_frame_and_a_restart_loses_none(kind):
+    count, started, stopped = 20, [], threading.Event()
+    hooked = Hooked(lambda: (started.append(1), stopped.wait(NEVER)))
+    if kind == "equalizer":
+        source = vector_source(*run(frames(count)))
+        block = inner = turboeq.turbo_ctw_equalizer(SHORT, hooked, live=True)
+    else:
+        source = vector_source(short_bursts(count))
+        block = turboeq.burst_receiver(SHORT, 2, 1, equalizer=hooked, live=True)
+        inner = block.equalizer
+    queued, queue, delivered = threading.Semaphore(0), inner.queue, []
+    inner.queue = lambda *frame: (queue(*frame), queued.release())
+    inner.on_frame = lambda frame, info: delivered.append(frame)
+    top = gr.top_block()
+    top.connect(source, block, blocks.null_sink(1))
+    top.start()
+    assert all(queued.acquire(timeout=NEVER) for _ in range(count))
+    top.stop()
+    top.wait()
+    stopped.set()
+    inner._backlog._pool.submit(int).result(NEVER)  # It would run after any frame still queued.
+    assert len(started) <= 1 and not delivered
+    finish(top)
+    assert len(delivered) == count
 
 
 def frames(count):

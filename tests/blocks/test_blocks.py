@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 from flowgraphs import SHORT, run, stored, vector_source
@@ -33,7 +35,11 @@ def test_the_transmit_blocks_equal_the_transmitter(waveform, piece):
     np.testing.assert_array_equal(symbols, np.pad(frames, ((0, 0), (0, 7))).ravel())
     length = waveform.frame_symbols + 7
     mode = waveform.layout.mode
-    assert tags == {n * length: {"sequence": n, "length": length, "mode": mode} for n in (0, 1)}
+    checksums = [zlib.crc32(symbols[n * length :][: length // 2].tobytes()) for n in (0, 1)]
+    assert tags == {
+        n * length: {"sequence": n, "length": length, "mode": mode, "checksum": checksums[n]}
+        for n in (0, 1)
+    }
 
 
 @pytest.mark.parametrize("output", ["bits", "llrs", "extrinsic"])

@@ -40,8 +40,12 @@ def test_a_file_goes_through_each_preset_to_a_receiver_that_is_told_nothing(tmp_
     assert [(tmp_path / name).read_bytes() for name in presets] == 3 * [TEXT[:512]]
 
 
-def messages_of(audio, name, port, **options):
-    receiver = turboeq.burst_receiver(turboeq.waveform(name), RATE, items="real", **options)
+def messages_of(audio, name, port):
+    receiver = turboeq.burst_receiver(turboeq.waveform(name), RATE, items="real")
+    return messages_from(receiver, audio, port)
+
+
+def messages_from(receiver, audio, port):
     top, sink = gr.top_block(), blocks.message_debug()
     top.connect(blocks.vector_source_f(np.pad(audio, (0, 6 * RATE))), receiver)
     top.msg_connect(receiver, port, sink, "store")
@@ -49,19 +53,21 @@ def messages_of(audio, name, port, **options):
     return [pmt.to_python(sink.get_message(n)) for n in range(sink.num_messages())]
 
 
-@pytest.mark.parametrize(
-    ("options", "again"), [({}, 0), ({"equalizer": "mmse"}, 2), ({"iterations": 3}, 2)]
-)
-def test_a_block_is_decoded_again_only_with_other_settings(monkeypatch, options, again):
-    decode, closed = turboeq.Receiver.decode, []
+@pytest.mark.parametrize("options", [{}, {"equalizer": "mmse"}, {"iterations": 3}])
+def test_each_block_is_decoded_once_by_the_users_receiver(monkeypatch, options):
+    decode, calls = turboeq.Receiver.decode, []
 
     def counted(receiver, samples, layout=None, iterations=None):
-        closed.append(layout is not None and "bits_before" in layout.fields)
+        calls.append((receiver, samples.tobytes()))
         return decode(receiver, samples, layout, iterations)
 
+    waveform = turboeq.waveform(S4539)
+    receiver = turboeq.burst_receiver(waveform, RATE, items="real", **options)
     monkeypatch.setattr(turboeq.Receiver, "decode", counted)
-    packets = messages_of(audio_of(TEXT[:800], S4539, 3200, "s"), S4539, "packets", **options)
-    assert (b"".join(bytes(data) for _, data in packets), sum(closed)) == (TEXT[:800], again)
+    packets = messages_from(receiver, audio_of(TEXT[:800], S4539, 3200, "s"), "packets")
+    assert b"".join(bytes(data) for _, data in packets) == TEXT[:800]
+    assert len(set(calls)) == len(calls) >= len(packets) == 2
+    assert {decoder for decoder, _ in calls} == {receiver.equalizer.receiver}
 
 
 def test_a_damaged_block_goes_to_rejected():

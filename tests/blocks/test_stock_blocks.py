@@ -9,6 +9,7 @@ import pytest
 from flowgraphs import SHORT, finish, run, vector_source
 from forking import forked
 from gnuradio import blocks, channels, filter, gr, turboeq
+from gnuradio.turboeq.acquisition.locating import FrameLocator
 
 PAPER = turboeq.waveform("paper")
 BURST = turboeq.waveform("burst", payload_bytes=100)
@@ -40,6 +41,20 @@ def test_every_frame_is_found_near_its_tag(waveform, make):
     sink = turboeq.ber_sink(waveform)
     run(*modulated(waveform, 3), make(), turboeq.turbo_ctw_equalizer(waveform), sink)
     assert (sink.errors.frames, sink.errors.bit_errors) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    ("between", "searches"),
+    [(list, 0), (lambda: [blocks.copy(8)], 0), (lambda: [delay(1)], 3)],
+    ids=["nothing", "a copy", "a delay"],
+)
+def test_a_frame_is_searched_for_only_if_its_samples_have_changed(between, searches, monkeypatch):
+    locate, calls = FrameLocator.locate, []
+    monkeypatch.setattr(FrameLocator, "locate", lambda *both: calls.append(1) or locate(*both))
+    hfdl = turboeq.waveform("hfdl")  # Its opening tone looks the same after a delay.
+    _, tags = run(*modulated(hfdl, 3), *between(), turboeq.turbo_ctw_equalizer(hfdl))
+    assert (len(calls), len(tags)) == (searches, 3)
+    assert not any("checksum" in tag for tag in tags.values())
 
 
 @pytest.mark.parametrize("piece", [13, 10_000_000])

@@ -128,8 +128,6 @@ def test_noise_tones_and_dc_give_no_burst(rng):
 
 def test_the_end_of_a_recording_is_no_preamble_on_a_long_channel(rng):
     synchronizer = turboeq.Synchronizer(BURST, 2, 1, channel_length=500)
-    synchronizer._identify = lambda found: pytest.fail(
-        str(found)
-    )  # which would cost a failed turbo loop
+    synchronizer.receiver.identify = lambda head: pytest.fail("that costs a failed turbo loop")
     for count in range(3000, 5000, 100):
         assert synchronizer.push(noise(count, 1, rng)) + synchronizer.flush() == []

@@ -10,7 +10,7 @@ from scipy import signal
 
 from ..channels import add_noise
 from ..link import Receiver, Synchronizer, Transmitter, pulse_shape
-from ..link.synchronizer import DEFAULT_MAX_OFFSET
+from ..link.search import DEFAULT_MAX_OFFSET
 from ..support.arrays import Array
 from ..waveforms import waveform
 from .rounds import Effort, Stopwatch, race

@@ -8,7 +8,7 @@ from ..support.arrays import Array
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
 from .runtime.base import FrameBlock, sent_layout
-from .runtime.framing import Info
+from .runtime.framing import CHECKSUM_KEY, Info, checksum_of
 
 _ITEM_TYPES = {"bits": np.uint8, "llrs": np.float32}
 _DECODER_OUTPUTS = {**_ITEM_TYPES, "extrinsic": np.float32}
@@ -70,7 +70,9 @@ class modulator(FrameBlock):
         coded = checks.bit_array("the coded bits", items, layout.coded_bits)
         if layout.streams != self.waveform.streams:
             checks.refuse("a frame's streams", layout.streams, "as many as there are outputs")
-        return layout.assemble(layout.constellation.map(coded), layout.frame_symbols + self._gap).T
+        symbols = layout.assemble(layout.constellation.map(coded), layout.frame_symbols + self._gap)
+        info[CHECKSUM_KEY] = checksum_of(np.atleast_2d(symbols).T)
+        return symbols.T
 
 
 class siso_decoder(FrameBlock):

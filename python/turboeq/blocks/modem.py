@@ -4,15 +4,14 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..equalizers import Equalizer
+from ..link.band import Carrier
 from ..link.burst_shaper import DEFAULT_AMPLITUDE, DEFAULT_GAP, BurstShaper
-from ..link.scanner import Carrier
 from ..link.shaping import passband_of
 from ..support import checks
 from ..waveforms import Waveform
-from .equalizer import turbo_ctw_equalizer
 from .runtime.base import Block
 from .runtime.framing import SAMPLE_TYPES
-from .synchronizer import burst_synchronizer
+from .synchronizer import stream_receiver
 from .transmitter import bit_sender, pdu_sender
 
 # In samples. With GNU Radio's usual 8192, the calls into Python cost as much as the work in them.
@@ -20,40 +19,46 @@ _INPUT_BUFFER = 2**18
 
 
 class Hierarchy(gr.hier_block2):
-    """Keeps its Python blocks, which GNU Radio alone would let Python collect."""
+    """A hierarchy wraps one Python block, and keeps it, which GNU Radio alone would not."""
 
-    def __init__(self, first: Block, last: Block, input_buffer: int = 0) -> None:
-        super().__init__(type(self).__name__, first.input_signature(), last.output_signature())
-        self.parts = (first,) if first is last else (first, last)
-        for port in range(len(list(first.in_sig()))):
+    def __init__(self, inner: Block, input_buffer: int = 0) -> None:
+        super().__init__(type(self).__name__, inner.input_signature(), inner.output_signature())
+        self.parts = (inner,)
+        for port in range(len(list(inner.in_sig()))):
             if input_buffer:
-                reservoir = blocks.copy(first.input_signature().sizeof_stream_item(port))
-                first.enlarge_buffer(reservoir, input_buffer)
-                self.connect((self, port), reservoir, (first, port))
+                reservoir = blocks.copy(inner.input_signature().sizeof_stream_item(port))
+                inner.enlarge_buffer(reservoir, input_buffer)
+                self.connect((self, port), reservoir, (inner, port))
             else:
-                self.connect((self, port), (first, port))
-        if first is not last:
-            self.connect(first, last)
-        for port in range(len(list(last.out_sig()))):
-            self.connect((last, port), (self, port))
+                self.connect((self, port), (inner, port))
+        for port in range(len(list(inner.out_sig()))):
+            self.connect((inner, port), (self, port))
 
     def raise_failure(self) -> None:
-        """Raise the exception that ended a block inside, if one did. Call it after the run."""
+        """Raise the exception that ended the block inside, if one did. Call it after the run."""
         for part in self.parts:
             part.raise_failure()
 
 
 class burst_transmitter(Hierarchy):
-    """Payloads in; out, bursts of samples with the tags that a radio sink expects.
+    """The Burst Transmitter turns payloads into bursts of samples, tagged as a radio sink expects.
 
-    It has an output for each of the waveform's streams.
+    It numbers the frames, and has an output for each of the waveform's streams.
 
     Args:
-        payloads: "pdus" of bytes, or a stream of frames of "bits", which has back-pressure.
+        waveform: The one to send.
+        sample_rate: In Hz.
+        symbol_rate: In Hz. Default: the waveform's.
+        carrier: Where the signal's centre lies in the output, in Hz. Default: the waveform's.
+        payloads: "pdus" of bytes on the message port `pdus`, or a stream of frames of "bits", which
+            has back-pressure.
         items: "complex" or "real" output.
         amplitude: No sample is larger, whatever the data.
         gap: Silent symbols at the end of each burst.
         fill_pauses: Send silence while no PDU is waiting, as a sound card needs.
+
+    Raises:
+        ValueError: If an argument is out of range. The message names it and what is allowed.
     """
 
     def __init__(
@@ -80,7 +85,7 @@ class burst_transmitter(Hierarchy):
             checks.refuse("fill_pauses", fill_pauses, "False for a stream of bits")
         else:
             sender = bit_sender(waveform, shaper, item_type)
-        super().__init__(sender, sender)
+        super().__init__(sender)
         self._shaper, self._sender = shaper, sender
         if payloads == "pdus":
             self.message_port_register_hier_in("pdus")
@@ -97,18 +102,32 @@ class burst_transmitter(Hierarchy):
         return getattr(self._sender, "dropped_pdus", 0)
 
     def set_amplitude(self, amplitude: float) -> None:
-        """Change the level, from the next burst on."""
+        """Change the bound on the samples' size, from the next burst on.
+
+        Raises:
+            ValueError: If it is not above 0 and at most 1.
+        """
         self._shaper.set_amplitude(amplitude)
 
 
 class burst_receiver(Hierarchy):
-    """Samples in; good frames to `packets`, bad ones to `rejected`, and the bits of both out.
+    """The Burst Receiver finds the bursts in raw samples, and decodes them.
 
-    The arguments are those of the two blocks inside. The output may be left unconnected.
+    Good frames go to the message port `packets` and bad ones to `rejected`. The payload bits of
+    both go to the output, which may be left unconnected. One `Receiver`, with the `equalizer` and
+    `iterations` given here, decodes everything: headers, the blocks of HF messages, and payloads.
+
+    Args:
+        threads: How many payloads are decoded at once, beside the thread that finds the bursts.
+        live: The source cannot wait: if it outruns the block, run fewer iterations, and then drop
+            frames. The other arguments are those of `burst_synchronizer` and `turbo_ctw_equalizer`.
 
     Attributes:
-        synchronizer: The `burst_synchronizer`.
-        equalizer: The `turbo_ctw_equalizer`.
+        synchronizer: The block inside, which has the counters and hooks of a `burst_synchronizer`.
+        equalizer: The same block, which also has those of a `turbo_ctw_equalizer`.
+
+    Raises:
+        ValueError: If an argument is out of range. The message names it and what is allowed.
     """
 
     def __init__(
@@ -127,21 +146,21 @@ class burst_receiver(Hierarchy):
         threads: int = 1,
         live: bool = False,
     ) -> None:
-        rates = (sample_rate, symbol_rate, carrier)
-        front = burst_synchronizer(
-            waveform, *rates, channel_length, max_offset_hz, items, antennas, max_doppler
-        )
-        loop = turbo_ctw_equalizer(
-            waveform, equalizer, iterations, channel_length, threads=threads, live=live
-        )
-        super().__init__(front, loop, _INPUT_BUFFER)
-        self.synchronizer, self.equalizer = front, loop
+        signal = waveform, sample_rate, symbol_rate, carrier, channel_length, max_offset_hz
+        decoding = equalizer, iterations, threads, live
+        inner = stream_receiver(*signal, items, antennas, max_doppler, *decoding)
+        super().__init__(inner, _INPUT_BUFFER)
+        self.synchronizer = self.equalizer = inner
         self._unused_bits = blocks.null_sink(np.dtype(np.uint8).itemsize)
-        self.connect(loop, self._unused_bits)
+        self.connect(inner, self._unused_bits)
         for port in ("packets", "rejected", "diagnostics", "dropped"):
             self.message_port_register_hier_out(port)
-            self.msg_connect(loop, port, self, port)
+            self.msg_connect(inner, port, self, port)
 
     def set_iterations(self, iterations: int) -> None:
-        """Change the cap, from the next frame on."""
+        """Change the cap on the turbo iterations, from the next frame on.
+
+        Raises:
+            ValueError: If it is not a whole number from 1 to 100.
+        """
         self.equalizer.set_iterations(iterations)

@@ -19,7 +19,7 @@ from ..support.arrays import Bits
 from ..waveforms import Waveform
 from ..waveforms.layout import MAX_FRAME_SYMBOLS
 from .runtime.base import SourceBlock, sent_layout
-from .runtime.framing import Info, Piece, tagged_frame, with_end_tag
+from .runtime.framing import CHECKSUM_KEY, Info, Piece, checksum_of, tagged_frame, with_end_tag
 
 
 def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[Bits, Info]]:
@@ -139,7 +139,8 @@ class channel_model_source(SourceBlock):
             levels = np.array([self._channel.draw_noise_levels(count, rng) for _ in clean])
             noisy = add_noise(clean, self._density * levels, rng)
             heard, _ = self._disturbance.apply(noisy, streams, disturbing)
-            yield tagged_frame(self._gain * heard.T, info)
+            samples = self._gain * heard.T
+            yield tagged_frame(samples, {**info, CHECKSUM_KEY: checksum_of(samples)})
 
 
 def _with_unit_energy(channel: Channel) -> Channel:

@@ -27,7 +27,7 @@ from .shared.usage import (
 if TYPE_CHECKING:
     from ..blocks import burst_receiver
     from ..dsp.passband import Passband
-    from ..link.scanner import Carrier
+    from ..link.band import Carrier
     from ..recordings import Recording
     from ..support.arrays import Array
     from ..waveforms import Waveform

@@ -1,10 +1,9 @@
-"""Transmitter and Receiver: the one turbo loop."""
+"""Transmitter and Receiver, the one turbo loop, and the stream receiver around it."""
 
-from .burst_reader import Burst
+from .burst import Burst
 from .receiver import Frame, Receiver
-from .scanner import Scanner
 from .shaping import pulse_shape
-from .synchronizer import Synchronizer
+from .synchronizer import Scanner, Synchronizer
 from .transmitter import Transmitter
 
 __all__ = ["Burst", "Frame", "Receiver", "Scanner", "Synchronizer", "Transmitter", "pulse_shape"]

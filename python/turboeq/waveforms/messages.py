@@ -140,7 +140,7 @@ class MessageWaveform(Waveform):
     - bits_before: The last 8 bits before it, the earliest as the least significant.
     - first_bit: Where its first byte starts, counted from the first of those 8.
     - payload_bytes: How many of the bytes that end in this block belong to the message.
-    - astray: 1 if the block contradicts its code or its probes, however sure the decoder is.
+    - misplaced: 1 if the block contradicts its code or its probes, however sure the decoder is.
     - spare_bits: After the last byte of a message, any bits that are left, filled up with ones.
 
     Attributes:
@@ -190,7 +190,7 @@ class BlockBytes(FrameCheck):
         self._end = self._first + 8 * count
         self._before = field_bits(fields, "bits_before", BITS_BEFORE)
         self._last = np.zeros(0, np.uint8) if last is None else last
-        self._worst, self._is_astray = mode.worst_error_rate, bool(fields.get("astray"))
+        self._worst, self._is_misplaced = mode.worst_error_rate, bool(fields.get("misplaced"))
 
     def verify(self, bits: Bits) -> tuple[bytes, None]:
         run = np.concatenate([self._before, bits, self._last])
@@ -198,7 +198,7 @@ class BlockBytes(FrameCheck):
 
     def is_damaged(self, llrs: Llrs) -> bool:
         own = llrs[max(self._first - BITS_BEFORE, 0) : max(self._end - BITS_BEFORE, 0)]
-        return self._is_astray or bool(error_chances(own).sum() > self._worst * len(own))
+        return self._is_misplaced or bool(error_chances(own).sum() > self._worst * len(own))
 
 
 def field_bits(fields: Mapping[str, int], name: str, count: int) -> Bits:

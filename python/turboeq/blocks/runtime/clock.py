@@ -14,7 +14,7 @@ _LONG_RUN_S = 4.0  # after it, a driver's fault is likelier than a loss as long 
 
 
 class SampleClock:
-    """Keeps the time across stretches of samples, with gaps between them.
+    """A sample clock keeps the time across intervals of samples, with gaps between them.
 
     >>> clock = SampleClock(1000)
     >>> clock.set((7, 0.25)); clock.advance(500)
@@ -33,18 +33,18 @@ class SampleClock:
         self.restart()
 
     def restart(self, gap: float | None = None) -> None:
-        """Begin a stretch after a gap of so many seconds; with none, begin a new stream at 0."""
+        """Begin an interval after a gap of so many seconds; with none, begin a new stream at 0."""
         if gap is None:
             self._start_s, self._since_jump, self.speed = 0.0, 0, 1.0
             self._speeds: deque[float] = deque(maxlen=2)  # that would explain the latest jumps
         else:
-            self._start_s += self.stretch_s + max(gap, 0.0)  # The radio's clock may be reset.
+            self._start_s += self.interval_s + max(gap, 0.0)  # The radio's clock may be reset.
         self._samples: int = 0
         self._radio_start: RadioTime | None = None
 
     @property
-    def stretch_s(self) -> float:
-        """The length of this stretch so far."""
+    def interval_s(self) -> float:
+        """The length of this interval so far."""
         return self._samples / self._sample_rate
 
     def advance(self, samples: int, were_lost: bool = False) -> None:
@@ -52,11 +52,11 @@ class SampleClock:
         self._since_jump += 0 if were_lost else samples
 
     def set(self, time: RadioTime) -> None:
-        """The next sample has this time, and continues the stretch."""
-        self._radio_start = (time[0], time[1] - self.stretch_s)
+        """Take the time of the next sample, which continues the interval."""
+        self._radio_start = (time[0], time[1] - self.interval_s)
 
     def times_at(self, seconds: float) -> dict[str, float | RadioTime]:
-        """The keys of a frame's tag, for an instant within this stretch."""
+        """Return the keys of a frame's tag, for an instant within this interval."""
         times: dict[str, float | RadioTime] = {"time_s": self._start_s + seconds}
         if self._radio_start and self.speed == 1:
             whole, fraction = divmod(self._radio_start[1] + seconds, 1)
@@ -64,11 +64,11 @@ class SampleClock:
         return times
 
     def lost_before(self, time: RadioTime) -> float:
-        """The seconds that were lost, if the next sample has this time. Call it once a tag."""
+        """Return the seconds lost, if the next sample has this time. Call it once a tag."""
         if self._radio_start is None:
             return 0.0
-        jump = (time[0] - self._radio_start[0]) + (time[1] - self._radio_start[1]) - self.stretch_s
-        tolerance = _TOLERANCE / self._sample_rate + _RATE_TOLERANCE * self.stretch_s
+        jump = (time[0] - self._radio_start[0]) + (time[1] - self._radio_start[1]) - self.interval_s
+        tolerance = _TOLERANCE / self._sample_rate + _RATE_TOLERANCE * self.interval_s
         if abs(jump) <= tolerance:
             return 0.0
         elapsed, self._since_jump = self._since_jump / self._sample_rate, 0
@@ -94,7 +94,7 @@ class SampleClock:
 
 
 def radio_time(value: object) -> RadioTime | None:
-    """A tag's value, if it is a time."""
+    """Return a tag's value, if it is a time."""
     match value:
         case (Integral() as whole, Real() as fraction) if math.isfinite(fraction):
             return int(whole), float(fraction)

@@ -21,7 +21,7 @@ _holders: "weakref.WeakKeyDictionary[Any, weakref.ref[Any]]" = weakref.WeakKeyDi
 
 
 def join_caller(block: Any) -> None:
-    """Call it from `to_basic_block`, which every kind of `connect` calls."""
+    """Have the flowgraph that is connecting a block keep it. Every `connect` comes through here."""
     frame: FrameType | None = sys._getframe(2)
     while frame and frame.f_globals["__name__"] == gr.hier_block2.__module__:
         holder, frame = frame.f_locals.get("self"), frame.f_back
@@ -40,40 +40,38 @@ def _join_and_unwrap(reference: "weakref.ref[Any]") -> Any:
 
 
 def top_of(block: Any) -> Any:
-    """The `gr.top_block` that it was last connected in, or None."""
+    """Return the `gr.top_block` that it was last connected in, or None."""
     top = _outwards(block)[-1]
     return top if isinstance(top, gr.top_block) else None
 
 
 def name_of(block: Any) -> str:
-    """The ID that Companion, or a flowgraph class, gives to it or to what holds it."""
+    """Return the ID that Companion, or a flowgraph class, gives to it or to what holds it."""
     *holders, top = _outwards(block)
     outermost = holders[-1] if holders else block
     names = (name for name, value in vars(top).copy().items() if value is outermost)
     return next(names, outermost.alias())
 
 
-def senders_of(block: Any) -> dict[Any, bool]:
-    """The nearest of our blocks upstream in a running flowgraph, and whether each is adjacent.
+def senders_of(block: Any) -> list[Any]:
+    """Return the nearest of our blocks upstream in a running flowgraph.
 
     It follows streams, or messages for a block with no stream input.
     """
     if (top := top_of(block)) is None:
-        return {}
+        return []
     ours = {each.alias(): each for each in _held_by(top)}
     edges = _edges(top.edge_list() if list(block.in_sig()) else top.msg_edge_list())
-    senders, queue = {}, [block.alias()]
-    for alias in queue:
-        for source in (source for source, sink in edges if sink == alias):
-            if source in ours:
-                senders[ours[source]] = alias == block.alias()
-            elif source not in queue:
-                queue.append(source)
-    return senders
+    reached = [block.alias()]
+    for alias in reached:
+        if alias == block.alias() or alias not in ours:
+            sources = dict.fromkeys(source for source, sink in edges if sink == alias)
+            reached += [source for source in sources if source not in reached]
+    return [ours[alias] for alias in reached[1:] if alias in ours]
 
 
 def fed_by(block: Any) -> list[str]:
-    """The aliases of the blocks that take its streams, in a running flowgraph."""
+    """Return the aliases of the blocks that take its streams, in a running flowgraph."""
     edges = [] if (top := top_of(block)) is None else _edges(top.edge_list())
     return [sink for source, sink in edges if source == block.alias()]
 

@@ -1,5 +1,6 @@
 """The stream convention: a tag on a frame's first item, with a dict that describes the frame."""
 
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +14,8 @@ END_TAG = "end"  # on a stream's last item: GNU Radio does not tell a block that
 TIME_TAG = "rx_time"  # a radio's clock, at the start and wherever samples were lost
 GAP_TAG = "samples_lost"  # how many a recording lacks before this one
 READ_TAGS = (FRAME_TAG, END_TAG, TIME_TAG, GAP_TAG)
+
+CHECKSUM_KEY = "checksum"  # in a frame's tag, from a block that makes samples
 
 MAX_FRAME_ITEMS = 2**26
 
@@ -38,8 +41,17 @@ def tagged_frame(items: Array, info: Info) -> Piece:
     return Piece(items, [Tag(0, FRAME_TAG, {**info, "length": len(items)})])
 
 
+def checksum_of(samples: Array) -> int:
+    """Return the CRC-32 of the first half of a frame's samples, (time, ports), on its first port.
+
+    A filter passes a tag on unchanged while it moves the samples, so a tag cannot simply claim to
+    be exact. But if the samples at the tag still have this checksum, it is.
+    """
+    return zlib.crc32(np.ascontiguousarray(samples[: len(samples) // 2, 0], np.complex64).data)
+
+
 def on_ports(rows: Array, ports: int) -> Array:
-    """The items for a block's outputs, from a row for each stream.
+    """Return the items for a block's outputs, from a row for each stream.
 
     A header may announce any number of streams. One port takes them all, one after another. Of
     several, those to spare get zeros, and streams to spare are left out.
@@ -54,7 +66,7 @@ def on_ports(rows: Array, ports: int) -> Array:
 
 
 def with_end_tag(pieces: Iterable[Piece]) -> Iterator[Piece]:
-    """Marks the last item. Only that one is held back, so that a live pipe is not delayed."""
+    """Tag the last item. Only that one is held back, so that a live pipe is not delayed."""
     last = None
     for items, tags in pieces:
         if len(items):
@@ -68,7 +80,7 @@ def with_end_tag(pieces: Iterable[Piece]) -> Iterator[Piece]:
 
 
 class FrameCutter:
-    """Gathers whole frames from a stream that arrives in pieces of any size.
+    """A frame cutter gathers whole frames from a stream that arrives in pieces of any size.
 
     Until the first tag, frames of `untagged_length` items follow each other with no gap. From then
     on only a tag starts a frame, and items between frames are skipped.
@@ -90,7 +102,7 @@ class FrameCutter:
         self._missing = untagged_length
 
     def push(self, piece: Piece) -> Iterator[tuple[Array, Info]]:
-        """The frames that this piece completes."""
+        """Yield the frames that this piece completes."""
         position = 0
         for tag in piece.tags:
             if tag.key == FRAME_TAG:
@@ -100,7 +112,7 @@ class FrameCutter:
         yield from self._gather(piece.items[position:])
 
     def end(self) -> None:
-        """The stream is over, and with it the frame that is not yet whole."""
+        """End the stream, and drop the frame that is not yet whole."""
         self.cut_frames += bool(self._parts)
         self._parts, self._missing = [], 0 if self._has_seen_tag else self._untagged_length
 

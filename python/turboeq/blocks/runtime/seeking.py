@@ -9,7 +9,7 @@ import numpy as np
 from ...acquisition.locating import FrameLocator
 from ...dsp.history import History
 from ...support.arrays import Array
-from .framing import FRAME_TAG, FrameCutter, Info, Piece
+from .framing import CHECKSUM_KEY, FRAME_TAG, FrameCutter, Info, Piece, checksum_of
 
 _TAG_JITTER = 2  # samples by which a resampler's rounding may bring two tags together
 _MOST_MISSING = 0.02  # of a last frame; the code fills that in at almost no cost
@@ -25,15 +25,15 @@ class _Hinted:
 
 
 class FrameSeeker(FrameCutter):
-    """Cuts each frame where its preamble is: filters delay samples and not tags, or the reverse.
+    """A frame seeker cuts each frame where its preamble is, unless its tag is exact.
 
-    Attributes:
-        is_seeking: Set it if the tags may be off. A synchronizer's never are.
+    A filter delays the samples but not their tags, and the Channel Model advances them. A tag is
+    exact if the samples there match its checksum, or if it comes from a synchronizer.
     """
 
     def __init__(self, frame_symbols: int, locator: FrameLocator, antennas: int) -> None:
         super().__init__(frame_symbols)
-        self.is_seeking = False
+        self._follows_synchronizer = False
         self._locator = locator
         self._past = History(antennas)
         self._frames: deque[_Hinted] = deque()
@@ -50,8 +50,8 @@ class FrameSeeker(FrameCutter):
     def push(self, piece: Piece) -> Iterator[tuple[Array, Info]]:
         tags = [tag for tag in piece.tags if tag.key == FRAME_TAG]
         if any(isinstance(tag.value, dict) and "branches" in tag.value for tag in tags):
-            self.is_seeking = False
-        if not self.is_seeking:
+            self._follows_synchronizer = True
+        if self._follows_synchronizer:
             yield from super().push(piece)
             return
         if not self._has_seen_tag:
@@ -70,7 +70,7 @@ class FrameSeeker(FrameCutter):
         self._past.forget_before(next_hint - self._locator.before - self._locator.after)
 
     def flush(self) -> Iterator[tuple[Array, Info]]:
-        """The frame that `is_nearly_whole`, with 0 for the samples that it lacks."""
+        """Yield the frame that `is_nearly_whole`, with 0 for the samples that it lacks."""
         if self.is_nearly_whole:
             yield self._take()
 
@@ -81,13 +81,22 @@ class FrameSeeker(FrameCutter):
 
     def _is_whole(self, frame: _Hinted) -> bool:
         if frame.start is None:
-            needed = frame.hint + min(self._locator.after, frame.length * 3 // 4)
-            if self._past.end < needed:
+            searched = frame.hint + min(self._locator.after, frame.length * 3 // 4)
+            if self._past.end < max(searched, frame.hint + frame.length // 2):
                 return False
-            near = self._past.read(frame.hint - self._locator.before, needed)
-            start, first_path = self._locator.locate(near)
+            start = first_path = 0
+            if not self._is_exact(frame):
+                near = self._past.read(frame.hint - self._locator.before, searched)
+                start, first_path = self._locator.locate(near)
             frame.start, frame.lead = frame.hint + start, first_path - start
         return self._past.end >= frame.start + frame.lead + frame.length
+
+    def _is_exact(self, frame: _Hinted) -> bool:
+        """Say whether the samples match the tag's checksum, which goes no further."""
+        claimed = frame.info.pop(CHECKSUM_KEY, None)
+        if not isinstance(claimed, int):
+            return False
+        return claimed == checksum_of(self._past.read(frame.hint, frame.hint + frame.length).T)
 
     def _take(self) -> tuple[Array, Info]:
         frame = self._frames.popleft()

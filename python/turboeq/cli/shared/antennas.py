@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.synchronizer import MAX_ANTENNAS
 from ...link import Synchronizer
+from ...link.stream import MAX_ANTENNAS
 from ...recordings import Recording
 from ...recordings.formats import open_reader
 from ...waveforms import Waveform

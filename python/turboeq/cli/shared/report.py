@@ -121,16 +121,15 @@ class FrameReport:
     def summary(
         self, receiver: burst_receiver, recording: Recording | None, advise: Callable[[], str]
     ) -> str:
-        synchronizer, equalizer = receiver.synchronizer, receiver.equalizer
-        undecodable = synchronizer.undecodable_frames + equalizer.undecodable_frames
+        block = receiver.synchronizer
         found = "1 frame" if self._frames == 1 else f"{self._frames} frames"
         bad = {"failed the CRC": self._failed, "damaged": self._damaged}
         lines = [
             "; ".join([f"{found} found", *(f"{n} {how}" for how, n in bad.items() if n)]) + "."
         ]
         self._end_line()
-        if not (self._frames or undecodable):
-            lines = ["No frame found." + ("" if synchronizer.unsupported else f" {advise()}")]
+        if not (self._frames or block.undecodable_frames):
+            lines = ["No frame found." + ("" if block.unsupported else f" {advise()}")]
         gaps = [signal for signal in self._signals if signal.missing.count]
         for signal in gaps:
             whose = f"{signal.waveform} at {signal.carrier_hz:.0f} Hz: " if signal.waveform else ""
@@ -138,21 +137,21 @@ class FrameReport:
         if self._output and any(signal.missing.repeats for signal in self._signals):
             lines.append("The transfer came more than once; the output has frames as they came.")
 
-        faults = recording.faults if recording else synchronizer.faults
+        faults = recording.faults if recording else block.faults
         went_wrong = not self._frames or self._failed or gaps
         counts = {
             "Samples that were NaN or infinite": faults.not_finite,
             "Samples at full scale, probably clipped": faults.clipped,
             "Samples of exact silence": faults.silent if went_wrong else 0,  # `tx` writes some
-            "Transmissions in a mode that is not supported": synchronizer.unsupported,
+            "Transmissions in a mode that is not supported": block.unsupported,
             "Characters with a wrong stop or parity bit": self._bad_words,
-            "Overflows": synchronizer.overflows,
-            "Frames cut by an overflow": synchronizer.cut_frames,
-            "Frames dropped for lack of time": equalizer.dropped_frames,
-            "Frames that could not be decoded": undecodable,
+            "Overflows": block.overflows,
+            "Frames cut by an overflow": block.cut_frames,
+            "Frames dropped for lack of time": block.dropped_frames,
+            "Frames that could not be decoded": block.undecodable_frames,
         }
         lines += [f"{what}: {count}." for what, count in counts.items() if count]
-        if any(map(lacks_antennas, synchronizer.unsupported_modes)):
+        if any(map(lacks_antennas, block.unsupported_modes)):
             lines.append("Each stream needs a channel: name them, as in --use-channel 1,2.")
         return "\n".join(lines + faults.notes)
 

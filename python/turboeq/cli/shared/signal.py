@@ -11,7 +11,7 @@ from .usage import UsageError, hertz
 
 if TYPE_CHECKING:
     from ...dsp.passband import Passband
-    from ...link.scanner import Carrier
+    from ...link.band import Carrier
     from ...waveforms import Waveform
 
 AUTO = "auto"

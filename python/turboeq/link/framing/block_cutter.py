@@ -1,5 +1,7 @@
 """The blocks of one followed transmission, as the turbo loop sees each with no neighbours."""
 
+from collections.abc import Callable
+from enum import Enum, auto
 from functools import cache
 from typing import NamedTuple
 
@@ -12,71 +14,102 @@ from ...acquisition.tuner import OVERSAMPLING
 from ...support.arrays import Llrs, Samples
 from ...waveforms import Layout
 from ...waveforms.messages import UNCODED, MessageMode, MessageWaveform, SoftBlock, error_chances
-from ..receiver import Frame, Receiver
+from ..receiver import Frame
 from .code_fit import contradicts, evidence_for
 
 _CLEAR_EVIDENCE = 20.0  # nats by which a mode's code must suit a block better than any other's
 _LEAST_OF_SPAN = 0.3  # with less of the interleaver heard, a trial is not worth its time
 _BLOCKS_KEPT = 2  # before the one on trial, for when that one decides
-_HOPELESS_ERRORS, _WELL_HEARD = 0.2, 0.8  # shares of the bits and of the probes, that do not agree
+_HOPELESS_ERRORS, _WELL_HEARD = (
+    0.2,
+    0.8,
+)  # fractions of the bits and of the probes, that do not agree
+
+
+BlockDecoder = Callable[[Samples, Layout, int | None], Frame | None]
+"""A block decoder takes samples, their layout and any cap on the iterations. It may give up."""
+
+
+class CutterState(Enum):
+    TRYING_MODES = auto()
+    """Several modes have these known symbols, and each block is tried with the code of each."""
+    CUTTING = auto()
+    """One mode is left, and its blocks are given in order."""
 
 
 class Block(NamedTuple):
+    """One block of a transmission, decoded with nothing known of its neighbours.
+
+    Attributes:
+        is_misplaced: It is not where it is taken to be, as after a loss of whole frames.
+        frame: None if next to nothing of it was heard. Its LLRs are then 0.
+    """
+
     number: int
     samples: Samples
     alignment: Alignment
     soft: SoftBlock
-    is_astray: bool
-    """It is not where it is taken to be, as after a loss of whole frames."""
+    is_misplaced: bool
     frame: Frame | None = None
 
 
 class BlockCutter:
-    """Gives the blocks in order, once trying the `modes` on them has shown which it is.
+    """A block cutter gives a transmission's blocks in order, once trials have shown its mode.
 
-    Attributes:
-        mode: None until then.
+    Args:
+        modes: Those that the known symbols allow.
+        is_late: The transmission was joined with no preamble, so block 0 may be long past.
     """
 
     def __init__(
-        self, receiver: Receiver, follower: Follower, modes: list[MessageMode], is_late: bool
+        self,
+        waveform: MessageWaveform,
+        follower: Follower,
+        modes: list[MessageMode],
+        is_late: bool,
+        decode: BlockDecoder,
     ) -> None:
-        assert isinstance(receiver.waveform, MessageWaveform)
-        self._format, self._receiver, self._follower = receiver.waveform, receiver, follower
+        self.state = CutterState.CUTTING if len(modes) == 1 else CutterState.TRYING_MODES
+        self._waveform, self._follower, self._decoder = waveform, follower, decode
         self._first = {
             mode: _first_block(mode, follower.position) if is_late else 0 for mode in modes
         }
-        self._next = dict(self._first)
-        self.mode = modes[0] if len(modes) == 1 else None
+        self._next = dict(self._first)  # the next block of each mode that is still possible
+
+    @property
+    def mode(self) -> MessageMode:
+        """The transmission's mode, in the state CUTTING."""
+        (mode,) = self._next
+        return mode
 
     @property
     def earliest(self) -> int:
         """The first position that may yet be cut."""
-        kept = 0 if self.mode else _BLOCKS_KEPT
+        kept = _BLOCKS_KEPT if self.state is CutterState.TRYING_MODES else 0
         return min(_window(mode, number - kept).start for mode, number in self._next.items())
 
     def take(self, is_over: bool) -> Block | None:
-        """The next block, if the follower has passed it or the transmission `is_over` inside it."""
-        while self.mode is None and (
-            ready := [m for m in self._next if self._is_ready(m, is_over)]
-        ):
+        """Return the next block, if the follower has passed it or the signal `is_over` in it."""
+        while self.state is CutterState.TRYING_MODES:
+            if not (ready := [mode for mode in self._next if self._is_ready(mode, is_over)]):
+                return None
             first = min((self._window(mode) for mode in ready), key=lambda window: window.stop)
             self._try([mode for mode in ready if self._window(mode) == first], is_over)
-        if self.mode is None or not self._is_ready(self.mode, is_over):
+        if not self._is_ready(mode := self.mode, is_over):
             return None
-        mode, number, window = self.mode, self._next[self.mode], self._window(self.mode)
+        number, window = self._next[mode], self._window(mode)
         layout = mode.open_block(number)
         samples, alignment = self._cut(mode)
         self._next[mode] += 1
         if (frame := self._decode(samples, layout)) is None:
             blank = (np.zeros(size, np.float32) for size in (layout.coded_bits, mode.block_bits))
             return Block(number, samples, alignment, SoftBlock(*blank), False)
-        is_astray = self._is_astray(mode, window, layout, frame)
-        return Block(
-            number, samples, alignment, SoftBlock(frame.coded_llrs, frame.llrs), is_astray, frame
-        )
+        soft = SoftBlock(frame.coded_llrs, frame.llrs)
+        is_misplaced = self._is_misplaced(mode, window, layout, frame)
+        return Block(number, samples, alignment, soft, is_misplaced, frame)
 
-    def _is_astray(self, mode: MessageMode, window: range, layout: Layout, frame: Frame) -> bool:
+    def _is_misplaced(self, mode: MessageMode, window: range, layout: Layout, frame: Frame) -> bool:
+        """Say whether a block contradicts its code, or its probes fit better elsewhere."""
         if mode.interleaver != UNCODED and contradicts(layout, _sent(layout, frame), frame.bits):
             return True
         presence = self._follower.presence
@@ -85,7 +118,7 @@ class BlockCutter:
         is_hopeless = error_chances(frame.llrs).mean() > _HOPELESS_ERRORS
         if is_hopeless and presence.fraction_heard(window.start, window.stop) > _WELL_HEARD:
             return True
-        period = self._format.entries[0].period
+        period = self._waveform.entries[0].period
         if period == len(mode.cycle):
             return False
         own = range(window.start + mode.lead, window.start + mode.lead + len(mode.cycle))
@@ -93,7 +126,10 @@ class BlockCutter:
         return bool(scores.max() > scores[0] + CLEAR_LEAD)
 
     def _try(self, modes: list[MessageMode], is_over: bool) -> None:
-        """On their next block, which has the same samples. One pass serves each constellation."""
+        """Try modes whose next block has the same samples, and choose one if it clearly suits best.
+
+        One pass of the equalizer serves all the modes with the same constellation.
+        """
         samples, _ = self._cut(modes[0])
         span = len(self._window(modes[0])) - modes[0].start_of(1)  # over which a bit is spread
         is_enough = np.count_nonzero(samples[0]) > _LEAST_OF_SPAN * span
@@ -119,7 +155,8 @@ class BlockCutter:
             or (is_over and not self._is_ready(best, True))
         )
         if is_due or evidence[best] > rival + _CLEAR_EVIDENCE:
-            self.mode, self._next = best, {best: max(number - _BLOCKS_KEPT, self._first[best])}
+            self.state = CutterState.CUTTING
+            self._next = {best: max(number - _BLOCKS_KEPT, self._first[best])}
 
     def _window(self, mode: MessageMode) -> range:
         return _window(mode, self._next[mode])
@@ -131,7 +168,10 @@ class BlockCutter:
         return bool(heard) and self._window(mode).stop <= min(heard.stop, self._follower.position)
 
     def _heard(self, mode: MessageMode) -> range:
-        """A block that cannot end early is whole, even if its last probes have faded."""
+        """Return the positions at which the signal counts as present for the mode's next block.
+
+        A block that cannot end early is whole, even if its last probes have faded.
+        """
         heard, end = self._follower.presence.heard, self._window(mode).stop
         is_whole = not mode.is_divisible and 0 <= end - heard.stop <= self._follower.chunk
         return range(heard.start, end + self._follower.chunk) if is_whole and heard else heard
@@ -146,10 +186,10 @@ class BlockCutter:
     def _decode(
         self, samples: Samples, layout: Layout, iterations: int | None = None
     ) -> Frame | None:
-        """None if next to nothing of the block was heard."""
+        """Return the frame, or None if next to nothing of the block was heard."""
         if np.count_nonzero(samples[0]) < min(self._follower.chunk, layout.frame_symbols // 2):
             return None
-        return self._receiver.decode(samples, layout, iterations)
+        return self._decoder(samples, layout, iterations)
 
 
 def _window(mode: MessageMode, number: int) -> range:
@@ -163,7 +203,7 @@ def _window_symbols(mode: MessageMode) -> int:
 
 
 def _first_block(mode: MessageMode, position: int) -> int:
-    """The last of which nothing lies after this position. It leads the decoder into the next."""
+    """Return the last block that ends by this position. It leads the decoder into the next."""
     number = position // mode.start_of(1) + 1
     while _window(mode, number).stop > position:
         number -= 1

@@ -15,7 +15,7 @@ _SUREST = 0.98  # bounds what one disagreement costs, since a crash makes an equ
 
 
 def evidence_for(layout: Layout, sent: Llrs) -> float:
-    """In nats, over bits that have nothing to do with each other.
+    """Return the evidence in nats that the bits are a codeword, and not independent of each other.
 
     A sent bit with the LLR L and the extrinsic LLR E brings ln(1 + tanh(L / 2) tanh(E / 2)). Only
     the rarer value at each place in a symbol counts: constant symbols suit nearly any code.
@@ -27,7 +27,7 @@ def evidence_for(layout: Layout, sent: Llrs) -> float:
 
 
 def contradicts(layout: Layout, sent: Llrs, bits: Bits) -> bool:
-    """Whether the decoder overrules far more of the LLRs' weight than they expect to be wrong.
+    """Say whether the decoder overrules far more of the LLRs' weight than they expect to be wrong.
 
     Random bits lie about (1 - R) / 5 of their number from the nearest word of a code of rate R.
     """
@@ -39,7 +39,7 @@ def contradicts(layout: Layout, sent: Llrs, bits: Bits) -> bool:
 
 
 def _second_opinion(layout: Layout, sent: Llrs) -> tuple[Array, Array]:
-    """The extrinsic and the posterior LLRs, in the order sent."""
+    """Return the extrinsic and the posterior LLRs, in the order sent."""
     usual = float(sent @ sent / (abs(sent).sum() + 1e-9)) + 1e-9
     scaled = sent * np.float32(min(1, _INFORMATION_LLR * layout.code.rate / usual))
     decoded = layout.decode(layout.interleaver.deinterleave(scaled))

@@ -1,4 +1,4 @@
-"""Receiving with no waveform or no carrier named: a `Synchronizer` for each that might be there."""
+"""Receiving with no waveform or no carrier named: a stream receiver for each that may be there."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,30 +13,37 @@ from ..dsp.resampling import mixed
 from ..dsp.samples import as_branches
 from ..support import checks
 from ..support.arrays import Samples
-from ..waveforms import Waveform
-from .burst_reader import Burst
+from .burst import Burst, Unsupported
+from .receiver import Receiver
 from .shaping import passband_of
-from .synchronizer import Synchronizer, Unsupported
+from .stream import BaseStreamReceiver, StreamReceiver
 
 Carrier = float | str | tuple[float, float] | None
 
-# In symbols: a stretch whose spectrum is judged; how much before it a channel that opens is given;
+# In symbols: a piece whose spectrum is judged; how much before it a channel that opens is given;
 # and how long a channel stays open after its signal, which is longer than any fade.
 _PIECE, _HEAD_START, _HOLD = 1200, 2400, 14_400
 _DEFAULT_REACH = 0.125  # of the symbol rate: how far each channel searches
 _OVERLAP = 1.05
 _FEW_CHANNELS = 6  # so narrow a band may be all signal, with no noise floor to compare with
-_SAME_SIGNAL = 0.3  # carriers closer than this share of the symbol rate
+_SAME_SIGNAL = 0.3  # carriers closer than this fraction of the symbol rate
 
 
 @dataclass
 class _Channel:
-    synchronizers: list[Synchronizer]
+    """A carrier that is being listened to. Positions count input samples.
+
+    Attributes:
+        streams: One receiver for each member of the waveform.
+        opened: The position of its first sample.
+        fed: The position of its next sample.
+        closes: The position at which it closes, unless a signal is seen there again.
+    """
+
+    streams: list[StreamReceiver]
     opened: int
-    """The position of its first sample."""
     fed: int
-    """Of the next."""
-    closes: int = 0
+    closes: int
 
 
 class _Claim(NamedTuple):
@@ -48,28 +55,41 @@ class _Claim(NamedTuple):
     until_s: float
 
 
-class Scanner:
-    """A `Synchronizer` that also takes `waveform("auto")`, and finds the carriers itself.
+def stream_receiver_for(
+    receiver: Receiver,
+    sample_rate: float,
+    symbol_rate: float | None,
+    carrier: Carrier,
+    max_offset_hz: float | None,
+    max_doppler: float | None,
+) -> BaseStreamReceiver:
+    """Return a `StreamReceiver`, or a `BandReceiver` if the carrier or the waveform is open."""
+    bounds = max_offset_hz, max_doppler
+    if isinstance(carrier, str | tuple) or len(receiver.waveform.members) > 1:
+        return BandReceiver(receiver, sample_rate, symbol_rate, carrier, *bounds)
+    return StreamReceiver(receiver, sample_rate, symbol_rate, carrier, *bounds)
 
-    Each `Burst` has its `waveform` and `carrier_hz`. Those of one signal come in order.
 
-    Args:
-        carrier: "auto" for the whole band, or the lowest and the highest carrier in Hz. The other
-            values and arguments are those of `Synchronizer`.
+class BandReceiver(BaseStreamReceiver):
+    """A band receiver divides the band into channels, and listens to those that hold a signal.
+
+    An open channel has a `StreamReceiver` for each member of the waveform, and all of them decode
+    with the one `receiver`. The other arguments are those of `Scanner`.
     """
 
     def __init__(
         self,
-        waveform: Waveform,
+        receiver: Receiver,
         sample_rate: float,
         symbol_rate: float | None = None,
         carrier: Carrier = "auto",
-        channel_length: int | None = None,
         max_offset_hz: float | None = None,
         max_doppler: float | None = None,
     ) -> None:
+        waveform = receiver.waveform
         passband = passband_of(waveform, sample_rate, symbol_rate, 0.0)
-        self.waveform, self._rate, self._symbol_rate = waveform, sample_rate, passband.symbol_rate
+        super().__init__(receiver, waveform, passband)
+        self._rate, self._symbol_rate = sample_rate, passband.symbol_rate
         self._members = waveform.members
         self._is_upper_half_enough = carrier == "auto"
         self._is_sweeping = isinstance(carrier, str | tuple)
@@ -79,17 +99,14 @@ class Scanner:
             self._carriers, max_offset_hz = [*self._grid(carrier, reach)], _OVERLAP * reach
         else:
             self._carriers = [carrier]
-        length = waveform.channel_length if channel_length is None else channel_length
-        self._bounds = length, max_offset_hz, max_doppler
+        self._bounds = max_offset_hz, max_doppler
         self._piece, self._head_start, self._hold = (
             math.ceil(symbols * passband.samples_per_symbol)
             for symbols in (_PIECE, _HEAD_START, _HOLD)
         )
         self._history: History | None
         self._position: int
-        self._synchronizers(0)  # to refuse bad arguments now
-        self._unsupported: list[Unsupported] = []
-        self.undecodable_frames = 0
+        self._streams(0)  # to refuse bad arguments now
         self._begin_stream()
 
     def push(self, samples: ArrayLike) -> list[Burst]:
@@ -107,9 +124,16 @@ class Scanner:
         self._begin_stream()
         return bursts
 
-    def take_unsupported(self) -> list[Unsupported]:
-        taken, self._unsupported = self._unsupported, []
-        return taken
+    def check_real(self) -> None:
+        """Refuse nothing: the search leaves out the carriers that real samples cannot hold."""
+
+    def unfinished(self) -> list[float]:
+        return sorted(
+            channel.opened / self._rate + time_s
+            for channel in self._channels.values()
+            for stream in channel.streams
+            for time_s in stream.unfinished()
+        )
 
     def _begin_stream(self) -> None:
         self._history = None
@@ -127,12 +151,12 @@ class Scanner:
         steps = np.arange(round(low / (2 * reach)), round(high / (2 * reach)) + 1)
         return [*np.clip(2 * reach * steps, -edge, edge).tolist()]
 
-    def _synchronizers(self, channel: int) -> list[Synchronizer]:
-        """A symbol rate that is given scales those of all the members."""
+    def _streams(self, channel: int) -> list[StreamReceiver]:
+        """Return a channel's receivers. A symbol rate that is given scales each member's own."""
         usual, carrier = self.waveform.symbol_rate or 1.0, self._carriers[channel]
         rates = [(each.symbol_rate or 1.0) / usual * self._symbol_rate for each in self._members]
         return [
-            Synchronizer(each, self._rate, rate, carrier, *self._bounds)
+            StreamReceiver(self.receiver, self._rate, rate, carrier, *self._bounds, member=each)
             for each, rate in zip(self._members, rates, strict=True)
         ]
 
@@ -140,7 +164,7 @@ class Scanner:
         for index in self._worth_opening(history.read(max(end - self._piece, 0), end)):
             if index not in self._channels:
                 opened = max(self._position - self._head_start, 0)
-                self._channels[index] = _Channel(self._synchronizers(index), opened, opened)
+                self._channels[index] = _Channel(self._streams(index), opened, opened, end)
             self._channels[index].closes = end + self._hold
         found = []
         for index, channel in sorted(self._channels.items()):
@@ -174,16 +198,16 @@ class Scanner:
     def _run(self, index: int, samples: Samples, closes: bool) -> list[Burst]:
         channel, found = self._channels[index], []
         start_s, carrier = channel.opened / self._rate, self._carriers[index]
-        for number, (member, each) in enumerate(
-            zip(self._members, channel.synchronizers, strict=True)
-        ):
+        for number, (member, each) in enumerate(zip(self._members, channel.streams, strict=True)):
             centre = member.carrier if carrier is None else carrier
             for burst in each.push(samples) + (each.flush() if closes else []):
-                layout = replace(burst.layout, fields={**burst.layout.fields, "waveform": number})
+                layout = burst.layout
+                if member is not self.waveform:
+                    layout = replace(layout, fields={**layout.fields, "waveform": number})
                 found.append(
                     replace(
                         burst,
-                        layout=layout if member is not self.waveform else burst.layout,
+                        layout=layout,
                         time_s=start_s + burst.time_s,
                         waveform=member.name,
                         carrier_hz=centre + burst.cfo_hz,
@@ -195,7 +219,7 @@ class Scanner:
         return found
 
     def _claim(self, channel: int, burst: Burst) -> bool:
-        """False for what another channel has reported, and for the skirt of a neighbour."""
+        """Accept a burst, unless another channel has reported it or it is a neighbour's skirt."""
         assert burst.waveform and burst.carrier_hz is not None
         same = [
             claim
