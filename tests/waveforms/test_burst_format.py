@@ -1,5 +1,6 @@
 """The `burst` format, against an encoder written from docs/burst.md alone."""
 
+import dataclasses
 import importlib
 import zlib
 from collections import Counter
@@ -350,3 +351,11 @@ def test_few_layouts_are_kept():
 def test_bad_parameters_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_bursts_layout_shares_its_modes_decoder_and_is_checked_when_replaced():
+    waveform = turboeq.waveform("burst")
+    first, second = (waveform.layout_named(waveform.layout.mode, {"sequence": n}) for n in (1, 2))
+    assert first.decoder is second.decoder and (first.known != second.known).any()
+    with pytest.raises(ValueError, match="the room for data"):
+        dataclasses.replace(first, known=np.append(first.known, 0))

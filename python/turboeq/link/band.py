@@ -203,7 +203,7 @@ class BandReceiver(BaseStreamReceiver):
             for burst in each.push(samples) + (each.flush() if closes else []):
                 layout = burst.layout
                 if member is not self.waveform:
-                    layout = replace(layout, fields={**layout.fields, "waveform": number})
+                    layout = layout.variant(fields={**layout.fields, "waveform": number})
                 found.append(
                     replace(
                         burst,

@@ -182,8 +182,7 @@ def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
     # To a receiver that has yet to read their number, the streams are echoes of one.
     for stream, row in enumerate(np.atleast_2d(known)):
         row[_STAGGER * stream :][: len(head)] = head
-    return replace(
-        shared,
+    return shared.variant(
         known=known,
         check=_PayloadCheck(header, shared.check.added_bits),
         fields={"version": version, "payload_bytes": size, "sequence": sequence},

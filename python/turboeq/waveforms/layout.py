@@ -1,8 +1,8 @@
 """One kind of frame, described as data: everything between payload bits and symbols."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ from .slots import DataSlots, data_slots
 
 MAX_FRAME_SYMBOLS = 2**20
 MAX_STREAMS = 4
-
-_MAGNITUDE_TOLERANCE = 1e-5  # of a scrambler's factors, for their rounding
 
 BitOrder = Literal["little", "big"]
 
@@ -100,7 +98,6 @@ class Layout:
     _slots: DataSlots = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        # A receiver makes a layout for every burst, so these checks are kept cheap.
         known = np.array(self.known, np.complex64, order="C")
         if checks.whole_number("streams", self.streams, 1, MAX_STREAMS) == 1:
             known = known.ravel()
@@ -111,20 +108,17 @@ class Layout:
         checks.whole_number("the number of symbols in a frame", length, 2, MAX_FRAME_SYMBOLS)
         checks.whole_number("payload_bits", self.payload_bits, 1)
         is_data, *others = known.reshape(self.streams, -1) == 0
-        is_finite = np.isfinite(known.view(np.float32)).all()
-        if np.count_nonzero(is_data) in (0, length) or not is_finite:
+        if np.count_nonzero(is_data) in (0, length) or not np.isfinite(known).all():
             checks.refuse("known", self.known, "a row of finite symbols, with 0 where data goes")
         if any((other != is_data).any() for other in others):
             checks.refuse("known", self.known, "0 at the same times in every stream")
         object.__setattr__(self, "_slots", data_slots(is_data))
         checks.whole_number("lead_in", self.lead_in, 0, self.training_end)
 
-        scrambler = np.array(self.scrambler, np.complex64)
-        if scrambler.size == 0 or not abs(abs(scrambler) - 1).max() <= _MAGNITUDE_TOLERANCE:
+        scrambler = np.asarray(self.scrambler, np.complex64)
+        if scrambler.size == 0 or not np.allclose(abs(scrambler), 1):
             checks.refuse("scrambler", self.scrambler, "a row of factors of magnitude 1")
-        if scrambler.shape != (self.data_symbols,):
-            scrambler = np.resize(scrambler, self.data_symbols)
-        object.__setattr__(self, "scrambler", scrambler)
+        object.__setattr__(self, "scrambler", np.resize(scrambler, self.data_symbols))
 
         coded_bits = self.code.coded_bits(self.information_bits)
         for name, count in (
@@ -136,6 +130,33 @@ class Layout:
         if self.whitening is not None:
             whitening = checks.bit_array("whitening", self.whitening, coded_bits)
             object.__setattr__(self, "whitening", whitening)
+
+    def variant(
+        self,
+        known: Symbols | None = None,
+        check: FrameCheck | None = None,
+        fields: Mapping[str, int] | None = None,
+        whitening: Bits | None = None,
+    ) -> "Layout":
+        """Return the layout of one frame in this mode, quickly enough for every burst.
+
+        What is given is not checked. It must keep every size and type, and the data in its place.
+        """
+        return LayoutVariant(
+            mode=self.mode,
+            known=self.known if known is None else known,
+            constellation=self.constellation,
+            code=self.code,
+            interleaver=self.interleaver,
+            payload_bits=self.payload_bits,
+            scrambler=self.scrambler,
+            check=self.check if check is None else check,
+            lead_in=self.lead_in,
+            fields=self.fields if fields is None else fields,
+            whitening=self.whitening if whitening is None else whitening,
+            streams=self.streams,
+            like=self,
+        )
 
     @property
     def frame_symbols(self) -> int:
@@ -194,7 +215,7 @@ class Layout:
 
     @cached_property
     def decoder(self) -> SisoDecoder:
-        return _shared_decoder(self.code, self.information_bits)
+        return SisoDecoder(self.code, self.information_bits)
 
     def encode(self, payload: Bits) -> Bits:
         """Payload bits to coded bits in the order sent."""
@@ -251,7 +272,19 @@ class Layout:
         return np.asarray(values)
 
 
-@lru_cache(maxsize=32)
-def _shared_decoder(code: Code, information_bits: int) -> SisoDecoder:
-    """Return one decoder for all the layouts of a mode, since making one costs a millisecond."""
-    return SisoDecoder(code, information_bits)
+@dataclass(frozen=True, eq=False)
+class LayoutVariant(Layout):
+    """A layout that shares the data slots and the decoder of another, and is not checked again.
+
+    With no `like`, as from `dataclasses.replace`, it is checked as any other layout is.
+    """
+
+    like: InitVar[Layout | None] = None
+
+    def __post_init__(self, like: Layout | None) -> None:
+        if like is None:
+            super().__post_init__()
+            return
+        object.__setattr__(self, "_slots", like._slots)
+        object.__setattr__(self, "decoder", like.decoder)
+        object.__setattr__(self, "is_real", like.is_real)

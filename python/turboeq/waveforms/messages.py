@@ -5,7 +5,7 @@ Positions count symbols from the first after the preamble.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -114,7 +114,7 @@ class MessageMode(ABC):
     def closed_block(self, fields: Mapping[str, int]) -> Layout:
         """A block that these fields make a frame of its own."""
         block = self.open_block(checks.whole_number("phase", fields.get("phase", 0), 0))
-        return replace(block, check=BlockBytes(self, fields), fields=dict(fields))
+        return block.variant(check=BlockBytes(self, fields), fields=dict(fields))
 
 
 class Entry(NamedTuple):

@@ -1,6 +1,5 @@
 """Where the data symbols of a frame lie among the known ones."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,18 +27,9 @@ class DataSlots(NamedTuple):
 def data_slots(is_data: Array) -> DataSlots:
     """Return the slots of a frame that has both known symbols and data.
 
-    A receiver makes a layout for every burst, and most of them differ only in the values of their
-    known symbols. Equal patterns therefore share one result, whose arrays must not be changed.
-
     >>> slots = data_slots(np.array([False, True, True, False, True]))
     >>> slots.positions.tolist(), slots.known_until
     ([1, 2, 4], 4)
     """
-    return _slots_of(is_data.tobytes())
-
-
-@lru_cache(maxsize=32)
-def _slots_of(pattern: bytes) -> DataSlots:
-    is_data = np.frombuffer(pattern, bool)
     positions, known_until = np.flatnonzero(is_data), int(np.flatnonzero(~is_data)[-1]) + 1
     return DataSlots(positions, is_data.astype(np.float32), data_runs(positions), known_until)

@@ -105,7 +105,7 @@ class _SerialTone(MessageWaveform):
         if not isinstance(mode, _Mode) or segment.countdown >= mode.segments:
             return None
         layout = _layout(mode, segment.countdown + 1)
-        return replace(layout, fields={**layout.fields, "margin": segment.margin})
+        return layout.variant(fields={**layout.fields, "margin": segment.margin})
 
 
 @dataclass(frozen=True)
@@ -189,11 +189,8 @@ class _Mode(MessageMode):
         before = field_bits(fields, "bits_before", BITS_BEFORE)[-_MEMORY:]
         last = field_bits(fields, "last_bits", _MEMORY)
         ends = np.concatenate([before, np.zeros(block.payload_bits, np.uint8), last])
-        return replace(
-            block,
-            whitening=self._run_on(ends),
-            check=BlockBytes(self, fields, last),
-            fields=dict(fields),
+        return block.variant(
+            whitening=self._run_on(ends), check=BlockBytes(self, fields, last), fields=dict(fields)
         )
 
     def _run_on(self, bits: Bits) -> Bits:

@@ -78,7 +78,7 @@ class _Stanag4539(MessageWaveform):
         echoes = windows[paths >= _ECHO_SHARE * paths.max()]
         preambles = np.array([signal.preamble(*mode.signature) for mode in _MODES])
         layout = _MODES[power(echoes @ preambles.conj().T).sum(axis=0).argmax()].first_block({})
-        return replace(layout, fields={"margin": CLEAR_MARGIN})
+        return layout.variant(fields={"margin": CLEAR_MARGIN})
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class _Mode(MessageMode):
     def open_block(self, number: int) -> Layout:
         block = _layout(self, self.block_frames, self.lead)
         positions = self.start_of(number) - self.lead + np.arange(block.frame_symbols)
-        return replace(block, known=self.cycle.take(positions, mode="wrap") * _amplitude(self))
+        return block.variant(known=self.cycle.take(positions, mode="wrap") * _amplitude(self))
 
     def own_fields(self, number: int, bits: Bits) -> dict[str, int]:
         return {"phase": number % (CYCLE_FRAMES // self.block_frames)}
