@@ -21,7 +21,7 @@ _SEARCH_SIGMAS = 5.0  # chance passes once in 3 million; more would miss damaged
 
 @dataclass(frozen=True)
 class ErrorCount:
-    """Totals over frames. Counts from separate runs add up with `+`.
+    """An error count holds totals over frames. Counts from separate runs add up with `+`.
 
     >>> count = ErrorCount.of_frame(1000, 4) + ErrorCount.of_frame(1000, 0) + ErrorCount(lost=2)
     >>> count.ber, count.fer
@@ -31,6 +31,8 @@ class ErrorCount:
         frames: Frames received.
         lost: Frames sent and never received. They count in the FER and not in the BER.
         frame_errors: Received frames with a wrong bit.
+        bits: Bits in the frames received.
+        bit_errors: Those of them that are wrong.
         squared_errors: The sum of each frame's bit errors squared.
         worst_frame: The most bit errors in one frame.
     """
@@ -57,7 +59,7 @@ class ErrorCount:
 
     @property
     def ber(self) -> float:
-        """NaN before the first frame."""
+        """Return the bit error rate, which is NaN before the first frame."""
         return self.bit_errors / self.bits if self.bits else math.nan
 
     @property
@@ -67,7 +69,7 @@ class ErrorCount:
 
     @property
     def ber_interval(self) -> tuple[float, float]:
-        """95 % confidence limits that take frames as independent, since bits err in bursts.
+        """Return 95 % confidence limits that take frames as independent: bits err in bursts.
 
         The total is taken as gamma distributed, with the variance seen between frames; the upper
         limit allows for one more frame twice as bad as the worst, as a short run seldom shows the
@@ -85,7 +87,7 @@ class ErrorCount:
 
     @property
     def fer_interval(self) -> tuple[float, float]:
-        """The exact (Clopper-Pearson) 95 % limits."""
+        """Return the exact (Clopper-Pearson) 95 % limits."""
         bad, good = self.frame_errors + self.lost, self.frames - self.frame_errors
         low = float(betaincinv(bad, good + 1, _TAIL)) if bad else 0.0
         return low, float(betaincinv(bad + 1, good, 1 - _TAIL)) if good else 1.0
@@ -105,7 +107,7 @@ def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
 
 
 class SeededFrameChecker:
-    """Compares received frames with the test frames of a seed, numbered from 0."""
+    """A checker compares received frames with the test frames of a seed, numbered from 0."""
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = checked_seed(seed)
@@ -137,7 +139,7 @@ class SeededFrameChecker:
             self._next, self._unrecognized = sequence, 0
 
     def _recognize(self, bits: Bits) -> int | None:
-        """The first frame to come that agrees with `bits` far better than chance."""
+        """Return the first frame to come that agrees with `bits` far better than chance."""
         head = bits[:_SEARCH_BITS]
         allowed = max(0.0, (len(head) - _SEARCH_SIGMAS * math.sqrt(len(head))) / 2)
         due = self._next + self._unrecognized

@@ -49,7 +49,7 @@ class ExitChart:
     trajectories: Mapping[str, Array]
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """As CSV or JSON, by the ending."""
+        """Write the chart as CSV or JSON, according to the file's ending."""
         curves = [("decoder", "", np.c_[self.priors, self.decoder])]
         for name, curve in self.equalizers.items():
             curves.append(("equalizer", name, np.c_[self.priors, curve]))
@@ -75,9 +75,21 @@ def exit_chart(
     points: int = 21,
     on_progress: Callable[[float], object] | None = None,
 ) -> ExitChart:
-    """Measure the curves at `points` priors from 0 to 1, and the trajectories, on the same frames.
+    """Measure an extrinsic information transfer (EXIT) chart, with all curves on the same frames.
 
-    `on_progress` is called with the share that is done.
+    Args:
+        equalizers: Names with options, as for a `Sweep`.
+        ebn0_db: The level to measure at.
+        scenario: The channel, the waveform and the rest. Default: `Scenario()`.
+        frames: How many frames each point is measured on.
+        points: How many priors, of evenly spaced information from 0 to 1, make a curve.
+        on_progress: Called with the fraction that is done.
+
+    Returns:
+        The curves of the equalizers and the decoder, and each turbo loop's trajectory.
+
+    Raises:
+        ValueError: If an argument is out of range, or an equalizer does not fit the scenario.
     """
     names = equalizer_names(equalizers)
     simulation = Simulation(scenario or Scenario())
@@ -120,7 +132,7 @@ def exit_chart(
 
 
 def gaussian_deviation(bits: float) -> float:
-    """The σ for which LLRs of mean σ²/2 and variance σ² hold this much.
+    """Return the σ for which LLRs of mean σ²/2 and variance σ² hold this much information.
 
     That is the inverse of ten Brink's J(σ) = 1 - E[log₂(1 + exp(-L))], by Gauss-Hermite quadrature.
     """
@@ -143,13 +155,13 @@ def gaussian_llrs(bits: Bits, deviation: float, rng: np.random.Generator) -> Llr
 
 
 def histogram(bits: Bits, llrs: Llrs) -> Array:
-    """Counts by bit and by LLR, (2, bins). Unlike a formula, it needs no trust in the LLRs."""
+    """Count by bit and by LLR: (2, bins). Unlike a formula, this needs no trust in the LLRs."""
     cells = np.searchsorted(_EDGES, llrs) * 2 + bits
     return np.bincount(cells, minlength=2 * (len(_EDGES) + 1)).reshape(-1, 2).T
 
 
 def information(counts: Array) -> Array:
-    """I = H(L) - H(L | bit), from histograms (..., 2, bins), for equally likely bits."""
+    """Return I = H(L) - H(L | bit), from histograms (..., 2, bins), for equally likely bits."""
     given_bit = counts / counts.sum(axis=-1, keepdims=True).clip(1)
     nats = entr(given_bit.mean(axis=-2)).sum(axis=-1) - entr(given_bit).sum(axis=-1).mean(axis=-1)
     return np.asarray(nats / math.log(2)).clip(0, 1)
@@ -161,7 +173,7 @@ def _decode(layout: Layout, llrs: Llrs) -> Llrs:
 
 
 def _equalize(receiver: Receiver, samples: Samples, priors: Llrs) -> Llrs:
-    """A fresh equalizer's second pass, since the interface promises zeros for the first."""
+    """Return a fresh equalizer's second pass, since the interface promises zeros for the first."""
     layout, length = receiver.waveform.layout, receiver.channel_length
     frame = receiver.equalizer.start(
         padded_to(samples, layout.frame_symbols + length - 1), layout, length
@@ -171,7 +183,7 @@ def _equalize(receiver: Receiver, samples: Samples, priors: Llrs) -> Llrs:
 
 
 def _passes(receiver: Receiver, samples: Samples) -> list[tuple[Llrs, Llrs]]:
-    """The equalizer's input and output on every iteration of the receiver's own loop."""
+    """Return the equalizer's input and output on every iteration of the receiver's own loop."""
     waveform, tap = receiver.waveform, _Tap(receiver.equalizer)
     tapped = Receiver(waveform, tap, receiver.iterations, receiver.channel_length, early_stop=False)
     tapped.decode(samples, waveform.layout)
@@ -179,7 +191,7 @@ def _passes(receiver: Receiver, samples: Samples) -> list[tuple[Llrs, Llrs]]:
 
 
 class _Tap(Equalizer, FrameEqualizer):
-    """Stands in for an equalizer on one frame, and keeps what goes in and out."""
+    """A stand-in for an equalizer on one frame, which keeps what goes in and out."""
 
     separates_streams = True  # or the equalizer's own receiver would have refused
 

@@ -33,7 +33,7 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
 
 
 def describe(settings: Mapping[str, Any]) -> str:
-    """A scenario in one line."""
+    """Describe a scenario in one line."""
     parts = [*_waveform_in_words(settings["waveform"]), f"channel {settings['channel']}"]
     if settings["code"]:
         parts.append(f"code {settings['code']}")
@@ -45,7 +45,7 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 
 def _waveform_in_words(text: str) -> Iterator[str]:
-    """With its modulation, which the text may leave to the default."""
+    """Name a waveform with its modulation, which the text may leave to the default."""
     yield text
     with suppress(ValueError, TypeError):  # Another release may have written the results.
         name, options = parse_options("waveform", text)
@@ -56,7 +56,17 @@ def _waveform_in_words(text: str) -> Iterator[str]:
 
 
 def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figure:
-    """BER with its 95 % limits. A point with no error is an open triangle at its upper limit."""
+    """Plot the bit error rate against Eb/N0, with its 95 % confidence limits.
+
+    A point with no error is an open triangle at its upper limit.
+
+    Args:
+        results: Those of a sweep.
+        equalizers: The names of the curves to draw. Default: all.
+
+    Returns:
+        A matplotlib figure, which `savefig` writes to a file.
+    """
     figure = new_figure()
     axes = figure.subplots()
     lowest = 0.1
@@ -87,7 +97,15 @@ def plot_ber(results: Results, equalizers: Sequence[str] | None = None) -> Figur
 
 
 def plot_exit(chart: ExitChart, trajectories: Sequence[str] | None = None) -> Figure:
-    """The decoder's curve has its axes swapped, so that each trajectory is a staircase."""
+    """Plot an EXIT chart. The decoder's axes are swapped, so that each trajectory is a staircase.
+
+    Args:
+        chart: The result of `exit_chart`.
+        trajectories: The equalizers whose trajectories are drawn. Default: all.
+
+    Returns:
+        A matplotlib figure, which `savefig` writes to a file.
+    """
     figure = new_figure(6.4, 6.4)
     axes = figure.subplots()
     axes.plot(chart.decoder, chart.priors, "k", label="decoder")

@@ -63,13 +63,20 @@ class Point:
 
     @property
     def throughput(self) -> float:
-        """Payload bits a second of one core."""
+        """Return the payload bits a second on one core."""
         return self.errors.bits / self.seconds if self.seconds else math.nan
 
 
 @dataclass(frozen=True)
 class Results:
-    """The points of a sweep and the settings that gave them. `results["ctw", 5.0]` is a point."""
+    """The results of a sweep are its points and the settings that gave them.
+
+    `results["ctw", 5.0]` is the point of that equalizer at that Eb/N0.
+
+    Attributes:
+        settings: The scenario, as it is stored in a file.
+        points: One for each equalizer and Eb/N0. A point's `errors` is an `ErrorCount`.
+    """
 
     settings: Mapping[str, Any]
     points: tuple[Point, ...]
@@ -82,14 +89,22 @@ class Results:
         return list(dict.fromkeys(point.equalizer for point in self.points))
 
     def curve(self, equalizer: str) -> list[Point]:
-        """The equalizer's points that have a frame, by rising Eb/N0."""
+        """Return the equalizer's points that have a frame, by rising Eb/N0."""
         own = [point for point in self.points if point.equalizer == equalizer and point.sent]
         return sorted(own, key=lambda point: point.ebn0_db)
 
     def ebn0_at(self, equalizer: str, ber: float = 1e-3) -> float:
-        """Where the curve last falls through `ber`, interpolating its logarithm; else NaN.
+        """Return the Eb/N0 in dB at which an equalizer's curve last falls through a bit error rate.
 
-        A point with no error counts as its upper confidence limit.
+        The logarithm of the rate is interpolated, and a point with no error counts as its upper
+        confidence limit.
+
+        Args:
+            equalizer: Its name with options, as the sweep was given it.
+            ber: The bit error rate.
+
+        Returns:
+            The Eb/N0, or NaN if no two points lie on either side of `ber`.
         """
         curve = [
             (p.ebn0_db, p.errors.ber or p.errors.ber_interval[1]) for p in self.curve(equalizer)
@@ -101,7 +116,7 @@ class Results:
         return left + (right - left) * math.log(high / ber) / math.log(high / low)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """As CSV or JSON, by the ending. A crash leaves the old file or the new, never a part."""
+        """Write CSV or JSON, according to the ending. A crash leaves the old file or the new."""
         head = {"format": FORMAT, "format_version": FORMAT_VERSION}
         records = [_record(point) for point in self.points]
         if is_json(path):
@@ -116,6 +131,15 @@ class Results:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Results":
+        """Read the results that a sweep has written, even if a spreadsheet has saved them since.
+
+        Args:
+            path: A .csv or .json file.
+
+        Raises:
+            ValueError: If the file holds no such results.
+            OSError: If it cannot be opened.
+        """
         as_json = is_json(path)
         try:
             text = decoded(Path(path).read_bytes())
@@ -157,7 +181,7 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
 
 
 def _is_remark(row: Mapping[str, str]) -> bool:
-    """Totals and notes that were added in a spreadsheet. A point that is cut short is neither."""
+    """Tell totals and notes, as added in a spreadsheet, from points, even ones cut short."""
     name = row.get("equalizer", "")
     is_point = row.get("format") or name.partition(":")[0] in EQUALIZERS
     return not is_point or bool(_TOTAL.fullmatch(name))

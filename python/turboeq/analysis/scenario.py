@@ -31,7 +31,7 @@ _CODE_INTERLEAVER_SEED = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Everything about a simulation except the equalizer and the noise level.
+    """A scenario is everything about a simulation except the equalizer and the noise level.
 
     Attributes:
         channel: As `channels.parse_channel` reads it.
@@ -42,7 +42,11 @@ class Scenario:
         channel_length: The bound that receivers are told. Default: the channel's length.
         branches: Antennas or hydrophones, each with its own draw of the channel and its own noise.
             Default: one a stream, or all of a recorded channel's.
+        seed: Chooses the bits, channels and noise of every frame.
         streams: Short for that option of the waveform.
+
+    Raises:
+        ValueError: If an attribute is of the wrong kind or out of range.
     """
 
     channel: str = "proakis-c"
@@ -66,7 +70,7 @@ class Scenario:
         checked_seed(self.seed)
 
     def file_checksums(self) -> tuple[int, ...]:
-        """Of the waveform's file and the code's, where they have one."""
+        """Return the checksums of the waveform's file and the code's, where they have one."""
         names = filter(None, (waveform_file(self.waveform), alist_path(self.code or "")))
         paths = (Path(name).expanduser() for name in names)
         return tuple(
@@ -98,7 +102,7 @@ class Simulation:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The scenario as results store it: without defaults, and the streams in the waveform."""
+        """Return the scenario as results store it: no defaults, and the streams in the waveform."""
         stated = {name: value for name, value in asdict(self.scenario).items() if name != "streams"}
         return stated | {
             "waveform": self._waveform_text,
@@ -107,7 +111,7 @@ class Simulation:
         }
 
     def frame(self, ebn0_db: float, number: int) -> tuple[Bits, Reception]:
-        """The bits and what arrives, which depend only on the seed and these two arguments."""
+        """Return the bits and what arrives, which depend only on the seed and these arguments."""
         level = round((checks.number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB) + 1e3) * 1e6)
         rng = np.random.default_rng([self.scenario.seed, level, number])
         bits = rng.integers(0, 2, self.waveform.payload_bits, np.uint8)
@@ -116,7 +120,7 @@ class Simulation:
         return bits, self.channel.transmit(symbols, density, rng, self.branches)
 
     def receiver(self, equalizer: str, reception: Reception, **overrides: Any) -> Receiver:
-        """The receiver that a text such as "ctw:depth=3,iterations=20" names.
+        """Return the receiver that a text such as "ctw:depth=3,iterations=20" names.
 
         Only with the option `known_channel=true` does it see anything of `reception`.
         """
@@ -143,13 +147,13 @@ class Simulation:
 
 @lru_cache(maxsize=8)
 def _waveform(text: str, code: str | None, _checksums: tuple[int, ...]) -> Waveform:
-    """The checksums keep a file that was edited from being taken from the cache."""
+    """Make the waveform. The checksums keep an edited file from being taken from the cache."""
     chosen = typed_waveform(text)
     return chosen if code is None else _with_code(chosen, parse_code(code))
 
 
 def _with_code(original: Waveform, code: Code) -> Waveform:
-    """The longest codeword that fills whole symbols; the few left over are cut from the frame."""
+    """Give it the longest codeword that fills whole symbols, and cut the few left over."""
     layout = original.layout
     width, added = layout.streams * layout.constellation.bits_per_symbol, layout.check.added_bits
     information = code.information_bits(layout.coded_bits)

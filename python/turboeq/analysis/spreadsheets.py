@@ -23,7 +23,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def csv_records(text: str, key: str) -> list[dict[str, str]]:
-    """The rows below the header that has the column `key`, by their names in lower case."""
+    """Return the rows below the header that has the column `key`, by their names in lower case."""
     for delimiter in ",;\t|":
         rows = (
             [re.sub(f"^'(?={_FORMULA})", "", cell.strip()) for cell in row]
@@ -39,7 +39,7 @@ def csv_records(text: str, key: str) -> list[dict[str, str]]:
 
 
 def number(name: str, cell: Any) -> float:
-    """With a decimal point or a decimal comma."""
+    """Parse a number that has a decimal point or a decimal comma."""
     try:
         return float(cell.replace(",", ".").replace("−", "-") if isinstance(cell, str) else cell)
     except ValueError:
@@ -47,7 +47,7 @@ def number(name: str, cell: Any) -> float:
 
 
 def count(name: str, cell: Any) -> int:
-    """A whole number, perhaps with its thousands marked or with decimals that are 0.
+    """Parse a whole number, perhaps with its thousands marked or with decimals that are 0.
 
     >>> [count("bits", cell) for cell in ("378", "378,00", "1.234.000", "12,000")]
     [378, 378, 1234000, 12000]

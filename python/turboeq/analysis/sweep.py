@@ -25,7 +25,7 @@ _LIMITS = ("max_frame_errors", "min_frames", "max_frames")
 
 @dataclass(frozen=True)
 class Sweep:
-    """What to measure, and when a point is finished.
+    """A sweep measures the error rates of equalizers over Eb/N0, all on the same frames.
 
     >>> sweep = Sweep(["mmse", "ctw:depth=1"], [3, 8], Scenario(channel="proakis-b"), max_frames=2)
     >>> sweep.run()["mmse", 8].errors.ber
@@ -34,8 +34,13 @@ class Sweep:
     Attributes:
         equalizers: Names with options. Besides the equalizer's own, these may be `iterations`,
             `channel_length`, `early_stop` and `known_channel`.
+        ebn0_db: The levels to measure at.
+        scenario: The channel, the waveform and the rest of the simulation.
         max_frame_errors: A point ends on this many frames in error, once it has `min_frames`,
             or else on `max_frames`.
+
+    Raises:
+        ValueError: If an attribute is of the wrong kind or out of range.
     """
 
     equalizers: Sequence[str]
@@ -77,12 +82,18 @@ class Sweep:
             workers: Processes on this machine. 1 is this one, without Dask; None is one a core.
             scheduler: The address of a Dask scheduler, whose workers are used instead.
             on_progress: Called with the results so far.
+
+        Returns:
+            A point for each equalizer and level.
+
+        Raises:
+            ValueError: If the settings do not fit each other, or those of an existing `output`.
         """
         check_workers(workers, scheduler)
         return Measurement(self, output, overwrite).run(workers, scheduler, on_progress)
 
     def progress(self, point: Point) -> float:
-        """From 0 to 1, which means finished."""
+        """Return how far a point has come, from 0 to 1, which means finished."""
         failed = point.errors.frame_errors + point.errors.lost
         by_errors = min(failed / self.max_frame_errors, point.sent / self.min_frames)
         return min(max(by_errors, point.sent / self.max_frames), 1.0)
@@ -108,7 +119,7 @@ class _Tally:
         return self._sweep.progress(self.point) == 1
 
     def next_batch(self) -> Batch | None:
-        """More frames, unless those under way will probably finish the point."""
+        """Return more frames to run, unless those under way will probably finish the point."""
         sweep, point = self._sweep, self.point
         if self.is_finished:
             return None
@@ -181,7 +192,7 @@ class Measurement:
         return all(tally.is_finished for tally in self._tallies.values())
 
     def _step(self, pool: Workers) -> None:
-        """The points with the fewest frames go first, so that a stopped sweep has whole curves."""
+        """Submit the points with the fewest frames first: a stopped sweep has whole curves."""
         room = pool.room()
         queue = sorted(self._tallies.values(), key=lambda tally: tally.point.sent)
         while queue and room > 0:
@@ -212,7 +223,7 @@ class Measurement:
 
 
 def _digest(simulation: Simulation) -> str:
-    """Tells whether a file of the channel, waveform or code has changed since a sweep began."""
+    """Return a digest that changes with any file of the channel, the waveform or the code."""
     channel, _ = taken_apart(simulation.channel)
     values = [
         np.asarray(value, np.complex64).tobytes()

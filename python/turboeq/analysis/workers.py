@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 
 def measure(scenario: Scenario, channel: Channel, batch: Batch, version: str) -> list[Point]:
-    """A point for each frame, so that a sweep can stop on the very frame that ends it."""
+    """Return a point for each frame, so that a sweep can stop on the very frame that ends it."""
     if version != __version__:
         raise RuntimeError(f"a worker has turboeq {__version__} and the sweep has {version}")
     simulation = Simulation(scenario, channel)
@@ -59,12 +59,12 @@ def _measure_frame(simulation: Simulation, batch: Batch, number: int) -> Point:
 
 class Workers(Protocol):
     def room(self) -> int:
-        """How many more batches are worth submitting now."""
+        """Return how many more batches are worth submitting now."""
 
     def submit(self, batch: Batch) -> None: ...
 
     def collect(self) -> list[tuple[Batch, list[Point]]]:
-        """The batches that have finished, in any order; perhaps none."""
+        """Return the batches that have finished, in any order; perhaps none."""
 
 
 class _ThisProcess:
@@ -113,7 +113,7 @@ class _Cluster:
 
 
 def _self_contained_task() -> Callable[[bytes, bytes], bytes]:
-    """A worker that cannot unpickle a task leaves in silence, so ours unpickles its own work.
+    """Make a task that unpickles its own work: a worker that cannot do so leaves in silence.
 
     Dask sends a local function whole, and not by the name of its module.
     """
@@ -175,7 +175,7 @@ def open_workers(
 
 
 def local_cluster(workers: int | None) -> Any:
-    """One process a core unless told, reachable only from this machine, with no dashboard."""
+    """Start workers, by default one a core, that only this machine can reach, with no dashboard."""
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
@@ -190,5 +190,5 @@ def local_cluster(workers: int | None) -> Any:
 
 
 def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of the terminal; the sweep itself stops its workers."""
+    """Ignore Ctrl-C, which reaches every process of the terminal: the sweep stops its workers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -34,7 +34,7 @@ class Checkout(NamedTuple):
 
     @contextmanager
     def output_of(self, arguments: Sequence[str]) -> Iterator[IO[str]]:
-        """The interpreter's output as it comes. On leaving, await its end and raise its failure."""
+        """Yield the interpreter's output. On leaving, await its end and raise its failure."""
         command, variables = [self.python, *arguments], {**os.environ, **self.variables}
         with TemporaryFile("w+") as errors:
             with subprocess.Popen(
@@ -59,7 +59,7 @@ class Checkout(NamedTuple):
 
 
 def checkouts(against: Path | None) -> list[Checkout]:
-    """This tree, and then the other if there is one. Its `./run` sets up its environment."""
+    """Return this tree, and the other if there is one, whose `./run` sets up its environment."""
     # An installed `turboeq` may have found the package by a path that the interpreter lacks.
     ours = Checkout("this tree", sys.executable, {"PYTHONPATH": os.pathsep.join(sys.path)})
     if against is None:
@@ -73,7 +73,7 @@ def checkouts(against: Path | None) -> list[Checkout]:
 def in_turn(
     trees: Sequence[Checkout], measure: Callable[[Checkout], Result], rounds: int
 ) -> list[list[Result]]:
-    """For each checkout, what each round measured."""
+    """Measure the checkouts in turn, and return each one's results by round."""
     players = {str(n): (lambda _, tree=tree: measure(tree)) for n, tree in enumerate(trees)}
     return list(race(players, lambda _: None, rounds).values())
 
@@ -83,7 +83,7 @@ def ratio_columns(trees: Sequence[Checkout], unit: str) -> list[str]:
 
 
 def ratio_cells(figures: Sequence[Sequence[float]]) -> list[str]:
-    """For `ratio_columns`, from `in_turn`: our figure, the other's, and ours over the other's."""
+    """Return the cells of `ratio_columns`: our figure, the other's, and ours over the other's."""
     ours, *others = map(np.array, figures)
     pairs = ((spread(other), spread(ours / other, "×")) for other in others)
     return [spread(ours), *(cell for pair in pairs for cell in pair)]

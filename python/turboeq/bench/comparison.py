@@ -32,7 +32,7 @@ class Contender(NamedTuple):
 
 
 def simulated(simulation: Simulation, ebn0_db: float, count: int) -> Callable[[int], Frames]:
-    """New frames for each round."""
+    """Return a function that makes new frames for each round."""
 
     def frames_of(number: int) -> Frames:
         frames = [simulation.frame(ebn0_db, number * count + index) for index in range(count)]
@@ -43,7 +43,7 @@ def simulated(simulation: Simulation, ebn0_db: float, count: int) -> Callable[[i
 
 
 def timed(decode_frame: Callable[[Array], Bits]) -> Decode:
-    """For our side, whose Python counts in full. Only loading the kernels does not."""
+    """Time our own receiver, with all its Python, but without the loading of the kernels."""
     is_loaded = False
 
     def decode(received: Array) -> tuple[Bits, float]:

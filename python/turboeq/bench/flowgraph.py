@@ -102,7 +102,7 @@ def _race(trees: Sequence[Checkout], path: Path, names: list[str], rounds: int) 
 def _time_receivers(
     path: str, sample_rate: float, symbol_rate: float, names: list[str]
 ) -> dict[str, dict[str, float]]:
-    """It runs in a new process of any version, so it has its own imports, of public names only."""
+    """Time the receivers in a new process of any version, so with imports of public names only."""
     import os
     import time
     from functools import partial
@@ -128,7 +128,7 @@ def _time_receivers(
             count(receiver.decode(burst.samples, burst.layout))
 
     def cut_frames() -> Any:
-        """As the Burst Synchronizer sends them, so that the equalizer has every CPU to itself."""
+        """Cut frames as the Burst Synchronizer does, so that the equalizer has all the CPUs."""
         items, tags = np.array([burst.samples.T.ravel() for burst in bursts]), []
         for start, burst in zip(range(0, items.size, items.shape[1]), bursts, strict=True):
             info = {"mode": burst.layout.mode, "fields": dict(burst.layout.fields)}

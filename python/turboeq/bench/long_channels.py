@@ -21,7 +21,7 @@ _BURSTS = 4
 _LENGTHS, _PATHS = (52, 200, 1000), 8
 
 _AUDIO_RATE, _ROOM_BYTES = 48_000, 512
-_REVERBERATION_S, _DIRECT_SHARE = 0.5, 0.25  # as in a living room, a metre or two away
+_REVERBERATION_S, _DIRECT_FRACTION = 0.5, 0.25  # as in a living room, a metre or two away
 _ROOM_LINKS = (("qpsk", 2000, 4000, 10), ("16qam", 4000, 5000, 20))  # baud, carrier and Es/N0
 
 
@@ -107,11 +107,11 @@ def _in_a_room(effort: Effort) -> Table:
 
 
 def _room_response(rng: np.random.Generator) -> Array:
-    """The direct sound, then noise that falls by 60 dB."""
+    """Return the direct sound, then noise that falls by 60 dB."""
     length = round(_REVERBERATION_S * _AUDIO_RATE)
     response = rng.standard_normal(length) * np.logspace(0, -3, length)
-    response *= math.sqrt(1 - _DIRECT_SHARE) / np.linalg.norm(response)
-    response[0] = math.sqrt(_DIRECT_SHARE)
+    response *= math.sqrt(1 - _DIRECT_FRACTION) / np.linalg.norm(response)
+    response[0] = math.sqrt(_DIRECT_FRACTION)
     return response
 
 

@@ -35,7 +35,7 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 
 def _receive(recording: Path) -> tuple[int, float]:
-    """The number of good frames, and the peak resident memory in MB."""
+    """Return the number of good frames, and the peak resident memory in MB."""
     (ours,) = checkouts(None)
     with ours.output_of(["-c", _LAUNCHER, *rx_command(recording)]) as output:
         lines = output.readlines()

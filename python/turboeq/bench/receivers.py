@@ -53,7 +53,7 @@ def _bpsk_peers(link: KnownLink) -> dict[str, Contender | str]:
 
 
 def _qpsk_peers(link: KnownLink) -> dict[str, Contender | str]:
-    """A complex channel needs 256 states. On a real one, I and Q can each make do with 16."""
+    """Return the QPSK peers. A complex channel needs 256 states; on a real one, I and Q need 16."""
     joint = partial(gr_trellis.turbo_equalize, link, is_joint=True)
     apart = partial(gr_trellis.turbo_equalize, link)
     return {
@@ -64,7 +64,7 @@ def _qpsk_peers(link: KnownLink) -> dict[str, Contender | str]:
 
 
 def _adaptive_peers(link: KnownLink) -> dict[str, Contender | str]:
-    """The shortest filter that does the job, and one of a length that users would choose."""
+    """Return the shortest filter that does the job, and one of a length that users would choose."""
     shortest, usual = gr_digital.Dfe(), gr_digital.Dfe(forward_taps=11)
     return {
         f"gr-digital DFE, {dfe.forward_taps} + {dfe.feedback_taps} taps, and Viterbi": Contender(

@@ -37,13 +37,13 @@ class Effort(NamedTuple):
         )
 
     def scaled(self, count: int) -> int:
-        """How many of a full round's frames to use."""
+        """Return how many of a full round's frames to use."""
         return -(-count // 10) if self.is_quick else count
 
 
 @dataclass
 class Stopwatch:
-    """Seconds, summed over the times that it has run. CPU time is that of all threads."""
+    """A stopwatch sums the seconds of all its runs. CPU time is that of all threads."""
 
     cpu: float = 0.0
     wall: float = 0.0
@@ -65,7 +65,7 @@ class Turn(NamedTuple):
 
     @classmethod
     def scored(cls, sent: Bits, decided: Sequence[Bits] | Bits, seconds: float) -> "Turn":
-        """A frame a row. A slow receiver decides only the first few, and may add their tails."""
+        """Score frames, one a row. A slow receiver decides only the first, and may add tails."""
         wrong = np.asarray(decided)[:, : sent.shape[1]] != sent[: len(decided)]
         return cls(wrong.size, int(wrong.sum()), seconds)
 
@@ -83,7 +83,7 @@ def race(
 
 
 def speeds(turns: Sequence[Turn]) -> Array:
-    """In kbit/s."""
+    """Return the speeds in kbit/s."""
     return np.array([turn.bits / turn.seconds / 1e3 for turn in turns])
 
 

@@ -52,7 +52,7 @@ def _first_line(
 
 
 def _cold_demo(tree: Checkout) -> tuple[float, float]:
-    """Seconds to its end, on the clock and of the CPU, with those of the processes it starts."""
+    """Return the demo's seconds on the clock and of the CPU, with the processes that it starts."""
     with TemporaryDirectory(prefix="turboeq-") as empty:
         before = os.times()
         with tree.having(NUMBA_CACHE_DIR=empty).output_of([*TURBOEQ, "demo"]):

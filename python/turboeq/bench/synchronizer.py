@@ -40,15 +40,15 @@ def measure(effort: Effort) -> Iterator[Table]:
         (found, seconds), bursts = turns[name], len(sent.payloads)
         speeds, receiving = sent.symbols / seconds, long.symbols / turns[_RECEIVING][1]
         each = spread(1e3 * seconds / bursts) if bursts else ""
-        share = spread(receiving / speeds, "×")
-        rows.append([name, f"{found[0]:.0f} of {bursts}", spread(speeds / 1e6), each, share])
+        fraction = spread(receiving / speeds, "×")
+        rows.append([name, f"{found[0]:.0f} of {bursts}", spread(speeds / 1e6), each, fraction])
     title = f"The front end, burst through Proakis C at Es/N0 = {ESN0_DB} dB"
     columns = ["Work", "Found", "Msym a CPU second", "CPU ms a burst", "Cost over receiving"]
     yield Table(title, columns, rows)
 
 
 def _run(samples: Array, receiver: Receiver | None, _: int) -> tuple[int, float]:
-    """How many bursts were found, and passed their check if they were decoded; and the time."""
+    """Return how many bursts were found, and passed their check if decoded; and the time."""
     synchronizer, watch, found = Synchronizer(WAVEFORM, SAMPLE_RATE, SYMBOL_RATE), Stopwatch(), 0
     with watch.running():
         for start in range(0, len(samples), _PIECE):

@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 
 def figure(value: float) -> str:
-    """Three digits, and never an exponent.
+    """Format a number with three digits, and never with an exponent.
 
     >>> figure(0.012345), figure(12.345), figure(12345)
     ('0.0123', '12.3', '12,345')
@@ -41,7 +41,7 @@ def figure(value: float) -> str:
 
 
 def spread(values: ArrayLike, unit: str = "") -> str:
-    """The median, with the quartiles if there are several values.
+    """Format the median, with the quartiles if there are several values.
 
     >>> spread([1, 2, 3, 4, 50], "×")
     '3.00× (2.00–4.00)'

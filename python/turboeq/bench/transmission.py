@@ -32,7 +32,7 @@ class Transmission(NamedTuple):
 
 
 def transmit(channel: str, bursts: int, seed: int, sent: Waveform = WAVEFORM) -> Transmission:
-    """Bursts back to back, with a carrier offset."""
+    """Send bursts back to back, with a carrier offset."""
     rng = np.random.default_rng(seed)
     payloads = [rng.bytes(sent.payload_bits // 8) for _ in range(bursts)]
     frames = Transmitter(sent).bursts(b"".join(payloads))

@@ -25,7 +25,7 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 
 def _timer(depth: int, taps: int, seed: int) -> _Timer:
-    """Gives the ns a symbol of the descent, the filters, the mixture and the LMS updates."""
+    """Return a timer of the descent, the filters, the mixture and LMS, in ns a symbol."""
     rng = np.random.default_rng(seed)
     regressors = rng.standard_normal((_ROWS, 2 * taps), np.float32) / np.float32(taps**0.5)
     contexts = rng.random((16 * _ROWS, _CONTEXT_WIDTH), np.float32)
@@ -45,7 +45,7 @@ def _timer(depth: int, taps: int, seed: int) -> _Timer:
 
 
 def _fit(title: str, name: str, timers: Mapping[int, _Timer], effort: Effort) -> Table:
-    """Each keeps its best time, so that a busy machine bends no line."""
+    """Fit a line to the timers' best times, so that a busy machine does not bend it."""
     sizes, repeats = list(timers), effort.scaled(_REPEATS)
     times = race({str(size): timer for size, timer in timers.items()}, int, repeats)
     best = [min(each) for each in times.values()]

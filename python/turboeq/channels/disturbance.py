@@ -88,7 +88,7 @@ class Disturbance:
     def apply(
         self, samples: Samples, signal_power: float, rng: np.random.Generator
     ) -> tuple[Samples, Array]:
-        """The disturbed samples, (branches, time), and the phase by which each time was turned."""
+        """Return the disturbed samples, (branches, time), and the phase added at each time."""
         branches, count = samples.shape
         phases = np.zeros(count)
         if self.interferer:
@@ -147,7 +147,7 @@ class DisturbedChannel(Channel):
 
 
 def taken_apart(channel: Channel) -> tuple[Channel, Disturbance]:
-    """The channel alone, and what is added to it, which may be nothing."""
+    """Return the channel alone, and what is added to it, which may be nothing."""
     if isinstance(channel, DisturbedChannel):
         return channel.channel, channel.disturbance
     return channel, Disturbance()

@@ -68,7 +68,7 @@ class UnderwaterChannel(Channel):
         doppler: The largest speed over the speed of sound; each frame draws one within ±this.
             It stretches time, which moves the delays and shifts the carrier.
         carrier: The carrier frequency over the symbol rate.
-        click_rate: The share of samples hit by an impulse.
+        click_rate: The fraction of samples hit by an impulse.
         click_db: The noise in such a sample, over N0.
     """
 
@@ -99,9 +99,9 @@ class UnderwaterChannel(Channel):
 
     def draw_taps(self, times: Array, rng: np.random.Generator) -> Array:
         margin = 2 * _PULSE_REACH  # for the pulse, and for the delays to drift in
-        shares = np.append(0, rng.random(self.paths - 1))
-        delays = margin + shares * (self.spread - 1 - 2 * margin)
-        powers = 10 ** (-self.decay_db * shares / 10)
+        fractions = np.append(0, rng.random(self.paths - 1))
+        delays = margin + fractions * (self.spread - 1 - 2 * margin)
+        powers = 10 ** (-self.decay_db * fractions / 10)
 
         steady = math.sqrt(self.rice_factor) * np.exp(2j * np.pi * rng.random(self.paths))
         gains = steady + _rayleigh_gains(self.paths, times, self.fading, rng)
@@ -117,12 +117,12 @@ class UnderwaterChannel(Channel):
         return taps
 
     def draw_noise_levels(self, count: int, rng: np.random.Generator) -> Array:
-        is_click = rng.random(count) < self.click_rate
-        return np.where(is_click, 10 ** (self.click_db / 10), 1).astype(np.float32)
+        is_impulse = rng.random(count) < self.click_rate
+        return np.where(is_impulse, 10 ** (self.click_db / 10), 1).astype(np.float32)
 
 
 def _rayleigh_gains(paths: int, times: Array, spread: float, rng: np.random.Generator) -> Array:
-    """Unit-power Gaussian processes whose spectrum has the deviation spread / 2: (times, paths)."""
+    """Draw unit-power Gaussian processes, (times, paths), of spectral deviation spread / 2."""
     deviation = spread / 2 * (times[1] - times[0] if len(times) > 1 else 1)  # cycles a step
     if deviation * len(times) < 1e-3:
         return np.tile(rng.standard_normal(2 * paths).view(complex), (len(times), 1)) / math.sqrt(2)
@@ -135,7 +135,7 @@ def _rayleigh_gains(paths: int, times: Array, spread: float, rng: np.random.Gene
 
 
 def _pulses(delays: Array, taps: Array) -> Array:
-    """A raised-cosine pulse of unit energy at each delay, sampled at `taps`: (delays, taps)."""
+    """Return a unit-energy raised cosine at each delay, sampled at `taps`: (delays, taps)."""
     lags = taps - delays[:, None]
     edge = PULSE_ROLLOFF * lags
     pulses = np.sinc(lags) * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))

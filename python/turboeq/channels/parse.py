@@ -35,7 +35,7 @@ def parse_channel(
     symbol_rate: float | None = None,
     frame_symbols: int | None = None,
 ) -> Channel:
-    """The channel that `text` names. A `Channel` is returned as it is, and an array is taps.
+    """Return the channel that `text` names. A `Channel` is returned as it is; an array is taps.
 
     The forms are:
         awgn, proakis-a, proakis-b, proakis-c
@@ -55,6 +55,9 @@ def parse_channel(
         symbol_rate: In Hz, for `watterson` and recordings, unless the text gives its own.
             Default: 2400, or one that suits the recording.
         frame_symbols: A recording's `length` allows for its delays to drift for this long.
+
+    Raises:
+        ValueError: If the text names no channel, an option is wrong, or a file cannot be read.
 
     >>> parse_channel("watterson:poor", 1800).length, parse_channel("1, 0.5j").length
     (11, 2)
@@ -76,7 +79,7 @@ def parse_channel(
 
 
 def _without_disturbance(text: str) -> tuple[str, dict[str, Any]]:
-    """The text without the options that every channel takes, and those options."""
+    """Return the text without the options that every channel takes, and those options."""
     options = []
     while not _is_file(text) and (match := _SHARED_OPTION.search(text)):
         before, option, after = match.groups()
@@ -90,7 +93,7 @@ def _is_file(text: str) -> bool:
 
 
 def _recorded(text: str, symbol_rate: float | None, frame_symbols: int | None) -> Channel | None:
-    """The recording that FILE or replay:FILE names, if it is one."""
+    """Return the recording that FILE or replay:FILE names, if it is one."""
     prefix, colon, rest = text.partition(":")
     if colon and prefix.strip().lower() == "replay":
         text = rest
@@ -142,7 +145,7 @@ def _undisturbed(text: str, symbol_rate: float | None) -> Channel:
 
 
 def channel_file(text: str) -> Path:
-    """The file that this channel is read from, if there is such a file."""
+    """Return the file that this channel is read from, if there is such a file."""
     text, _ = _without_disturbance(text)
     is_prefixed = text.partition(":")[0].strip().lower() in _FILE_MODELS
     name = (parse_spec(text).subject if is_prefixed else None) or text
@@ -202,7 +205,7 @@ def _replay(
     length: int | None = None,
     interval: float | None = None,
 ) -> Channel:
-    """Every `decimate`-th column from `start` on, and at most `length` of them."""
+    """Replay every `decimate`-th column from `start` on, and at most `length` of them."""
     responses = read_responses(path, key)
     checks.whole_number("start", start, 0, responses.shape[1] - 1)
     kept = responses[:, start :: checks.whole_number("decimate", decimate, 1)]

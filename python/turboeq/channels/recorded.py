@@ -24,7 +24,7 @@ from .fading import PULSE_ROLLOFF
 
 _TAIL = pulse_half_span(PULSE_ROLLOFF)
 _REACH = 4  # symbols on either side of a path, beyond which the two pulses leave under -50 dB
-_NEGLIGIBLE = 1e-5  # the share of the energy that may be dropped with the first or last delays
+_NEGLIGIBLE = 1e-5  # the fraction of the energy that may be dropped with the first or last delays
 _USUAL_FRAME = 8192  # symbols, whose drift is allowed for if no frame is named
 
 
@@ -132,7 +132,7 @@ class RecordedChannel(Channel):
         return self.duration - needed
 
     def _most_drift(self, symbols: int) -> int:
-        """How far the delays of all hydrophones range during a frame, wherever it starts."""
+        """Return how far the delays of all hydrophones range during a frame, wherever it starts."""
         span = min(symbols + self.first_delay + self.spread + 2 * _TAIL, self.duration)
         steps = min(math.ceil(span / SEGMENT), 64)  # motion is smooth beside either
         times = np.arange(int(self.duration / span * steps) + 1) * (span / steps)
@@ -142,18 +142,18 @@ class RecordedChannel(Channel):
         return math.ceil(drift) + 1 if drift else 0
 
     def phase(self, hydrophone: int, start: float, times: Array) -> Array:
-        """φ at these times after `start`. Where it stands for motion, that counts from `start`."""
+        """Return φ at these times after `start`. As motion, it counts from `start`."""
         places = (start + np.append(0, times)) / self.phase_step
         phases = map_coordinates(self.phases[hydrophone], [places], order=1, mode="nearest")
         return phases[1:] - (phases[0] if self.phases_move_delays else 0)
 
     def advance(self, hydrophone: int, start: float, times: Array) -> Array:
-        """By how much the recorded motion has shortened every delay."""
+        """Return by how much the recorded motion has shortened every delay."""
         turns = self.phase(hydrophone, start, times) / (2 * np.pi)
         return turns / self.carrier * self.phases_move_delays
 
     def lag(self, hydrophone: int, start: float, times: Array) -> Array:
-        """By how much the motion and the stretch together have lengthened every delay."""
+        """Return by how much the motion and the time scale together have lengthened every delay."""
         return self.stretch * (times - self.advance(hydrophone, start, times)) - times
 
 
@@ -175,7 +175,7 @@ class _Passage:
         self.length = channel.spread + 2 * _REACH + 1 + latest - earliest
 
     def samples(self, starts: list[float], streams: Samples, count: int) -> Samples:
-        """(branches, count), after the matched filter."""
+        """Return the samples after the matched filter: (branches, count)."""
         heard = []
         for branch, arriving in enumerate(np.sum([*map(self._convolved, starts, streams)], axis=0)):
             matched = oaconvolve(arriving * self._turn(branch, self._times), _MATCHED, "same")
@@ -184,7 +184,7 @@ class _Passage:
         return np.array(heard, np.complex64)
 
     def taps(self, start: float, times: Array, length: int) -> Array:
-        """(branches, times, length): the same way, as taps at these times of the samples."""
+        """Return the passage as taps at these times of the samples: (branches, times, length)."""
         channel, taps = self._channel, []
         size = fft.next_fast_len(2 * (length + 4 * _TAIL))
         matched = fft.fft(np.roll(np.pad(_MATCHED, (0, size - len(_MATCHED))), -2 * _TAIL))
@@ -197,7 +197,7 @@ class _Passage:
         return np.array(taps, np.complex64)
 
     def _convolved(self, start: float, symbols: Samples) -> Array:
-        """The response is a sum of B-splines in time, so this is a sum of fixed convolutions."""
+        """Sum one fixed convolution for each of the B-splines that make up the response in time."""
         coefficients = self._channel.coefficients[: len(self._branches)]
         width = coefficients.shape[2]
         spaced = np.zeros((1, len(self._times) + width - 1), np.complex64)
@@ -214,18 +214,18 @@ class _Passage:
         return result
 
     def _weights(self, times: Array) -> sparse.spmatrix:
-        """Of each of the response's coefficients at these times, as a sparse matrix."""
+        """Return the weight of each of the response's coefficients at these times, sparsely."""
         channel = self._channel
         inside = np.clip(times, 0, channel.knots[-1])
         return BSpline.design_matrix(inside, channel.knots, channel.degree).astype(np.float32)
 
     def _read_at(self, branch: int, samples: Array) -> Array:
-        """The recording's own time that is heard at each of these samples."""
+        """Return the recording's own time that is heard at each of these samples."""
         unstretched = (self._first_sample + samples) / self._channel.stretch
         return unstretched + self._channel.advance(branch, self._start, unstretched)
 
     def _turn(self, branch: int, times: Array) -> Array:
-        """The recorded phase, and the carrier's shift by the stretch."""
+        """Return the recorded phase, plus the carrier's shift by the time scale."""
         channel = self._channel
         unmoved = times - channel.advance(branch, self._start, times)
         shift = 2 * np.pi * channel.carrier * (1 - channel.stretch) * unmoved
@@ -240,20 +240,20 @@ _MATCHED = _pulse(np.arange(-2 * _TAIL, 2 * _TAIL + 1) / 2) / 2
 
 
 def _strongest(energies: Array, delays: Array, length: int | None) -> slice:
-    """The delays that matter, or of those the best `length` symbols."""
-    shares = np.append(0, np.cumsum(energies)) / energies.sum()
-    first, end = np.searchsorted(shares, [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
+    """Return the delays that matter, or of those the best `length` symbols."""
+    fractions = np.append(0, np.cumsum(energies)) / energies.sum()
+    first, end = np.searchsorted(fractions, [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
     first -= 1
     if length is not None:
         most = int(np.searchsorted(delays, checks.whole_number("length", length, 1)))
         if most < end - first:
-            first = np.argmax(shares[most:] - shares[:-most])
+            first = np.argmax(fractions[most:] - fractions[:-most])
             end = first + most
     return slice(first, end)
 
 
 def _splines(responses: Array, step: float, degree: int) -> tuple[Array, Array]:
-    """Knots and coefficients in time, scaled to unit mean energy after the matched filter."""
+    """Return knots and coefficients in time, for unit mean energy after the matched filter."""
     times, energy = np.arange(responses.shape[1]) * step, 0.0
     for hydrophone in responses:
         matched = fftconvolve(hydrophone, _MATCHED[None], axes=1)

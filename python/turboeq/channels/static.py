@@ -92,8 +92,10 @@ class ReplayChannel(Channel):
         start = rng.uniform(0, max(last - elapsed[-1], 0))
         positions = last - abs((start + elapsed) % (2 * last) - last)
         before = np.minimum(positions.astype(int), last - 1)
-        share = (positions - before)[:, None]
-        return np.asarray((1 - share) * self.responses[before] + share * self.responses[before + 1])
+        fraction = (positions - before)[:, None]
+        return np.asarray(
+            (1 - fraction) * self.responses[before] + fraction * self.responses[before + 1]
+        )
 
 
 def _checked_taps(name: str, taps: ArrayLike, dimensions: int) -> Array:

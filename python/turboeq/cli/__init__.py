@@ -30,7 +30,7 @@ _YOUNG_OBJECTS = 50_000  # With Python's 700, it searches the libraries for garb
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 when done, 2 for bad usage or an unreadable input, 1 for another failure."""
+    """Run a subcommand. Return 0 when done, 2 for bad usage or unreadable input, or else 1."""
     arguments = _parser().parse_args(attach_negative_values(sys.argv[1:] if argv is None else argv))
     # Our matrices are small: BLAS threads would only spin, and take cores from other blocks.
     for variable in _THREAD_LIMITS:

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def levels(text: str) -> list[float]:
-    """Levels in dB.
+    """Parse levels in dB.
 
     >>> levels("4:5:0.5,7")
     [4.0, 4.5, 5.0, 7.0]
@@ -94,9 +94,9 @@ def run(arguments: argparse.Namespace) -> None:
         with progress_bar("Starting (the first run also compiles)") as show:
 
             def report(results: "Results") -> None:
-                shares = [sweep.progress(point) for point in results.points]
-                label = f"{shares.count(1)} of {len(shares)} points, {_frames_in(results)} frames"
-                show(sum(shares) / len(shares), label if any(shares) else "Waiting for workers")
+                done = [sweep.progress(point) for point in results.points]
+                label = f"{done.count(1)} of {len(done)} points, {_frames_in(results)} frames"
+                show(sum(done) / len(done), label if any(done) else "Waiting for workers")
 
             measurement.run(arguments.workers, arguments.scheduler, report)
     finally:

@@ -146,7 +146,7 @@ def _companions_python() -> Iterator[Finding]:
 
 
 def _users_environment() -> dict[str, str]:
-    """Without the path that the launcher from CMake has added."""
+    """Return the environment without the path that the launcher from CMake has added."""
     path = os.environ.get("TURBOEQ_USERS_PYTHONPATH", os.environ.get("PYTHONPATH", ""))
     return {**os.environ, "PYTHONPATH": path}
 

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
             simulation.scenario_of(arguments),
             arguments.frames,
             arguments.points,
-            lambda share: show(share, "Measuring"),
+            lambda fraction: show(fraction, "Measuring"),
         )
     if arguments.output:
         chart.write(arguments.output)

@@ -31,14 +31,14 @@ def holds_blocks(folder: Path) -> bool:
 
 
 def blocks_folder() -> Path:
-    """Where the blocks' definitions lie: in the checkout, or under the package's prefix."""
+    """Return where the blocks' definitions lie: in the checkout, or under the package's prefix."""
     if definition := shipped("turboeq_*.block.yml", "grc", "share/gnuradio/grc/blocks"):
         return definition.parent
     raise OSError(f"no block definitions were installed with {_PACKAGE}; install it again")
 
 
 def companions_python() -> str | None:
-    """The interpreter that Companion starts with, which GNU Radio was built for."""
+    """Return the interpreter that Companion starts with, which GNU Radio was built for."""
     script = shutil.which("gnuradio-companion")
     if not script:
         return None

@@ -81,7 +81,7 @@ class _Transmission:
         self.shaper = BurstShaper(self.waveform.layout, passband, not is_complex, **options)
 
     def bursts(self) -> "Iterator[Symbols | None]":
-        """None whenever a pipe has nothing to send."""
+        """Yield the bursts, and None whenever a pipe has nothing to send."""
         from ..recordings.payloads import read_payloads
 
         with checking_arguments():  # The payload may be unreadable, or not fit the waveform.

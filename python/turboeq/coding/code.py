@@ -25,22 +25,22 @@ class Decoded(NamedTuple):
 
 @inline
 def usable(llr: float) -> float:
-    """An LLR as decoders take it in: saturated, and with NaN as no knowledge."""
+    """Return an LLR as decoders take it in: saturated, and with NaN as no knowledge."""
     return saturated(llr) if llr == llr else ZERO
 
 
 class FrameDecoder(ABC):
-    """Decodes one frame, once a turbo iteration. It may go on from where the last call ended."""
+    """A decoder of one frame is called once a turbo iteration, and may resume where it ended."""
 
     parity_ok: bool | None = None
     """Whether the last call ended on a codeword; None for a decoder that cannot tell."""
 
     @abstractmethod
     def decode(self, llrs: Llrs) -> Decoded:
-        """`llrs` is a contiguous row of float32, one a coded bit: `SisoDecoder` sees to that."""
+        """Decode a contiguous row of float32 LLRs, one a coded bit. The caller checks that."""
 
     def fresh(self) -> "FrameDecoder":
-        """A decoder for another frame. One that keeps no state serves them all."""
+        """Return a decoder for another frame. One that keeps no state serves them all."""
         return self
 
 
@@ -50,14 +50,14 @@ class Code(ABC):
     @property
     @abstractmethod
     def rate(self) -> float:
-        """Information bits a sent bit, leaving out any tail."""
+        """Return the information bits for each sent bit, leaving out any tail."""
 
     @abstractmethod
     def coded_bits(self, information_bits: int) -> int:
-        """How many bits `encode` makes of this many."""
+        """Return how many bits `encode` makes of this many."""
 
     def information_bits(self, room: int) -> int:
-        """The most bits whose codeword has at most `room` bits; 0 if none fits."""
+        """Return the most bits whose codeword has at most `room` bits; 0 if none fits."""
         return bisect_right(range(1, MAX_INFORMATION_BITS + 1), room, key=self.coded_bits)
 
     @abstractmethod
@@ -66,19 +66,30 @@ class Code(ABC):
 
     @abstractmethod
     def decoder(self, information_bits: int) -> FrameDecoder:
-        """A decoder for frames of this many bits."""
+        """Return a decoder for frames of this many bits."""
 
 
 class SisoDecoder:
-    """Decodes frames of `information_bits` bits. Threads can share one.
+    """A soft-input soft-output decoder takes the LLRs of a frame's coded bits, and improves them.
 
-    LLRs saturate at ±40, going in and coming out.
+    An LLR is ln P(0) / P(1), and saturates at ±40, going in and coming out. A convolutional code is
+    decoded exactly, by BCJR, and an LDPC code by belief propagation. Threads can share a decoder.
 
     >>> from . import ConvolutionalCode
     >>> code = ConvolutionalCode((0o7, 0o5))
     >>> llrs = 2.0 - 4.0 * code.encode([1, 0, 1])
     >>> (SisoDecoder(code, 3).decode(llrs).information < 0).tolist()
     [True, False, True]
+
+    Args:
+        code: The code, such as a `ConvolutionalCode`.
+        information_bits: The number of bits in a frame before it is encoded.
+
+    Attributes:
+        coded_bits: The number of LLRs that `decode` takes.
+
+    Raises:
+        ValueError: If `code` is no code, or has no frames of that length.
     """
 
     def __init__(self, code: Code, information_bits: int) -> None:
@@ -92,14 +103,23 @@ class SisoDecoder:
         self._decoder = code.decoder(self.information_bits)
 
     def start(self) -> FrameDecoder:
-        """The state of a new frame, for `decode`."""
+        """Return the state of a new frame, for `decode`."""
         return self._decoder.fresh()
 
     def decode(self, llrs: ArrayLike, frame: FrameDecoder | None = None) -> Decoded:
-        """Decode a frame from the LLRs of its coded bits. NaN counts as no knowledge.
+        """Decode one frame.
 
-        In a turbo loop, pass the same `frame = start()` each time, so that an iterative decoder
-        keeps its state.
+        Args:
+            llrs: One for each coded bit, in the encoder's order. NaN counts as no knowledge.
+            frame: In a turbo loop, the same result of `start()` at each iteration, so that an
+                iterative decoder keeps its state.
+
+        Returns:
+            `extrinsic`, which is what all the other bits say about each coded bit, and
+            `information`, which is the posterior LLR of each information bit.
+
+        Raises:
+            ValueError: If there are not `coded_bits` LLRs.
         """
         sent = np.asarray(llrs, np.float32, order="C")
         if sent.shape != (self.coded_bits,):

@@ -20,7 +20,7 @@ MAX_REPEAT = 64
 
 @dataclass(frozen=True)
 class ConvolutionalCode(Code):
-    """A code, and how its bits are sent.
+    """A convolutional code of rate 1/n, which may be punctured or repeated to another rate.
 
     >>> ConvolutionalCode((0o7, 0o5)).encode([1, 0, 1]).tolist()
     [1, 1, 1, 0, 0, 0, 1, 0, 1, 1]
@@ -32,6 +32,10 @@ class ConvolutionalCode(Code):
         puncture: Which output bits are sent (1) or left out (0), repeated along the frame.
         repeat: How many times each group of bits is sent, after puncturing.
         repeat_group: The bits in such a group: 1 gives a a b b, 2 gives a b a b.
+
+    Raises:
+        ValueError: If an attribute is out of range. There may be up to 8 generators, and the
+            constraint length may be up to 9.
     """
 
     generators: Sequence[int] = (0o7, 0o5)
@@ -62,7 +66,7 @@ class ConvolutionalCode(Code):
 
     @property
     def memory(self) -> int:
-        """The constraint length less one."""
+        """Return the constraint length less one."""
         return max(self.generators).bit_length() - 1
 
     @property
@@ -71,13 +75,13 @@ class ConvolutionalCode(Code):
 
     @property
     def rate(self) -> float:
-        """Information bits a sent bit, leaving out the tail."""
+        """Return the information bits for each sent bit, leaving out the tail."""
         kept = sum(self.puncture) / len(self.puncture)
         return 1 / (len(self.generators) * kept * self.repeat)
 
     @cached_property
     def branch_bits(self) -> Array:
-        """Each output, then the input, for every register word: (outputs + 1, 2 ** (memory + 1)).
+        """Return the outputs and the input of each register word: (outputs + 1, 2 << memory).
 
         A word holds the newest bit at the top, so it leads from the state in its low bits to the
         state `word >> 1`.
@@ -88,20 +92,30 @@ class ConvolutionalCode(Code):
         return np.array([[(w & taps).bit_count() & 1 for w in words] for taps in rows], np.uint8)
 
     def sent_positions(self, information_bits: int) -> Array:
-        """For each sent bit, its position in the encoder's plain output."""
+        """Return each sent bit's position in the encoder's plain output."""
         plain_bits = (information_bits + self.tail_bits) * len(self.generators)
         kept = np.flatnonzero(np.resize(np.array(self.puncture, bool), plain_bits))
         copies = np.tile(np.arange(len(kept)), self.repeat)
         return kept[copies[np.argsort(copies // self.repeat_group, kind="stable")]]
 
     def coded_bits(self, information_bits: int) -> int:
-        """How many bits `encode` makes of this many."""
+        """Return how many bits `encode` makes of this many."""
         plain_bits = (information_bits + self.tail_bits) * len(self.generators)
         periods, rest = divmod(plain_bits, len(self.puncture))
         return (periods * sum(self.puncture) + sum(self.puncture[:rest])) * self.repeat
 
     def encode(self, bits: ArrayLike) -> Bits:
-        """Encode one frame, starting from the zero state."""
+        """Encode one frame, starting from the zero state.
+
+        Args:
+            bits: The information bits, as a row of zeros and ones.
+
+        Returns:
+            The `coded_bits(len(bits))` bits to send, as uint8. They include the tail, if any.
+
+        Raises:
+            ValueError: If `bits` is not a row of bits.
+        """
         information = checks.bit_array("bits", bits)
         plain = _plain_output(information, self.branch_bits, self.memory, self.tail_bits)
         return plain[_sent_positions(self, len(information))]

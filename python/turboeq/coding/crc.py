@@ -12,7 +12,7 @@ _REFLECTED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def crc16_x25(data: bytes) -> bytes:
-    """CRC-16/X-25, the check of HDLC, as it is sent: low byte first.
+    """Return CRC-16/X-25, the check of HDLC, as it is sent: low byte first.
 
     >>> crc16_x25(b"123456789").hex()
     '6e90'
@@ -23,7 +23,7 @@ def crc16_x25(data: bytes) -> bytes:
 
 
 def ends_in_crc16_x25(block: bytes) -> bool:
-    """Whether the last two bytes are the check of the others, of which there is at least one."""
+    """Return whether the last two bytes are the check of the one or more before them."""
     return len(block) > CRC16_BYTES and crc16_x25(block[:-CRC16_BYTES]) == block[-CRC16_BYTES:]
 
 
@@ -51,7 +51,7 @@ class Crc:
             checks.flag(name, getattr(self, name))
 
     def of(self, data: bytes) -> bytes:
-        """The check as it is sent."""
+        """Return the check as it is sent."""
         table, top, register = self._table, self.bits - 8, self.initial
         below = (1 << top) - 1
         for byte in data.translate(_REFLECTED) if self.reflected else data:

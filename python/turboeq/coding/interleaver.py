@@ -14,10 +14,16 @@ MAX_LENGTH = 2**24
 
 
 class Interleaver:
-    """Sends element `permutation[j]` of a frame in position `j`.
+    """An interleaver reorders a frame: element `permutation[j]` is sent in position `j`.
 
     >>> Interleaver([2, 0, 1]).interleave([10, 11, 12]).tolist()
     [12, 10, 11]
+
+    Args:
+        permutation: Each whole number from 0 to n - 1, once. `len` of the interleaver is n.
+
+    Raises:
+        ValueError: If it is not such a row of numbers.
     """
 
     def __init__(self, permutation: ArrayLike) -> None:
@@ -31,12 +37,20 @@ class Interleaver:
 
     @classmethod
     def random(cls, length: int, seed: int = 0) -> "Interleaver":
-        """A random permutation that depends on the length and the seed alone."""
+        """Return a random interleaver, which is the same on every machine and in every release.
+
+        Args:
+            length: The number of elements in a frame.
+            seed: Chooses the permutation; from 0 to 2**64 - 1.
+
+        Raises:
+            ValueError: If either is out of range.
+        """
         return cls(seeded_permutation(checks.whole_number("length", length, 1, MAX_LENGTH), seed))
 
     @classmethod
     def s_random(cls, length: int, spread: int | None = None, seed: int = 0) -> "Interleaver":
-        """Random, but elements sent within `spread` of each other were further apart than that.
+        """Return a random order in which elements sent within `spread` were further apart before.
 
         This is the S-random interleaver of Divsalar and Pollara (1995). The default is the largest
         spread allowed, 0.8 of their limit sqrt(length / 2), nearer which the search often fails.
@@ -52,7 +66,7 @@ class Interleaver:
 
     @classmethod
     def block(cls, rows: int, columns: int, row_step: int = 1, skew: int = 0) -> "Interleaver":
-        """Written down the columns and read along the rows.
+        """Return the interleaver that writes down the columns and reads along the rows.
 
         With a `skew`, it is instead read as HF modems do: down the rows, each time `skew` columns
         further left. `row_step` is how far the row advances between two elements written.
@@ -71,9 +85,25 @@ class Interleaver:
         return len(self.permutation)
 
     def interleave(self, frame: ArrayLike) -> Array:
+        """Return a frame's elements in the order in which they are sent.
+
+        Args:
+            frame: A row of bits, LLRs or any other values, in the encoder's order.
+
+        Raises:
+            ValueError: If its length is not the interleaver's.
+        """
         return self._reordered(frame, self._forward)
 
     def deinterleave(self, frame: ArrayLike) -> Array:
+        """Return a frame's elements in the encoder's order, which undoes `interleave`.
+
+        Args:
+            frame: A row of bits, LLRs or any other values, in the order sent.
+
+        Raises:
+            ValueError: If its length is not the interleaver's.
+        """
         return self._reordered(frame, self._inverse)
 
     def _reordered(self, frame: ArrayLike, order: Array) -> Array:
@@ -95,7 +125,7 @@ def _taken(values: Llrs, order: Unsigned1D) -> Llrs:
 
 @inline
 def _fits(order: Array, filled: int, position: int, value: int, spread: int) -> bool:
-    """Whether `value` may stand at `position`, among the first `filled` elements."""
+    """Return whether `value` may stand at `position`, among the first `filled` elements."""
     for other in range(max(0, position - spread), min(filled, position + spread + 1)):
         if other != position and abs(order[other] - value) <= spread:
             return False

@@ -15,7 +15,7 @@ _TRELLIS_OPTIONS = ("recursive", "terminated", "tail_biting", "puncture", "repea
 
 
 def parse_code(text: str) -> Code:
-    """Polynomials with options, `ldpc` with a rate, the matrix in an alist file, or `none`.
+    """Parse polynomials with options, `ldpc` with a rate, the name of an alist file, or `none`.
 
     >>> parse_code("171,133:puncture=1110").rate
     0.6666666666666666
@@ -42,7 +42,7 @@ def parse_code(text: str) -> Code:
 
 
 def alist_path(text: str) -> str | None:
-    """The file that a code names, if any."""
+    """Return the file that a code names, if any."""
     kind, _, path = text.strip().partition(":")
     if kind.lower() == "alist":
         return path.strip()
@@ -50,7 +50,7 @@ def alist_path(text: str) -> str | None:
 
 
 def _of_gr_fec(text: str) -> list[int]:
-    """gr-fec's polynomials are decimal, with the least significant bit on the newest input."""
+    """Convert from gr-fec's polynomials: decimal, with the lowest bit on the newest input."""
     if not re.fullmatch(r"\d+(\s*,\s*\d+)*", text):
         cure = "; for a minus, scramble the coded bits with a 1 for that output" * ("-" in text)
         checks.refuse("the list of polynomials", text, f"whole numbers, such as 109,79{cure}")

@@ -69,7 +69,7 @@ class UnrolledCode(Code, FrameDecoder):
         return Decoded(others.clip(-LLR_LIMIT, LLR_LIMIT), information[self.inputs])
 
     def _decode_in_pieces(self, by_step: Array) -> Decoded:
-        """The decoder keeps 64 numbers a step. For a whole block they would outgrow every cache."""
+        """Decode piece by piece: a whole block's 64 numbers a step would outgrow every cache."""
         overlap, piece, width = self._overlap, self._piece, by_step.shape[1]
         padded = np.pad(by_step, ((overlap, overlap + piece), (0, 0)))
         extrinsic, information = [], []
@@ -87,7 +87,7 @@ def _overlap(code: ConvolutionalCode) -> int:
 
 
 def tail_biting(mother: ConvolutionalCode, block_bits: int, blocks: int = 1) -> UnrolledCode:
-    """Blocks in each of which the encoder ends in the state that it began in.
+    """Return a code of blocks, in each of which the encoder ends in the state that it began in.
 
     The first bits set that state with no output, and are encoded last. The decoder runs round the
     circle with an overlap at both ends (Anderson and Hladik, 1998).
@@ -110,7 +110,7 @@ def tail_biting(mother: ConvolutionalCode, block_bits: int, blocks: int = 1) -> 
 
 @dataclass(frozen=True)
 class TailBitingCode(Code):
-    """Of any length, in the order of gr-fec and LTE: the last bits set the first state."""
+    """A tail-biting code of any length. As in gr-fec and LTE, the last bits set the first state."""
 
     mother: ConvolutionalCode
 

@@ -69,14 +69,27 @@ class AverageMmse(Mmse):
 def mmse_filters(
     channel: ArrayLike, noise: float, variances: ArrayLike, lookahead: int = 9, lookback: int = 5
 ) -> tuple[Array, Array]:
-    """The paper's exact MMSE filters w(t) and f(t) for a static channel, one row a symbol.
+    """Return the paper's exact MMSE filters w(t) and f(t) for a static channel.
 
     The estimate of x[t] is w · y[t - lookback ... t + lookahead] less f · x̄ over the symbols in
-    those samples, oldest first. `variances` are the soft symbols'; beyond their ends they are 0.
+    those samples, oldest first.
 
     >>> feedforward, feedback = mmse_filters([1.0], 1.0, [1.0], lookahead=1, lookback=0)
     >>> feedforward.real.tolist()
     [[0.5, 0.0]]
+
+    Args:
+        channel: The taps, one a symbol.
+        noise: The variance of the noise.
+        variances: Those of the soft symbols x̄. Beyond their ends they count as 0.
+        lookahead: The number of samples after y[t] that the filter sees.
+        lookback: The number of samples before y[t] that it sees.
+
+    Returns:
+        The feed-forward filters w and the feedback filters f, each with a row for each symbol.
+
+    Raises:
+        ValueError: If `noise` is not positive, or a number of samples is negative.
     """
     taps = np.asarray(channel, complex)
     checks.positive("noise", noise)

@@ -18,7 +18,7 @@ _users_settings: list[list[int]] = []  # one entry for each caller that is insid
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting is the whole process's, so the last thread to leave restores it."""
+    """Limit BLAS to one thread. The setting is the process's, so the last to leave restores it."""
     with _lock:
         if _users_settings:
             _users_settings.append(_users_settings[0])

@@ -23,14 +23,14 @@ def power_of_two(least: int) -> int:
 
 
 def taper_for(size: int, ramp: float) -> Array:
-    """Weights for a block, which rise from 0 to 1 over `ramp` samples at either end."""
+    """Return weights for a block, which rise from 0 to 1 over `ramp` samples at either end."""
     from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
     return np.asarray(np.sin(np.pi / 2 * np.minimum(from_edge / ramp, 1)) ** 2, np.float32)
 
 
 @lru_cache(maxsize=16)
 def twiddles_for(size: int) -> Array:
-    """Cosines, then sines. Those for butterflies `half` floats apart start at `half`."""
+    """Return cosines, then sines. Those for butterflies `half` floats apart start at `half`."""
     within_vectors = np.array([0, 0.5, 0, 0.5])
     between = [np.arange(1 << level) / (1 << level) for level in range(2, size.bit_length() - 1)]
     angles = np.pi * np.concatenate([within_vectors, *between]).repeat(2)
@@ -38,21 +38,21 @@ def twiddles_for(size: int) -> Array:
 
 
 def bit_reversal(size: int) -> Array:
-    """Each number below `size`, with its bits in the opposite order."""
+    """Return each number below `size`, with its bits in the opposite order."""
     bits = size.bit_length() - 1
     return np.arange(size).reshape([2] * bits).transpose().ravel()
 
 
 @lru_cache(maxsize=16)
 def frequencies_for(size: int) -> Array:
-    """The k, from -size / 2 on, that `transform` leaves at each place."""
+    """Return the k, from -size / 2 on, that `transform` leaves at each place."""
     order = bit_reversal(size).reshape(-1, 4, 2).transpose(0, 2, 1).ravel()
     return (order + size // 2) % size - size // 2
 
 
 @lru_cache(maxsize=16)
 def places_for(size: int) -> Array:
-    """Where `transform` leaves each k."""
+    """Return where `transform` leaves each k."""
     return np.argsort(frequencies_for(size) % size)
 
 
@@ -70,7 +70,7 @@ def _turned_back(values: Any, twiddles: Array, at: int) -> Any:
 
 @kernel
 def transform(block: Array, twiddles: Array) -> None:
-    """In place, by decimation in frequency."""
+    """Transform a block in place, by decimation in frequency."""
     floats, half = block.view(np.float32), len(block)
     while half >= 2 * LANES:  # two stages at a time, which halves the loads and stores
         quarter = half // 2
@@ -103,7 +103,7 @@ def transform(block: Array, twiddles: Array) -> None:
 
 @kernel
 def transform_back(block: Array, twiddles: Array) -> None:
-    """The inverse of `transform`, times the size."""
+    """Undo `transform` in place, except that the result is multiplied by the size."""
     floats, quarter = block.view(np.float32), 2 * len(block)
     while quarter >= 4 * LANES:
         quarter //= 4

@@ -6,7 +6,7 @@ from .jit import kernel
 
 @kernel
 def ranked(values: Array, rank: int) -> float:
-    """What `np.sort(values)[rank]` gives, by Hoare's selection. numba's own is slow to compile."""
+    """Return `np.sort(values)[rank]`, by Hoare's selection. numba's own is slow to compile."""
     pool = values.copy()
     low, high = 0, len(pool) - 1
     while low < high:

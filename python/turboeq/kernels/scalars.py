@@ -31,13 +31,13 @@ def squared(value: complex) -> float:
 
 @inline
 def scaled(value: complex, factor: float) -> complex:
-    """A complex number times a real one, in two products instead of four."""
+    """Multiply a complex number by a real one, in two products instead of four."""
     return complex(value.real * factor, value.imag * factor)
 
 
 @inline
 def real_part(value: complex) -> float:
-    """Of a finite number. A loop that reads every other float would gather them one by one."""
+    """Return a finite number's real part. Reading only every other float stops vector code."""
     return value.real + ZERO * value.imag
 
 
@@ -56,7 +56,7 @@ def mean(values: Array) -> float:
 
 @inline
 def exp(value: float) -> float:
-    """e ** value to about six digits, for arguments clipped to ±85. The C library's is a call."""
+    """Return e ** value to about six digits, with value clipped to ±85. Loops over it vectorize."""
     value = min(max(value, -_EXP_RANGE), _EXP_RANGE)
     twos = np.floor(value * _LOG2_E + HALF)
     rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
@@ -67,7 +67,7 @@ def exp(value: float) -> float:
 
 @inline
 def log(value: float) -> float:
-    """Of a positive, normal number, to about seven digits."""
+    """Return the logarithm of a positive, normal number, to about seven digits."""
     bits = np.float32(value).view(np.int32)
     twos = np.int32(bits - _SQRT_HALF_BITS) >> 23
     rest = single(np.int32(bits - (twos << 23)).view(np.float32))  # within a factor √2 of 1

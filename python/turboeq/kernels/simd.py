@@ -24,7 +24,7 @@ _primitive: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def padded(length: int) -> int:
-    """The least whole number of float32 vectors that holds `length` elements, in elements."""
+    """Round `length` up to a whole number of float32 vectors."""
     return -(-length // LANES) * LANES
 
 
@@ -64,7 +64,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
 
 @_primitive
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """The vector that starts at `offset`."""
+    """Return the vector that starts at `offset`."""
     vector = _Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -76,7 +76,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @_primitive
 def load_each_twice(_: Any, array: Any, offset: Any) -> Any:
-    """Half a vector from `offset`, stretched: a, a, b, b, ..."""
+    """Return half a vector from `offset`, with each element repeated: a, a, b, b, ..."""
     vector = _Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -101,7 +101,7 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 @_primitive
 def filled(_: Any, like: Any, value: Any) -> Any:
-    """A vector of `value` in every lane, with the element type of the array `like`."""
+    """Return a vector of `value` in every lane, with the element type of the array `like`."""
     vector = _Vector(like.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -112,7 +112,7 @@ def filled(_: Any, like: Any, value: Any) -> Any:
 
 @_primitive
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, lanes = args[0], vector.lanes
@@ -127,7 +127,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @_primitive
 def pair_sums(_: Any, first: Any, second: Any) -> Any:
-    """Sums of neighbours along both vectors: a0 + a1, a2 + a3, ..., b0 + b1, ..."""
+    """Return the sums of neighbours along both vectors: a0 + a1, a2 + a3, ..., b0 + b1, ..."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         even = _shuffle(builder, args[0], args[1], range(0, 2 * first.lanes, 2))
@@ -139,7 +139,7 @@ def pair_sums(_: Any, first: Any, second: Any) -> Any:
 
 @_primitive
 def times_minus_j(_: Any, vector: Any) -> Any:
-    """A vector of interleaved complex numbers, each multiplied by -j."""
+    """Multiply each of a vector's interleaved complex numbers by -j."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         swapped = _shuffle(builder, args[0], args[0], (lane ^ 1 for lane in range(vector.lanes)))

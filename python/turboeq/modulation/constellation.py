@@ -12,10 +12,24 @@ MAX_POINTS = 256
 
 
 class Constellation:
-    """Point `k` carries the bits of the number `k`, most significant first.
+    """A constellation maps groups of bits to complex points, and is scaled to unit mean power.
 
-    >>> constellation("bpsk").map([0, 1]).real.tolist()
+    Point `k` carries the bits of the number `k`, most significant first.
+
+    >>> Constellation([3, -3]).map([0, 1]).real.tolist()
     [1.0, -1.0]
+
+    Args:
+        points: The points, all finite and different. Their number is a power of 2 up to 256.
+
+    Attributes:
+        points: The scaled points, as complex64.
+        bits_per_symbol: The number of bits that a point carries.
+        is_real: Whether every point is real.
+        spacing: The least distance between two points.
+
+    Raises:
+        ValueError: If the points are not as described.
     """
 
     def __init__(self, points: ArrayLike) -> None:
@@ -37,6 +51,17 @@ class Constellation:
         self._alphabet = None if is_antipodal else levels.astype(np.complex64)
 
     def map(self, bits: ArrayLike) -> Symbols:
+        """Map bits to symbols.
+
+        Args:
+            bits: A row of zeros and ones, `bits_per_symbol` for each symbol.
+
+        Returns:
+            The symbols, as complex64.
+
+        Raises:
+            ValueError: If these are not bits, or do not fill a whole number of symbols.
+        """
         groups = checks.bit_array("bits", bits)
         if len(groups) % self.bits_per_symbol:
             checks.refuse(
@@ -46,7 +71,7 @@ class Constellation:
         return self.points[groups.reshape(-1, self.bits_per_symbol) @ place_values]
 
     def prior(self, llrs: Llrs) -> Prior:
-        """What the LLRs of their bits say about a run of symbols."""
+        """Return what the LLRs of their bits say about a run of symbols."""
         llrs = np.ascontiguousarray(llrs, np.float32)
         symbols, left_over = divmod(len(llrs), self.bits_per_symbol)
         if left_over or llrs.ndim != 1:
@@ -58,7 +83,7 @@ class Constellation:
         return Prior(table, symbols, self._axes, self._amplitude, self._alphabet)
 
     def _axis_levels(self) -> Array:
-        """The smallest alphabet to enumerate: 64-QAM is two independent choices among 8 levels."""
+        """Return the smallest alphabet to enumerate: 64-QAM is two choices among 8 levels."""
         if self.is_real:
             return self.points.real.copy()
         levels = self.points.imag[: 1 << self.bits_per_symbol // 2].copy()
@@ -75,12 +100,12 @@ def _square(levels: Array) -> Array:
 
 
 def gray_psk(order: int) -> Constellation:
-    """Point n, at the angle 2πn / order, carries the Gray code of n."""
+    """Return the PSK whose point n, at the angle 2πn / order, carries the Gray code of n."""
     return Constellation(_by_gray_label(np.exp(2j * np.pi * np.arange(order) / order).round(15)))
 
 
 def _gray_qam(side: int) -> Constellation:
-    """The first half of the bits picks the real part and the second half the imaginary part."""
+    """Return the QAM in which the first half of the bits picks the real part."""
     return Constellation(_square(_by_gray_label(np.arange(side - 1, -side, -2.0))))
 
 
@@ -94,5 +119,15 @@ MODULATIONS = {
 
 
 def constellation(modulation: str) -> Constellation:
-    """The constellation with this name."""
+    """Return one of the built-in constellations, all of which are Gray-coded.
+
+    >>> constellation("16qam").bits_per_symbol
+    4
+
+    Args:
+        modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam".
+
+    Raises:
+        ValueError: If there is none of that name.
+    """
     return MODULATIONS[checks.choice("modulation", modulation, MODULATIONS)]

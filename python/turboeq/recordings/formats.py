@@ -25,20 +25,29 @@ def open_recording(
     channel: int | Sequence[int] | None = None,
     channels: int = 1,
 ) -> Recording:
-    """A sound file, SigMF, File Meta Sink's or SDRangel's, or bare samples; "-" is standard input.
+    """Open a file or pipe of samples, to be read in pieces.
 
     Args:
+        path: A sound file, SigMF, a file of File Meta Sink or SDRangel, or bare samples. "-" is
+            standard input.
         format: Of bare samples. Default: the file's ending. For a file that describes itself, it
             says only whether to read I/Q or real samples.
         channel: Which of several to read, from 1: a list of them, or the first of `channels`.
         channels: How many to read. If the file has twice as many real ones and `channel` picks
             none, each pair is I and Q.
+
+    Returns:
+        The recording. `pieces()` yields its samples, and `sample_rate`, `is_complex` and `length`
+        describe them.
+
+    Raises:
+        ValueError: If the file cannot be read as samples, or lacks the channels asked for.
     """
     return Recording.of(Path(path), *open_reader(Path(path), format), channel, channels)
 
 
 def open_reader(path: Path, format: str | None) -> tuple[Reader, bool | None]:
-    """With it, whether the format or the name asks for I/Q; None if neither says."""
+    """Return a reader, and whether the format or the name asks for I/Q: None if neither says."""
     raw = None if format is None else raw_format(format)
     reader = _reader(path, raw)
     reader.table = replace(

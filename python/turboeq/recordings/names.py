@@ -11,7 +11,7 @@ _SCALES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 def rate_in(name: str) -> float | None:
-    """The sample rate, if the name gives exactly one.
+    """Return the sample rate, if the name gives exactly one.
 
     >>> rate_in("g001_868.3M_250k.cu8"), rate_in("baseband_7074000Hz_12-00-00_01-03-2026.wav")
     (250000.0, None)
@@ -23,10 +23,10 @@ def rate_in(name: str) -> float | None:
 
 
 def format_in(name: str) -> str:
-    """Gqrx marks complex floats before the ending; for others the ending is the format."""
+    """Return the format in a name. Gqrx marks it before the ending, and others by the ending."""
     return "cf32" if _GQRX.search(name.lower()) else PurePath(name).suffix[1:].lower()
 
 
 def is_audio(name: str) -> bool:
-    """SDR# and SDR++ write demodulated audio in two channels, which are not I and Q."""
+    """Return whether it names audio from SDR# or SDR++, whose two channels are not I and Q."""
     return bool(_AUDIO.match(name.lower()))

@@ -12,7 +12,7 @@ _NOT_PLAIN = re.compile(r"[^\n\t -~]")
 
 
 def read_payloads(source: Input, size: int | None) -> Iterator[bytes]:
-    """Runs of `size` bytes, or with None the whole.
+    """Yield runs of `size` bytes, or with None the whole.
 
     When a pipe pauses, it gives the shorter run that has come, which may be empty.
     """
@@ -30,7 +30,7 @@ def read_payloads(source: Input, size: int | None) -> Iterator[bytes]:
 
 
 def visible(text: str) -> str:
-    r"""Text that cannot command a terminal.
+    r"""Return the text in a form that cannot command a terminal.
 
     >>> print(visible("é\x1b[2J\x9b"))
     é\x1b[2J\x9b
@@ -39,7 +39,7 @@ def visible(text: str) -> str:
 
 
 class PayloadOutput(Output):
-    """Writes bytes as they are, except that a terminal gets control codes spelled out."""
+    """An output of bytes as they are, except that a terminal gets control codes spelled out."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

@@ -57,7 +57,7 @@ class Reader(ABC):
 
     @abstractmethod
     def rows(self, faults: Faults) -> Iterator[Array]:
-        """The table in pieces, as float32 of full scale 1."""
+        """Yield the table in pieces, as float32 of full scale 1."""
 
 
 @dataclass(frozen=True)
@@ -120,21 +120,21 @@ class Recording:
 
     @property
     def channels(self) -> int:
-        """How many are read."""
+        """Return how many channels are read."""
         return len(self._columns) // (1 + self.is_complex)
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """All that is read, such as both halves of a SigMF pair."""
+        """Return every file that is read, such as both halves of a SigMF pair."""
         return self._reader.files
 
     @property
     def gaps(self) -> Mapping[int, int]:
-        """How many samples the file says were lost, by the position of the one after them."""
+        """Return how many samples the file says were lost, by the position of the next one."""
         return self._reader.gaps
 
     def pieces(self) -> Iterator[Array]:
-        """The samples in order, full scale 1: complex64 for I/Q and float32 otherwise.
+        """Yield the samples in order, at full scale 1: complex64 for I/Q and float32 otherwise.
 
         They are (time,) for one channel, and (channels, time) for several.
         A pipe can be read once. While it waits it gives empty pieces, so that a caller can stop.

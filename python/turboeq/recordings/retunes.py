@@ -11,7 +11,7 @@ from ..support.arrays import Array
 
 
 class Retunes:
-    """Shifts the samples back to the first centre, as long as that lies within their band.
+    """A recording's retunes, undone as long as the first centre lies within the samples' band.
 
     Args:
         frequencies: The centre, by the position from which it holds.
@@ -45,7 +45,7 @@ class Retunes:
         self.notes = [f"{what}: {count}." for what, count in counts.items() if count]
 
     def undone(self, samples: Array, position: int) -> Array:
-        """`samples`, (channels, time), begin at `position`."""
+        """Undo the retunes in `samples`, (channels, time), which begin at `position`."""
         if not any(self._shifts):
             return samples
         samples, end = samples.copy(), position + samples.shape[1]

@@ -54,7 +54,7 @@ class Input:
             self._pipe.close()
 
     def peek(self, start: int, count: int) -> bytes:
-        """Fewer than `count` bytes only at the end. A pipe keeps all that it has shown."""
+        """Return `count` bytes, or fewer at the end. A pipe keeps all that it has shown."""
         if self._pipe is None:
             return b"".join(self.read(start, count, count))
         with reading(self.path):
@@ -65,7 +65,7 @@ class Input:
         return self._head[start : start + count]
 
     def read(self, start: int, count: int | None, at_a_time: int) -> Iterator[bytes]:
-        """`count` bytes, in pieces. A pipe is read to its end, and gives b"" while it waits."""
+        """Yield `count` bytes in pieces. A pipe is read to its end, and gives b"" as it waits."""
         with reading(self.path):
             if self._pipe is None:
                 with self.path.open("rb") as file:
@@ -117,7 +117,7 @@ class Output(FileIO):
 
 
 def find_same_file(outputs: Iterable[Path], inputs: Iterable[Path]) -> Path | None:
-    """An output that would overwrite an input, under any name or through a redirection."""
+    """Find an output that would overwrite an input, under any name or through a redirection."""
     sources = {_identity(path, sys.stdin) for path in inputs} - {None}
     return next((path for path in outputs if _identity(path, sys.stdout) in sources), None)
 

@@ -28,7 +28,7 @@ def role(name: str) -> str:
 
 
 def names_levels(title: str) -> bool:
-    """Whether a title says that the numbers are powers or decibels, and nothing else.
+    """Return whether a title says that the numbers are powers or decibels, and nothing else.
 
     >>> names_levels("tap power in db"), names_levels("measured at 20 db")
     (True, False)
@@ -38,7 +38,7 @@ def names_levels(title: str) -> bool:
 
 
 def taps_of_table(table: Array, names: list[str]) -> Array:
-    """The taps in rows and columns, which may have names."""
+    """Return the taps in a table, whose columns may have names."""
     roles = [role(name) for name in names]
     if len(table) == 1 and set(roles) <= {"value", "index"} and len(set(roles)) < 2:
         return table[0].astype(complex)

@@ -20,7 +20,18 @@ _MAX_TEXT_BYTES = 2**20
 
 
 def read_taps(path: str | PathLike[str], key: str | None = None) -> Array:
-    """One response. `key` chooses among the arrays of a .npz or .mat file."""
+    """Read one impulse response from a file.
+
+    Args:
+        path: A text, .npy, .npz or .mat file. Its content tells the format.
+        key: The name of the array, where a .npz or .mat file holds several.
+
+    Returns:
+        The complex taps, as one row.
+
+    Raises:
+        ValueError: If the file cannot be read, or holds no single response. The message names it.
+    """
     with _reading(path) as content:
         array = _array_in(content, key)
         if array is None:
@@ -31,7 +42,7 @@ def read_taps(path: str | PathLike[str], key: str | None = None) -> Array:
 
 
 def read_floats(path: str | PathLike[str]) -> Array:
-    """Complex float32, as GNU Radio's File Sink writes it."""
+    """Read complex float32, as GNU Radio's File Sink writes it."""
     with _reading(path) as content:
         if len(content) % 8:
             checks.refuse("its length in bytes", len(content), "a multiple of 8")
@@ -39,7 +50,7 @@ def read_floats(path: str | PathLike[str]) -> Array:
 
 
 def read_responses(path: str | PathLike[str], key: str | None = None) -> Array:
-    """Measured responses, one a row."""
+    """Read measured responses, one a row."""
     with _reading(path) as content:
         array = _array_in(content, key)
         if array is None:
@@ -57,7 +68,7 @@ def _reading(path: str | PathLike[str]) -> Iterator[bytes]:
 
 @contextmanager
 def naming_faults(path: str | PathLike[str]) -> Iterator[None]:
-    """Whatever is wrong with this file becomes a `ValueError` that names it."""
+    """Turn whatever is wrong with this file into a `ValueError` that names it."""
     try:
         yield
     except OSError as error:
@@ -67,7 +78,7 @@ def naming_faults(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def _array_in(content: bytes, key: str | None) -> Array | None:
-    """None for text. The content tells the format, since endings are often wrong."""
+    """Return the array, or None for text. The content tells the format: endings are often wrong."""
     if is_matlab(content):
         arrays: Mapping[str, Any] = matlab_arrays(io.BytesIO(content))
     elif content.startswith((b"\x93NUMPY", b"PK\x03\x04")):

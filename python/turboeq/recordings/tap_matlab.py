@@ -14,7 +14,7 @@ _NOT_NUMBERS = (b"char", b"logical", b"string")
 
 
 def is_matlab(head: bytes) -> bool:
-    """From a file's first `HEAD_BYTES`. Python's writers of version 7.3 may omit the banner."""
+    """Tell a MAT file by its first `HEAD_BYTES`. Python's writers of 7.3 may omit the banner."""
     return head.startswith(b"MATLAB 5") or _is_hdf5(head)
 
 
@@ -23,7 +23,7 @@ def _is_hdf5(head: bytes) -> bool:
 
 
 def matlab_arrays(file: IO[bytes]) -> dict[str, Array]:
-    """Each with its axes as MATLAB shows them. The fields of a struct are named `struct.field`."""
+    """Read the arrays, with axes as MATLAB shows them. A struct's fields are `struct.field`."""
     is_hdf5 = _is_hdf5(file.read(HEAD_BYTES))
     file.seek(0)
     try:
@@ -70,5 +70,5 @@ def _hdf5_variables(file: IO[bytes]) -> Iterator[tuple[str, Array]]:
 
 
 def _holds_numbers(attributes: Any) -> bool:
-    """Text is stored as integers, and so is the shape of an empty array."""
+    """Tell numbers from text and from the shape of an empty array, which are stored as integers."""
     return "MATLAB_empty" not in attributes and attributes.get("MATLAB_class") not in _NOT_NUMBERS

@@ -50,7 +50,7 @@ class Sounding:
 
 
 def sounding_files(name: str) -> list[Path]:
-    """The file with this name, the MAT files of this folder, or those that this pattern fits."""
+    """Return the file with this name, the MAT files of this folder, or those of this pattern."""
     name = os.path.expanduser(name)  # noqa: PTH111 (Path fails on an unknown user)
     if os.path.isfile(name):  # noqa: PTH113 (Path fails on long text)
         return [Path(name)]
@@ -61,7 +61,7 @@ def sounding_files(name: str) -> list[Path]:
 
 
 def read_sounding(name: str) -> Sounding | None:
-    """None if `name` is no file in either format. Several files are the hydrophones of an array."""
+    """Read a recording in either format, or return None. Several files make up an array."""
     paths = sounding_files(name)
     parts = [_read(path) for path in paths]
     if len(parts) < 2:

@@ -32,7 +32,7 @@ class _Line(NamedTuple):
 
 
 def parse_taps(text: str) -> Array:
-    """A row or a column of numbers, or columns that a header names.
+    """Parse a row or a column of numbers, or columns that a header names.
 
     >>> parse_taps("[1, 0.5 - 0.25i]").tolist()
     [(1+0j), (0.5-0.25j)]
@@ -62,7 +62,7 @@ def parse_taps(text: str) -> Array:
 
 
 def _column_names(header: str, columns: int, is_comment: bool = False) -> list[str]:
-    """None where the line above the numbers is only a title or a remark."""
+    """Return the columns' names, or None if the line above the numbers is a title or a remark."""
     names, words = [name.strip(" '\"") for name in _marked(header)], _words(header)
     if is_comment and columns == 1:
         return [header] if names_levels(header) else []
@@ -78,14 +78,14 @@ def _marked(header: str) -> list[str]:
 
 
 def _words(header: str) -> list[str]:
-    """Names parted by marks, or else by spaces. A unit in brackets stays with its name."""
+    """Split names at marks, or else at spaces. A unit in brackets stays with its name."""
     if len(names := _marked(header)) == 1:
         names = re.split(r" +(?![ (\[]|part\b)", header)
     return [name.strip(" '\"") for name in names if name.strip()]
 
 
 def _split(text: str) -> tuple[str, list[str], list[_Line]]:
-    """The last title above the numbers, the comments there, and the lines of numbers."""
+    """Return the last title above the numbers, the comments there, and the lines of numbers."""
     lines: list[_Line] = []
     header, comments = "", []
     for number, whole in enumerate(text.translate(_LOOKALIKES).lower().splitlines(), 1):
@@ -113,12 +113,12 @@ def _split(text: str) -> tuple[str, list[str], list[_Line]]:
 
 
 def _is_value(cell: str) -> bool:
-    """Also true of a mistyped number, which must be refused and not skipped as a title."""
+    """Return whether it is a number, even mistyped: that must be refused, not taken for a title."""
     return bool(_NOT_TITLES.fullmatch(cell) or re.match(r"[-+.(]*[0-9]|[-+]?[ij]\*?[0-9]", cell))
 
 
 def _separator(header: str, lines: list[_Line]) -> str:
-    """With any but a comma, commas are decimal."""
+    """Return what separates the columns. Unless that is a comma, commas are decimal."""
     body = "\n".join(line.text.strip("\t") for line in lines)
     marked = next((mark for mark in ";\t" if mark in body), None)
     if marked and not re.search(r",\s", body):

@@ -71,7 +71,7 @@ class Destination:
 
     @contextmanager
     def open(self, description: str = "") -> Iterator[Callable[[Array], None]]:
-        """Gives a function that writes complex64 or float32 samples of full scale 1.
+        """Yield a function that writes complex64 or float32 samples of full scale 1.
 
         It takes (time,) for one channel, and (channels, time) for several.
         """

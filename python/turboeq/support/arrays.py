@@ -40,7 +40,7 @@ LLR_LIMIT = 40.0
 
 
 def as_complex64(samples: Array) -> Array:
-    """Contiguous, and copied only if need be. What is too large quietly becomes infinite."""
+    """Return contiguous complex64, copied only if need be. What is too large becomes infinite."""
     if samples.dtype != np.complex64:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = samples.astype(np.complex64)
@@ -48,5 +48,5 @@ def as_complex64(samples: Array) -> Array:
 
 
 def power(values: Array) -> Array:
-    """|values|², without the square root that `abs` takes."""
+    """Return |values|², without the square root that `abs` takes."""
     return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values

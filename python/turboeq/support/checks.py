@@ -22,7 +22,7 @@ def refuse(name: str, value: object, allowed: str) -> NoReturn:
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
-    """`value` as an int from `low` to `high` inclusive."""
+    """Return `value` as an int from `low` to `high` inclusive."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     number = int(value) if is_whole else low - 1  # type: ignore[call-overload]
     if number < low or (high is not None and number > high):
@@ -32,7 +32,7 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float from `low` to `high` inclusive."""
+    """Return `value` as a finite float from `low` to `high` inclusive."""
     result = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (math.isfinite(result) and low <= result <= high):
         if math.isfinite(high):
@@ -42,26 +42,26 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 
 
 def positive(name: str, value: object) -> float:
-    """`value` as a finite float above zero."""
+    """Return `value` as a finite float above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         refuse(name, value, "a number above 0")
     return float(value)
 
 
 def choice(name: str, value: T, allowed: Collection[T]) -> T:
-    """`value`, if it is one of `allowed`."""
+    """Return `value`, if it is one of `allowed`."""
     if not any(not isinstance(value, np.ndarray) and value == option for option in allowed):
         refuse(name, value, "one of " + ", ".join(repr(option) for option in allowed))
     return value
 
 
 def flag(name: str, value: object) -> bool:
-    """`value` as a bool; a string such as "no" is refused instead of counting as true."""
+    """Return `value` as a bool; a string such as "no" is refused instead of counting as true."""
     return bool(choice(name, value, (True, False)))
 
 
 def bit_array(name: str, values: ArrayLike, length: int | None = None) -> Bits:
-    """`values` as a row of zeros and ones."""
+    """Return `values` as a row of zeros and ones."""
     bits = np.asarray(values)
     if bits.ndim != 1 or (length is not None and len(bits) != length):
         refuse(f"the shape of {name}", bits.shape, f"({'n' if length is None else length},)")

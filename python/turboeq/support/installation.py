@@ -6,13 +6,21 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def shipped(pattern: str, *folders: str) -> Path | None:
-    """A file that matches, in one of these folders of the nearest place above the package."""
+    """Return a matching file in one of these folders of the nearest place above the package."""
     places = (parent / folder for parent in _PACKAGE.resolve().parents for folder in folders)
     return next((file for place in places for file in place.glob(pattern)), None)
 
 
 def example_file(name: str) -> str:
-    """`name`, unless there is no such file and the examples come with one, as with hfdl.wav."""
+    """Find a file that comes with the example flowgraphs, wherever they are installed.
+
+    Args:
+        name: A file's name, such as "hfdl.wav".
+
+    Returns:
+        The path of the examples' file, if they have one of that name and the working directory
+        has none. Otherwise `name` itself.
+    """
     example = shipped("hfdl_recording.grc", "examples", "share/gnuradio/examples/turboeq")
     if example and not Path(name).exists() and (example.parent / name).is_file():
         return str(example.parent / name)

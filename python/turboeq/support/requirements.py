@@ -31,12 +31,12 @@ def missing() -> list[str]:
 
 
 def pip(*arguments: str) -> str:
-    """The command that runs this interpreter's pip."""
+    """Return the command that runs this interpreter's pip."""
     return shlex.join([sys.executable, "-m", "pip", *arguments])
 
 
 def install_commands(names: list[str]) -> list[str]:
-    """Commands that install these packages for this interpreter, and leave its NumPy alone."""
+    """Return commands that install these packages for this interpreter, and keep its NumPy."""
     if sys.prefix != "/usr" or not Path("/etc/debian_version").exists():
         has_numpy = "numpy" not in names and importlib.util.find_spec("numpy")
         pin = [f"numpy=={importlib.metadata.version('numpy')}"] if has_numpy else []

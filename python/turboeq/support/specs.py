@@ -41,7 +41,7 @@ def parse_spec(text: str) -> Spec:
 
 
 def parse_options(kind: str, text: str) -> tuple[str, dict[str, Any]]:
-    """The name and options of a `kind` of thing that takes no subject."""
+    """Return the name and options of a `kind` of thing that takes no subject."""
     name, subject, options = parse_spec(text)
     if subject is not None:
         checks.refuse(kind, text, "NAME or NAME:OPTION=VALUE,OPTION=VALUE")

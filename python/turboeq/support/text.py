@@ -12,7 +12,7 @@ _MARKS = {
 
 
 def decoded(content: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with a mark or without; failing those, Windows' code page."""
+    """Decode UTF-8, UTF-16 or UTF-32, with a mark or without; failing those, Windows' code page."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"

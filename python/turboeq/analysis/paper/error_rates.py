@@ -45,7 +45,7 @@ def _tree_wins(results: Results, where: str) -> list[Claim]:
 
 
 def beats(results: Results, winner: str, loser: str, statement: str) -> Claim:
-    """It holds if the 95 % intervals part in the winner's favour somewhere, and never against."""
+    """Judge that one wins if the 95 % intervals part in its favour somewhere, and never against."""
     ours, theirs = (
         np.array([point.errors.ber_interval for point in results.curve(name)])
         for name in (winner, loser)

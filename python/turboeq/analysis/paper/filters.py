@@ -10,7 +10,7 @@ from .study import PAPER_EBN0_DB, TRAINING, Claim, Finding, Study
 
 _CHANNEL = np.array(NAMED_TAPS["proakis-c"])
 _NOISE = 2 * 10 ** (-PAPER_EBN0_DB / 10)
-_OWN = 9  # where a symbol's own share lies in the combined response
+_OWN = 9  # where a symbol's own weight lies in the combined response
 _SHOWN = 200  # symbols
 
 
@@ -71,7 +71,7 @@ def lms_convergence(study: Study) -> Finding:
 
 
 def _response(feedforward: Array) -> Array:
-    """Each symbol's share in the estimate, oldest first."""
+    """Return each symbol's weight in the estimate, oldest first."""
     return np.convolve(feedforward, _CHANNEL[::-1])
 
 

@@ -30,7 +30,7 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """With `quick`, two frames stand in for every run: enough to draw, too few to judge."""
+    """A study makes the figures' runs. If `quick`, each is two frames: enough only to draw."""
 
     folder: Path
     quick: bool = False
@@ -44,7 +44,7 @@ class Study:
     def sweep(
         self, name: str, equalizers: Sequence[str], levels: Sequence[float], channel: str
     ) -> Results:
-        """Every equalizer gets the very same frames; the counts are kept as NAME.csv."""
+        """Run every equalizer on the very same frames, and keep the counts as NAME.csv."""
         frames = self.frames(400)
         scenario = Scenario(channel=channel, seed=self.seed)
         sweep = Sweep(equalizers, levels, scenario, min_frames=frames, max_frames=frames)
@@ -54,7 +54,7 @@ class Study:
     def traces(
         self, equalizer: str, ebn0_db: float, frames: int, iterations: int, interval: int = 16
     ) -> Iterator[list[Trace]]:
-        """For each frame through Proakis C, a trace of each iteration."""
+        """Return a trace of each iteration, for each frame through Proakis C."""
         simulation = Simulation(Scenario(iterations=iterations, seed=self.seed))
         for number in range(self.frames(frames)):
             _, reception = simulation.frame(ebn0_db, number)

@@ -26,7 +26,7 @@ class Dfe(NamedTuple):
 
 
 def receive(layout: Layout, received: Array, dfe: Dfe = Dfe()) -> tuple[Bits, float]:  # noqa: B008
-    """The frames go through as one stream, so each gains from the training of those before."""
+    """Receive the frames as one stream, so that each gains from the training of those before."""
     estimates, equalizing = _equalize(layout, received, dfe)
     coded = np.nan_to_num(estimates).clip(-100, 100)[:, np.argsort(sent_order(layout))]
     viterbi = trellis.viterbi_combined_fb(

@@ -23,7 +23,7 @@ def state_machine(code: ConvolutionalCode) -> Any:
 
 
 def decode(code: ConvolutionalCode, llrs: Array) -> tuple[Bits, float]:
-    """One exact pass that gives the metrics of both the inputs and the outputs."""
+    """Decode in one exact pass, which gives the metrics of both the inputs and the outputs."""
     metrics, seconds = _decoder_pass(code, "sum-product", llrs, inputs=True, outputs=True)
     return metrics[..., :2].argmin(axis=-1), seconds
 
@@ -31,7 +31,7 @@ def decode(code: ConvolutionalCode, llrs: Array) -> tuple[Bits, float]:
 def turbo_equalize(
     link: KnownLink, rule: str, received: Array, is_joint: bool = False
 ) -> tuple[Bits, float]:
-    """Each axis of BPSK or QPSK has a trellis of its own, unless `is_joint`."""
+    """Turbo-equalize BPSK or QPSK, with a trellis for each axis unless `is_joint`."""
     code, order, frames = link.layout.trellis_code, sent_order(link.layout), len(received)
     samples, points = link.data_samples(received), link.layout.constellation.points
     width = link.layout.constellation.bits_per_symbol
@@ -59,7 +59,7 @@ def turbo_equalize(
 def _equalizer_pass(
     link: KnownLink, rule: str, signal: tuple[Array, Array], priors: Array, is_first: bool
 ) -> tuple[Array, float]:
-    """The channel's metrics are charged once, since a flowgraph could share them."""
+    """Equalize once. The channel's metrics are charged once: a flowgraph could reuse them."""
     (samples, points), scale = signal, link.density**-0.5
     channel = trellis.fsm(len(points), len(link.taps))
     newest_first = np.unravel_index(np.arange(channel.O()), (len(points),) * len(link.taps))
@@ -96,7 +96,7 @@ def _decoder_pass(
 
 
 def _labels(width: int) -> Array:
-    """The bits of each word, most significant first: (width, words)."""
+    """Return the bits of each word, most significant first: (width, words)."""
     return np.array(np.unravel_index(np.arange(1 << width), (2,) * width))
 
 
@@ -105,7 +105,7 @@ def _word_source(llrs: Array) -> Any:
 
 
 def _to_bits(extrinsic: Array, priors: Array, rule: str) -> Array:
-    """Each bit's extrinsic LLR, from that of its word and the priors of the word's bits."""
+    """Return each bit's extrinsic LLR, from that of its word and the priors of the word's bits."""
     labels = _labels(priors.shape[-1])
     scores = -(extrinsic + priors @ labels)
     merge = logsumexp if rule == "sum-product" else np.max

@@ -19,7 +19,7 @@ _SOURCE = Path(__file__).with_suffix(".cpp")
 
 
 def absence() -> str:
-    """Why IT++ cannot run here, or nothing if it can."""
+    """Return why IT++ cannot run here, or nothing if it can."""
     library = _library()
     return library if isinstance(library, str) else ""
 
@@ -29,7 +29,7 @@ def decode(code: ConvolutionalCode, llrs: Array) -> tuple[Bits, float]:
 
 
 def turbo_equalize(link: KnownLink, received: Array) -> tuple[Bits, float]:
-    """BPSK only."""
+    """Turbo-equalize frames of BPSK."""
     channel = link.taps.astype(float).ctypes, len(link.taps), ctypes.c_double(link.density / 2)
     loop = sent_order(link.layout).astype(np.intc).ctypes, link.iterations
     samples = link.data_samples(received).real
@@ -53,7 +53,7 @@ def _each_frame(
 
 @cache
 def _library() -> Any:
-    """The compiled driver, or the reason why there is none."""
+    """Return the compiled driver, or the reason why there is none."""
     compiler = shlex.split(os.environ.get("CXX") or "c++")
     with TemporaryDirectory(prefix="turboeq-") as folder:
         path = f"{folder}/itpp.so"

@@ -17,7 +17,7 @@ class KnownLink(NamedTuple):
     iterations: int
 
     def data_samples(self, received: Array) -> Array:
-        """As if the training had ended in the first point, which is a trellis's state 0."""
+        """Return the data's samples, as if the training had ended in a trellis's state 0."""
         start, memory = self.layout.data_positions[0], len(self.taps) - 1
         change = self.layout.constellation.points[0] - self.layout.known[start - memory : start]
         samples = received[:, start : self.layout.frame_symbols].copy()
@@ -26,5 +26,5 @@ class KnownLink(NamedTuple):
 
 
 def sent_order(layout: Layout) -> Array:
-    """For each bit as sent, its place in the encoder's output."""
+    """Return each sent bit's place in the encoder's output."""
     return layout.interleaver.interleave(np.arange(layout.coded_bits))

@@ -17,7 +17,7 @@ _COUNTERS = "GR_CONF_PERFCOUNTERS_ON"
 def run_timed(
     connections: Sequence[Sequence[Any]], sink: Any, charged: Sequence[Any]
 ) -> tuple[Array, float]:
-    """What reaches the vector sink, and the seconds of the `charged` blocks.
+    """Return what reaches the vector sink, and the seconds of the `charged` blocks.
 
     Where GNU Radio was built without its performance counters, the whole run counts.
     """

@@ -20,7 +20,7 @@ _TONE_WIDTH = 5 / 1024  # of the sample rate: what the survey's window makes of 
 
 
 def advice(survey: Survey, arguments: argparse.Namespace, sample_rate: float) -> str:
-    """`survey` has seen the samples as they came, with no inversion undone."""
+    """Say why nothing was received. `survey` saw the samples as they came, inverted or not."""
     samples, band = survey.finish()
     if not samples.any():
         return "The input is silent." if len(samples) else "The input is empty."
@@ -42,7 +42,7 @@ def advice(survey: Survey, arguments: argparse.Namespace, sample_rate: float) ->
 def _changes(
     arguments: argparse.Namespace, samples: Array, band: Band | None, sample_rate: float
 ) -> Iterator[dict[str, Any]]:
-    """The changes of options that would agree with what was heard."""
+    """Return the changes of options that would agree with what was heard."""
     chosen = chosen_waveform(arguments)
     others = [each for each in map(waveform, WAVEFORMS) if each.name not in (chosen.name, "auto")]
     measured = symbol_rate_in(samples, band) * sample_rate if band else 0.0
@@ -66,7 +66,7 @@ def _changes(
 
 
 def _roundings(rate: float) -> list[float]:
-    """People choose round rates, so those come first."""
+    """Return roundings of a rate, the roundest first, since people choose round rates."""
     return list(dict.fromkeys(float(f"{rate:.{digits}g}") for digits in (3, 5)))
 
 
@@ -91,7 +91,8 @@ def _finds(
 
 
 def _in_words(changes: dict[str, Any]) -> str:
-    """
+    """Put changes of options into words.
+
     >>> _in_words({"carrier": 1500.0, "invert": True, "symbol_rate": None})
     'with --carrier 1500 --invert and without --symbol-rate'
     """

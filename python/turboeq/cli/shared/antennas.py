@@ -21,7 +21,7 @@ _ALIKE = 0.9999  # the squared correlation of two channels that carry one signal
 
 
 def open_antennas(arguments: argparse.Namespace, waveform: Waveform) -> Recording:
-    """The channels that `--use-channel` names, or else all: real ones, or pairs of I and Q."""
+    """Open the channels that `--use-channel` names, or else all: real ones, or pairs of I and Q."""
     path = Path(arguments.file)
     reader, asks_for_iq = open_reader(path, arguments.format)
     table = reader.table
@@ -54,7 +54,7 @@ def open_antennas(arguments: argparse.Namespace, waveform: Waveform) -> Recordin
 
 
 def lacks_antennas(unsupported_mode: str) -> bool:
-    """Whether that is why a synchronizer has passed a transmission over."""
+    """Return whether a synchronizer has passed a transmission over for lack of antennas."""
     return "antenna" in unsupported_mode
 
 
@@ -67,7 +67,7 @@ class _Found(NamedTuple):
 
 
 class _Trial:
-    """Looks for the first transmission in mixtures of a recording's real channels."""
+    """A search for the first transmission in mixtures of a recording's real channels."""
 
     def __init__(
         self, real: Recording, arguments: argparse.Namespace, waveform: Waveform, rate: float | None
@@ -81,7 +81,7 @@ class _Trial:
         self._products = np.zeros((real.channels, real.channels))  # of what has been read
 
     def shows_two_antennas(self) -> bool:
-        """Real samples hold a transmission in I - jQ as well as in I + jQ, and I/Q does not."""
+        """Tell two antennas from I/Q: only real samples hold a signal in both I - jQ and I + jQ."""
         as_iq, products = self.first_found([[1, 1j]]), self._products
         if products[0, 1] ** 2 >= _ALIKE * products[0, 0] * products[1, 1]:  # or one is silent
             return False
@@ -94,7 +94,7 @@ class _Trial:
         return mirrored is not None and abs(mirrored.time_s - as_iq.time_s) < echoes_s
 
     def first_found(self, mixtures: ArrayLike, pieces: int = _TRIAL_PIECES) -> _Found | None:
-        """`mixtures` has a row for each antenna, with a weight for each channel."""
+        """Search `mixtures`, which has a row for each antenna with a weight for each channel."""
         if not self._is_possible:
             return None
         signal = self._passband.sample_rate, self._passband.symbol_rate, self._passband.carrier

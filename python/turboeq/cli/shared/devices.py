@@ -18,7 +18,8 @@ _RADIO_OPTIONS = ("frequency", "gain", "antenna")
 
 
 class Device(NamedTuple):
-    """
+    """A radio or a sound card, as it was named.
+
     Attributes:
         address: What follows the colon: UHD's or Soapy's device arguments, or a sound card's name.
     """
@@ -35,7 +36,7 @@ class Device(NamedTuple):
         return self.kind != "audio"
 
     def open(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
-        """The block, and the sample rate that the device chose, which may not be the one asked.
+        """Return the block, and the sample rate that the device chose, which may be another.
 
         The block has a port for each of the `channels`, which count from 0.
         """
@@ -48,7 +49,7 @@ class Device(NamedTuple):
             raise UsageError(f"cannot open the {self.kind} device: {error}") from error
 
     def sends_bursts(self, streams: int) -> bool:
-        """Otherwise it takes one unbroken stream: only then does gr-uhd time a joint start."""
+        """Return False if it takes one unbroken stream, as gr-uhd needs to time a joint start."""
         return self.kind == "soapy" or (self.kind == "uhd" and streams == 1)
 
     def _usrp(self, transmits: bool, channels: Sequence[int]) -> tuple[Any, float]:
@@ -110,7 +111,7 @@ class Device(NamedTuple):
 
 @contextmanager
 def _overheard() -> Iterator[bytearray]:
-    """What C++ code prints meanwhile. It is passed on afterwards, to standard error."""
+    """Collect what C++ code prints meanwhile, and pass it on to standard error afterwards."""
     log, originals = bytearray(), {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     with tempfile.TemporaryFile() as file:
         try:
@@ -134,7 +135,7 @@ def add_device_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def device_named(name: str, arguments: argparse.Namespace) -> Device | None:
-    """None if `name` is a file. Nothing is opened yet."""
+    """Return the device with this name, unopened, or None if `name` is a file."""
     kind, _, address = name.partition(":")
     is_radio = kind in _KINDS and kind != "audio"
     for option in _RADIO_OPTIONS:

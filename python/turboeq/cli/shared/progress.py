@@ -10,7 +10,7 @@ from typing import Any
 def showing_progress(
     unit: str, position: Callable[[], float], total: float | None
 ) -> Iterator[None]:
-    """On a terminal only. `position` is asked a few times a second, from another thread."""
+    """Show a bar, on a terminal only. Another thread asks `position` a few times a second."""
     if not sys.stderr.isatty():
         yield
         return
@@ -36,7 +36,7 @@ def showing_progress(
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function of the share done and a label. In a log, it prints a line each tenth."""
+    """Yield a function of the fraction done and a label. In a log, it prints each tenth."""
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
@@ -46,11 +46,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
     with Progress(*columns, console=console, transient=True, disable=not is_live) as bar:
         task, tenths = bar.add_task(label, total=1), 0
 
-        def show(share: float, label: str) -> None:
+        def show(fraction: float, label: str) -> None:
             nonlocal tenths
-            bar.update(task, completed=share, description=label)
-            if not is_live and int(share * 10) > tenths:
-                tenths = int(share * 10)
-                console.out(f"{share:4.0%} {label}", highlight=False)
+            bar.update(task, completed=fraction, description=label)
+            if not is_live and int(fraction * 10) > tenths:
+                tenths = int(fraction * 10)
+                console.out(f"{fraction:4.0%} {label}", highlight=False)
 
         yield show

@@ -79,7 +79,7 @@ def chosen_waveform(arguments: argparse.Namespace) -> "Waveform":
 def upright_passband(
     arguments: argparse.Namespace, waveform: "Waveform", sample_rate: float | None, is_complex: bool
 ) -> "Passband":
-    """Where the signal lies once an inverted spectrum has been conjugated.
+    """Return where the signal lies once an inverted spectrum has been conjugated.
 
     Real samples are their own conjugate: they hold the upright signal at the negative carrier.
     """
@@ -105,7 +105,7 @@ def upright_passband(
 def fits_real(
     arguments: argparse.Namespace, waveform: "Waveform", sample_rate: float | None
 ) -> bool:
-    """Whether real samples can hold the signal where the arguments put it."""
+    """Return whether real samples can hold the signal where the arguments put it."""
     try:
         upright_passband(arguments, waveform, sample_rate, is_complex=False)
     except (UsageError, ValueError):
@@ -116,7 +116,7 @@ def fits_real(
 def searched_carrier(
     arguments: argparse.Namespace, waveform: "Waveform", passband: "Passband", is_complex: bool
 ) -> "Carrier":
-    """Real samples hold an inverted signal upright at the negative carrier."""
+    """Return the carrier to search. Real samples hold an inverted signal at its negative."""
     is_mirrored = arguments.invert and not is_complex
     if arguments.carrier == AUTO:
         return (-passband.sample_rate / 2, 0.0) if is_mirrored else AUTO
@@ -128,7 +128,7 @@ def searched_carrier(
 
 @contextmanager
 def creating(outputs: Iterable[Path], inputs: Iterable[Path], input_is: str) -> Iterator[None]:
-    """Refuses outputs that are inputs. In here, a file that cannot be made is a usage error."""
+    """Refuse outputs that are inputs, and make a file that cannot be created a usage error."""
     from ...recordings.streams import find_same_file
 
     if same := find_same_file(outputs, inputs):

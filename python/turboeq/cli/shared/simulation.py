@@ -80,7 +80,7 @@ def scenario_of(arguments: argparse.Namespace) -> "Scenario":
 
 
 def equalizers_of(arguments: argparse.Namespace) -> list[str]:
-    """A comma before anything but an option also parts two equalizers."""
+    """Return the equalizers named. A comma before anything but an option also separates two."""
     from ...support.specs import with_option
 
     words = arguments.equalizer or ["ctw"]
@@ -91,7 +91,7 @@ def equalizers_of(arguments: argparse.Namespace) -> list[str]:
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
-    """Before the work, so that none is lost to a mistyped name."""
+    """Check the output files before the work, so that none is lost to a mistyped name."""
     from ...analysis.results import is_json
     from ...channels.parse import channel_file
     from ...recordings.streams import find_same_file

@@ -18,7 +18,7 @@ class UsageError(Exception):
 
 @contextmanager
 def checking_arguments() -> Iterator[None]:
-    """In here, a `ValueError` is the user's mistake and not the program's."""
+    """Treat a `ValueError` raised inside as the user's mistake, and not the program's."""
     try:
         yield
     except ValueError as error:
@@ -26,7 +26,7 @@ def checking_arguments() -> Iterator[None]:
 
 
 def hertz(text: str) -> float:
-    """A frequency as people type it.
+    """Parse a frequency as people type it.
 
     >>> hertz("48k"), hertz("2.4e6"), hertz("-15")
     (48000.0, 2400000.0, -15.0)
@@ -42,7 +42,8 @@ def hertz(text: str) -> float:
 
 
 def channel_list(text: str) -> list[int]:
-    """
+    """Parse the numbers of channels, and ranges of them.
+
     >>> channel_list("2"), channel_list("1,4-6")
     ([2], [1, 4, 5, 6])
     """

@@ -137,7 +137,7 @@ def _update(posterior: Llrs, messages: Array, bits: Array, scratch: Array) -> fl
 
 @inline
 def _is_codeword(posterior: Llrs, bits: Array, starts: Array) -> bool:
-    """A bit of which nothing is known breaks its checks, or silence would be a codeword."""
+    """Return whether all checks hold. An unknown bit breaks its checks, or silence would pass."""
     for layer in range(len(starts) - 1):
         for lane in range(_WIDTH):
             is_odd = False

@@ -40,7 +40,7 @@ class LdpcCode(Code):
 
     @classmethod
     def from_alist(cls, path: str | os.PathLike[str]) -> "LdpcCode":
-        """The code in a file of MacKay's format, such as those that come with gr-fec."""
+        """Read the code in a file of MacKay's format, such as those that come with gr-fec."""
         try:
             return cls(parse_alist(Path(path).expanduser().read_text("utf-8-sig")))
         except OSError as error:
@@ -50,7 +50,7 @@ class LdpcCode(Code):
 
     @classmethod
     def from_checks(cls, lists: Any) -> "LdpcCode":
-        """From a list for each check of its bits, which count from 0."""
+        """Make a code from a list of each check's bits, which count from 0."""
         if not (isinstance(lists, list) and all(isinstance(bits, list) for bits in lists)):
             checks.refuse("code", lists, "text such as '171,133', or lists of each check's bits")
         bits = [checks.whole_number("a check's bit", b, 0, MAX_ENTRIES) for b in chain(*lists)]
@@ -97,7 +97,7 @@ class LdpcCode(Code):
 
 
 def _solved(matrix: Array) -> tuple[Array, Array]:
-    """Gauss-Jordan elimination: the independent rows, packed, and the columns, their pivots first.
+    """Return Gauss-Jordan's independent rows, packed, and the columns with their pivots first.
 
     Each row takes the first column that it can, and trades places with it, as in gr-fec.
     """
@@ -116,7 +116,7 @@ def _solved(matrix: Array) -> tuple[Array, Array]:
 
 
 def parse_alist(text: str) -> sparse.csr_matrix:
-    """The sizes, the largest degrees, all degrees, each bit's checks, then each check's bits.
+    """Parse the sizes, the largest degrees, all degrees, each bit's checks and each check's bits.
 
     Places count from 1, and lists may be filled up with zeros.
     """

@@ -48,7 +48,7 @@ _SAME_BIT = 1000  # the cost of two edges of one bit side by side, where they wo
 
 @dataclass(frozen=True)
 class RepeatAccumulateCode(Code):
-    """The information bits, then the running sum of sparse sums of them.
+    """A codeword is the information bits, and then the running sum of sparse sums of them.
 
     >>> RepeatAccumulateCode("2/3").coded_bits(1000)
     1500
@@ -89,7 +89,7 @@ def decoder_of(sums: sparse.csr_matrix) -> FrameDecoder:
 
 @lru_cache(maxsize=16)
 def sparse_sums(bits: int, count: int, degrees: Degrees) -> sparse.csr_matrix:
-    """Which of the information bits each of `count` checks holds: (count, bits)."""
+    """Return which of the information bits each of `count` checks holds: (count, bits)."""
     of_bits = np.full(bits, _LEAST_DEGREE)
     of_bits[bits - bits * degrees.heavy_percent // 100 :] = degrees.heavy
     light = count * degrees.light_percent // 100

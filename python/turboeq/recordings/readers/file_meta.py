@@ -87,7 +87,7 @@ def file_meta_reader(source: Input, headers: Path | None) -> RawReader:
 
 
 def _item_rate(segments: list[_Segment]) -> float:
-    """The sink applies its Relative Rate Change to the times, but not to the rate it is given."""
+    """Return the items a second. The sink applies Relative Rate Change only to its times."""
     pairs = itertools.pairwise(segments)
     rates = [a.length / a.item_bytes / step for a, b in pairs if (step := a.seconds_to(b)) > 0]
     stated = segments[0].rate
@@ -127,7 +127,7 @@ def _segments(file: IO[bytes], size: int, is_inline: bool) -> Iterator[_Segment]
 
 
 def _field(header: bytes, key: str) -> Any:
-    """The number that follows a symbol, or None."""
+    """Return the number that follows a symbol, or None."""
     _, _, value = header.partition(b"\x02" + len(key).to_bytes(2, "big") + key.encode())
     layout = _NUMBERS.get(value[:1])
     return struct.unpack_from(layout, value, 1)[0] if layout else None

@@ -30,14 +30,14 @@ class RawFormat(NamedTuple):
         return self.used_bits or 8 * self.number_bytes
 
     def decode(self, data: bytes) -> Array:
-        """Numbers as float32 of full scale 1."""
+        """Convert stored numbers to float32 of full scale 1."""
         zero, full_scale = self._scale()
         with np.errstate(invalid="ignore", over="ignore"):  # A file may hold NaN.
             numbers = np.frombuffer(data, self.number_type).astype(np.float32)
             return (numbers - np.float32(zero)) / np.float32(full_scale)
 
     def encode(self, samples: Array) -> bytes:
-        """Samples of full scale 1. Integers are rounded, and stop at their limits."""
+        """Convert samples of full scale 1. Integers are rounded, and stop at their limits."""
         numbers = np.ascontiguousarray(samples, np.complex64 if self.is_complex else np.float32)
         numbers = numbers.view(np.float32)
         if self.clips_at is not None:
@@ -84,14 +84,14 @@ _TELLING_NUMBERS = 256
 
 
 def raw_format(name: str) -> RawFormat:
-    """A format by its name or an alias, in any letter case."""
+    """Return the format with this name or alias, in any letter case."""
     if str(name).lower() not in FORMAT_BY_NAME:
         checks.choice("format", name, RAW_FORMATS)
     return FORMAT_BY_NAME[name.lower()]
 
 
 def clipping_level(bits: int) -> float:
-    """The largest positive integer, as a part of full scale."""
+    """Return the largest positive integer, as a fraction of full scale."""
     return 1 - 2.0 ** (1 - bits)
 
 
@@ -102,7 +102,7 @@ def whole_rows(
     table: Table,
     faults: Faults,
 ) -> Iterator[Array]:
-    """Bytes that are cut anywhere, as rows of numbers. A partial last row is left out."""
+    """Yield rows of numbers from bytes that are cut anywhere. A partial last row is left out."""
     rest, is_float = b"", False if table.clips_at is None else None
     for piece in pieces:
         data = rest + piece
@@ -121,7 +121,7 @@ def whole_rows(
 
 
 def _holds_floats(data: bytes) -> bool | None:
-    """None if these bytes do not tell."""
+    """Return whether these bytes are floats, or None if they do not tell."""
     words = np.frombuffer(data, "<u4", len(data) // 4)
     sizes = (words & 0x7FFFFFFF)[words << 1 != 0]  # which are in the order of the floats' sizes
     if len(sizes) < _TELLING_NUMBERS:
@@ -136,7 +136,7 @@ def _holds_floats(data: bytes) -> bool | None:
 
 
 class RawReader(Reader):
-    """`spans` has the start and the length of each run of samples; a length of None is the rest."""
+    """A reader of bare samples. `spans` has each run's start and length, or None for the rest."""
 
     def __init__(
         self,

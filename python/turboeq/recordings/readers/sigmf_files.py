@@ -43,7 +43,7 @@ def is_archive(path: Path) -> bool:
 
 
 def pair_of(path: Path) -> tuple[Path, Path]:
-    """The metadata and the samples, from either or from the name that they share."""
+    """Return the files of the metadata and the samples, from either or from their common name."""
     is_half = path.suffix.lower() in (META, DATA)
     stem = path.stem if is_half else path.name
 
@@ -116,7 +116,7 @@ def _parse(file: IO[bytes]) -> Metadata:
 
 @contextmanager
 def _members(path: Path) -> Iterator[dict[str, _Member]]:
-    """An archive's plain files. Links are left out."""
+    """Return an archive's plain files. Links are left out."""
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as zipped:
             entries = zipped.infolist()
@@ -145,7 +145,7 @@ def _recording_among(members: dict[str, _Member]) -> tuple[Metadata, _Member]:
 
 @contextmanager
 def sigmf_output(path: Path, metadata: Any) -> Iterator[Output]:
-    """Where the bytes of the samples go. `metadata` is a `sigmf.SigMFFile`."""
+    """Open the output for the bytes of the samples. `metadata` is a `sigmf.SigMFFile`."""
     if not (ending := _ARCHIVE.search(path.name)):
         meta, data = pair_of(path)
         with Output(meta) as output:  # first, so that an interrupted recording can be read

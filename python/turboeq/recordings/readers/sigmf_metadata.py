@@ -18,7 +18,8 @@ _DATATYPE = re.compile(r"[rc]((f32|f64|[iu]16|[iu]32)_[lb]e|[iu]8(_[lb]e)?)")
 
 @dataclass(frozen=True)
 class Metadata:
-    """
+    """What a SigMF file says about its samples.
+
     Attributes:
         dataset: The name of the samples' file, if it is not the usual one.
         headers: The sample before which each run of other bytes stands, and its length.
@@ -36,7 +37,7 @@ class Metadata:
 
     @classmethod
     def parse(cls, data: bytes) -> "Metadata":
-        """Raises `ValueError`. Only the fields that are needed have to be valid."""
+        """Parse the JSON, or raise `ValueError`. Only the fields in use have to be valid."""
         try:
             # Text in a legacy code page spoils only descriptions, which are not used.
             document = json.loads(data.decode(json.detect_encoding(data), "replace"), strict=False)
@@ -77,7 +78,7 @@ class Metadata:
         return self.channels * (1 + self.format.is_complex)
 
     def spans(self, size: int) -> list[tuple[int, int]]:
-        """The start and length of each run of samples in a file of `size` bytes."""
+        """Return the start and length of each run of samples in a file of `size` bytes."""
         row_bytes, end = self.columns * self.format.number_bytes, size - self.trailing_bytes
         edges, skipped = [0], 0
         for sample, length in self.headers:
@@ -88,7 +89,7 @@ class Metadata:
 
 
 def describe(format: RawFormat, sample_rate: float, description: str, channels: int) -> Any:
-    """The `sigmf.SigMFFile` of a new recording."""
+    """Return the `sigmf.SigMFFile` of a new recording."""
     from sigmf import SigMFFile  # slow to import, and other formats work without it
 
     kind, bits = np.dtype(format.number_type).kind, 8 * format.number_bytes
@@ -107,7 +108,7 @@ def describe(format: RawFormat, sample_rate: float, description: str, channels: 
 def _changes(
     captures: list[dict[str, Any]], offset: float
 ) -> tuple[dict[int, int], dict[int, float]]:
-    """The gaps and the centre frequencies. A value that is no number is passed over."""
+    """Return the gaps and the centre frequencies. A value that is no number is passed over."""
     starts = {int(_finite(each, "core:sample_start") or 0): each for each in captures}
     origin = int(offset) if offset <= min(starts, default=0) else 0  # Some count from the file.
     gaps, frequencies, ahead = {}, {}, 0
@@ -137,7 +138,7 @@ def _format(datatype: object) -> RawFormat:
 
 
 def _number(fields: dict[str, Any], key: str, default: int | None) -> Any:
-    """A float if it can be read as one, even from a string; otherwise what stands there."""
+    """Return a float if the value reads as one, even from a string, and otherwise the value."""
     value = default if fields.get(key) is None else fields[key]
     if isinstance(value, int | str) and not isinstance(value, bool):
         with suppress(ValueError):

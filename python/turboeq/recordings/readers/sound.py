@@ -68,7 +68,7 @@ class SoundReader(Reader):
 
 
 class _CheckedOutput(Output):
-    """For libsndfile to write to. It ignores some failures, and cannot pass on an exception."""
+    """An output for libsndfile, which ignores some failures and cannot pass on an exception."""
 
     error: OSError | None = None
 
@@ -87,7 +87,7 @@ class _CheckedOutput(Output):
 
 @contextmanager
 def sound_writer(path: Path, **layout: Any) -> Iterator[Callable[[Array], None]]:
-    """`layout` holds the arguments of `soundfile.SoundFile`."""
+    """Yield a function that writes samples. `layout` has the arguments of `soundfile.SoundFile`."""
     # libsndfile calls back into Python, where Ctrl-C would be lost in the main thread.
     with _CheckedOutput(path) as output, ThreadPoolExecutor(1) as thread:
         file = thread.submit(soundfile.SoundFile, output, "w", **layout).result()

@@ -82,7 +82,7 @@ class WavReader(Reader):
         return whole_rows(pieces, self._decode, size, self.table, faults)
 
     def _has_more_data_after(self, stated: int) -> bool:
-        """A KiwiSDR writes a `data` chunk for every 512 samples, with the time between them."""
+        """Return whether another `data` chunk follows. A KiwiSDR writes one every 512 samples."""
         position, length = self._start, stated
         for _ in range(_CHUNKS_BETWEEN + 1):
             position += length + length % 2 + 8
@@ -116,7 +116,7 @@ class WavReader(Reader):
         return soundfile.read(io.BytesIO(data), dtype="float32", samplerate=1, **layout)[0]
 
     def _find_samples(self) -> tuple[bytes, int, int]:
-        """The format chunk, and the start and stated length of the samples."""
+        """Return the format chunk, and the start and stated length of the samples."""
         source, position, description, long_length = self._source, 12, b"", None
         for _ in range(_MOST_CHUNKS):
             if position > (source.size or _LONGEST_PIPED_HEADER):
@@ -139,7 +139,7 @@ class WavReader(Reader):
         return header[:4], int.from_bytes(header[4:], "little")
 
     def _ends_after(self, stated: int) -> bool:
-        """Whether what follows the stated length is the file's end or a chunk, and not samples."""
+        """Return whether the file's end or a chunk follows the stated length, and not samples."""
         size = self._source.size or 0
         for end in (self._start + stated, self._start + stated + stated % 2):
             name, length = self._chunk_at(end)
