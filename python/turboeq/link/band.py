@@ -20,11 +20,10 @@ from .stream import BaseStreamReceiver, StreamReceiver
 
 Carrier = float | str | tuple[float, float] | None
 
-# In symbols: a piece whose spectrum is judged; how much before it a channel that opens is given;
-# and how long a channel stays open after its signal, which is longer than any fade.
-_PIECE, _HEAD_START, _HOLD = 1200, 2400, 14_400
+_PIECE = 1200  # symbols whose spectrum is judged at once; a new channel is given one piece more
+_HOLD = 14_400  # symbols for which a channel stays open after its signal: longer than any fade
 _DEFAULT_REACH = 0.125  # of the symbol rate: how far each channel searches
-_OVERLAP = 1.05
+_OVERLAP = 1.05  # of neighbouring channels' searches, or a signal midway would be found late
 _FEW_CHANNELS = 6  # so narrow a band may be all signal, with no noise floor to compare with
 _SAME_SIGNAL = 0.3  # carriers closer than this fraction of the symbol rate
 
@@ -100,9 +99,8 @@ class BandReceiver(BaseStreamReceiver):
         else:
             self._carriers = [carrier]
         self._bounds = max_offset_hz, max_doppler
-        self._piece, self._head_start, self._hold = (
-            math.ceil(symbols * passband.samples_per_symbol)
-            for symbols in (_PIECE, _HEAD_START, _HOLD)
+        self._piece, self._hold = (
+            math.ceil(symbols * passband.samples_per_symbol) for symbols in (_PIECE, _HOLD)
         )
         self._history: History | None
         self._position: int
@@ -163,7 +161,7 @@ class BandReceiver(BaseStreamReceiver):
     def _advance(self, history: History, end: int, is_final: bool = False) -> list[Burst]:
         for index in self._worth_opening(history.read(max(end - self._piece, 0), end)):
             if index not in self._channels:
-                opened = max(self._position - self._head_start, 0)
+                opened = max(self._position - self._piece, 0)
                 self._channels[index] = _Channel(self._streams(index), opened, opened, end)
             self._channels[index].closes = end + self._hold
         found = []
@@ -174,7 +172,7 @@ class BandReceiver(BaseStreamReceiver):
             if closes:
                 del self._channels[index]
         self._position = end
-        history.forget_before(end - self._head_start)
+        history.forget_before(end - self._piece)
         # Of two channels that report a signal at once, the nearer has the better view.
         found.sort(key=lambda each: (round(each[1].time_s, 1), abs(each[1].cfo_hz)))
         if not self._is_sweeping:

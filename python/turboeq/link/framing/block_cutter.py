@@ -11,20 +11,19 @@ from ...acquisition import Alignment
 from ...acquisition.following.follower import Follower
 from ...acquisition.following.joining import CLEAR_LEAD, place_scores
 from ...acquisition.tuner import OVERSAMPLING
+from ...dsp.significance import HARMFUL, power_threshold
 from ...support.arrays import Llrs, Samples
 from ...waveforms import Layout
 from ...waveforms.messages import UNCODED, MessageMode, MessageWaveform, SoftBlock, error_chances
 from ..receiver import Frame
 from .code_fit import contradicts, evidence_for
 
-_CLEAR_EVIDENCE = 20.0  # nats by which a mode's code must suit a block better than any other's
+HOPELESS_ERROR_RATE = 0.2
+"""Bits that are expected to have more errors say next to nothing. Erased ones have 0.5."""
+
 _LEAST_OF_SPAN = 0.3  # with less of the interleaver heard, a trial is not worth its time
 _BLOCKS_KEPT = 2  # before the one on trial, for when that one decides
-_HOPELESS_ERRORS, _WELL_HEARD = (
-    0.2,
-    0.8,
-)  # fractions of the bits and of the probes, that do not agree
-
+_WELL_HEARD = 0.8  # the fraction of its probes with which a block should not be hopeless
 
 BlockDecoder = Callable[[Samples, Layout, int | None], Frame | None]
 """A block decoder takes samples, their layout and any cap on the iterations. It may give up."""
@@ -115,7 +114,7 @@ class BlockCutter:
         presence = self._follower.presence
         if window.start < presence.heard.start or presence.heard.stop < window.stop:
             return False
-        is_hopeless = error_chances(frame.llrs).mean() > _HOPELESS_ERRORS
+        is_hopeless = error_chances(frame.llrs).mean() > HOPELESS_ERROR_RATE
         if is_hopeless and presence.fraction_heard(window.start, window.stop) > _WELL_HEARD:
             return True
         period = self._waveform.entries[0].period
@@ -154,7 +153,7 @@ class BlockCutter:
             number - self._first[best] >= _BLOCKS_KEPT
             or (is_over and not self._is_ready(best, True))
         )
-        if is_due or evidence[best] > rival + _CLEAR_EVIDENCE:
+        if is_due or evidence[best] > rival + power_threshold(HARMFUL):
             self.state = CutterState.CUTTING
             self._next = {best: max(number - _BLOCKS_KEPT, self._first[best])}
 

@@ -11,7 +11,6 @@ from ...waveforms.messages import error_chances
 
 _INFORMATION_LLR = 8.0  # the mean that a bit's copies are scaled to, so that none saturates
 _PERIOD = 6  # sent bits: whole symbols of any PSK
-_SUREST = 0.98  # bounds what one disagreement costs, since a crash makes an equalizer too sure
 
 
 def evidence_for(layout: Layout, sent: Llrs) -> float:
@@ -21,7 +20,9 @@ def evidence_for(layout: Layout, sent: Llrs) -> float:
     the rarer value at each place in a symbol counts: constant symbols suit nearly any code.
     """
     extrinsic, _ = _second_opinion(layout, sent)
-    gains = np.log1p((np.tanh(sent / 2) * np.tanh(extrinsic / 2)).clip(-_SUREST))
+    # This form of it stays finite where two sure LLRs disagree.
+    gains = np.logaddexp(0, sent + extrinsic) - np.logaddexp(0, sent) - np.logaddexp(0, extrinsic)
+    gains += np.log(2)
     places = 2 * (np.arange(len(sent)) % _PERIOD) + (extrinsic < 0)
     return float(np.bincount(places, gains, 2 * _PERIOD).reshape(-1, 2).min(axis=1).sum())
 

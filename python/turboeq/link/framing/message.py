@@ -13,11 +13,9 @@ from ...waveforms.layout import to_bytes
 from ...waveforms.markers import ENDING_BITS, find_end, find_start
 from ...waveforms.messages import BITS_BEFORE, UNCODED, MessageMode, SoftBlock, error_chances
 from ..receiver import Frame
-from .block_cutter import Block
+from .block_cutter import HOPELESS_ERROR_RATE, Block
 
-_ERASED = 0.05  # an LLR this small says nothing, and its bit counts as 0
 _LEAST_TO_JOIN = 256  # trusted bits, from which to tell fill from data and where bytes begin
-_HEARD_AT_ALL = 0.25  # the chance of error in an uncoded bit, where an erased one has 0.5
 _TEXT_LETTERS = 0.85  # the fraction of bytes, at least; 0.38 of random ones are letters
 _IDLE_ONES = 0.05  # the fraction of ones, at most, in the fill before a start marker
 
@@ -130,7 +128,7 @@ class Message:
         if not self.waiting:
             return []
         llrs = self.mode.joined(self._before, [block.soft for block in self.waiting])
-        bits, chances = (llrs < -_ERASED).view(np.uint8), error_chances(llrs)
+        bits, chances = (llrs < 0).view(np.uint8), error_chances(llrs)
         size = self.mode.block_bits
         chances[np.repeat([block.is_misplaced for block in self.waiting], size)] = 0.5
         origin = self.waiting[0].number * size
@@ -228,7 +226,9 @@ class Message:
     def _trusted(self, chances: Array) -> range:
         """Return the interval whose bits most exceed the quality of damaged ones."""
         unit = 1 if self.mode.is_divisible else self.mode.block_bits
-        worst = _HEARD_AT_ALL if self.mode.interleaver == UNCODED else self.mode.worst_error_rate
+        worst = (
+            HOPELESS_ERROR_RATE if self.mode.interleaver == UNCODED else self.mode.worst_error_rate
+        )
         merits = (worst - chances).reshape(-1, unit).sum(axis=1, dtype=float)
         totals = np.append(0, merits.cumsum())
         end = int((totals - np.minimum.accumulate(totals)).argmax())
