@@ -15,6 +15,7 @@ CODES = {
     "recursive": ConvolutionalCode((0o13, 0o15), recursive=True),
     "recursive, open": ConvolutionalCode((0o7, 0o5), recursive=True, terminated=False),
     "171,133": ConvolutionalCode((0o171, 0o133)),
+    "long, recursive, twins": ConvolutionalCode((0o171, 0o133, 0o133), recursive=True),
     "length 9, rate 1/3": ConvolutionalCode((0o557, 0o663, 0o711)),
     "punctured": ConvolutionalCode((0o171, 0o133), puncture=(1, 1, 1, 0, 0, 1)),
     "bits repeated": ConvolutionalCode((0o7, 0o5), repeat=2),
