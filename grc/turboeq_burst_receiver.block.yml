@@ -77,7 +77,7 @@ parameters:
   default: None
   hide: part
 - id: max_doppler
-  label: Largest Doppler (share)
+  label: Largest Doppler (fraction)
   category: Advanced
   dtype: raw
   default: None
@@ -150,7 +150,7 @@ templates:
   - set_iterations(${iterations})
 
 documentation: >-
-  The whole receiver: a Burst Synchronizer and a Turbo CTW Equalizer. It finds bursts at any
+  The whole receiver: a Burst Synchronizer and a Turbo CTW Equalizer in one. It finds bursts at any
   level, reads their mode, and decodes them knowing nothing of the channel.
 
 

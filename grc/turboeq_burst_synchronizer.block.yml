@@ -48,7 +48,7 @@ parameters:
   default: None
   hide: part
 - id: max_doppler
-  label: Largest Doppler (share)
+  label: Largest Doppler (fraction)
   category: Advanced
   dtype: raw
   default: None

@@ -152,7 +152,7 @@ documentation: >-
 
 
   Channel: the HF channels are Watterson's two fading paths; Underwater has sparse fading paths
-  over 200 symbols, Doppler and clicks. Random channels are drawn anew for each frame and antenna.
+  over 200 symbols, Doppler and impulses. Random channels are drawn anew for each frame and antenna.
 
 
   File: measured responses in a .npy, .npz or .mat file, one a row; each frame gets one at random.

@@ -91,7 +91,7 @@ documentation: >-
   symbol rate. A Vector Length of 256 shows all that is estimated. The paper's equalizers have none.
 
 
-  Level weights: the share of each level of the context tree, root first. The default equalizer
+  Level weights: the weight of each level of the context tree, root first. The default equalizer
   runs its tree only where that gains, so at a high SNR the root has all the weight.
 
 file_format: 1

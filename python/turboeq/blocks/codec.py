@@ -15,7 +15,13 @@ _DECODER_OUTPUTS = {**_ITEM_TYPES, "extrinsic": np.float32}
 
 
 class encoder(FrameBlock):
-    """Payload bits to coded bits, with the waveform's frame check and code."""
+    """The Encoder adds the waveform's frame check to each frame of payload bits, and encodes it.
+
+    Its input and output are bits, one a byte. The output is in the encoder's order.
+
+    Args:
+        waveform: It gives the frame's layout. A frame's tag may name another of its modes.
+    """
 
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform, np.uint8, np.uint8, sent_layout(waveform).payload_bits)
@@ -33,7 +39,12 @@ class _Permuter(FrameBlock):
 
 
 class interleaver(_Permuter):
-    """Puts coded "bits", or their "llrs", in the order sent."""
+    """The Interleaver puts each frame of coded bits, or of their LLRs, in the order sent.
+
+    Args:
+        waveform: It gives the frame's layout. A frame's tag may name another of its modes.
+        items: "bits", one a byte, or "llrs", as floats.
+    """
 
     def __init__(self, waveform: Waveform, items: str = "bits") -> None:
         super().__init__(waveform, items)
@@ -43,7 +54,12 @@ class interleaver(_Permuter):
 
 
 class deinterleaver(_Permuter):
-    """Puts coded "bits", or their "llrs", back in the encoder's order."""
+    """The Deinterleaver puts each frame of coded bits or LLRs back in the encoder's order.
+
+    Args:
+        waveform: It gives the frame's layout. A frame's tag may name another of its modes.
+        items: "bits", one a byte, or "llrs", as floats.
+    """
 
     def __init__(self, waveform: Waveform, items: str = "llrs") -> None:
         super().__init__(waveform, items)
@@ -53,9 +69,13 @@ class deinterleaver(_Permuter):
 
 
 class modulator(FrameBlock):
-    """Interleaved bits to a frame of symbols with its training, then `gap` symbols of silence.
+    """The Modulator maps each frame of interleaved bits to symbols, and adds the known ones.
 
-    It has an output for each of the waveform's streams.
+    It has a complex output, at one sample a symbol, for each of the waveform's streams.
+
+    Args:
+        waveform: It gives the frame's layout. A frame's tag may name another of its modes.
+        gap: Silent symbols after each frame.
     """
 
     def __init__(self, waveform: Waveform, gap: int = 0) -> None:
@@ -76,9 +96,12 @@ class modulator(FrameBlock):
 
 
 class siso_decoder(FrameBlock):
-    """Decodes the LLRs of a frame's coded bits.
+    """The SISO Decoder decodes each frame of LLRs, and sets `crc_ok` in its tag.
+
+    Its input is floats, ln P(0) / P(1) of each coded bit, in the encoder's order.
 
     Args:
+        waveform: It gives the frame's layout. A frame's tag may name another of its modes.
         output: "bits" of the payload, their posterior "llrs", or the "extrinsic" LLRs of the
             coded bits.
     """

@@ -32,7 +32,7 @@ _LEAST_DENSITY = 1e-12  # keeps a display's scale finite
 
 
 class equalizer_monitor(Block):
-    """`diagnostics` messages in; out, one quantity of each.
+    """The Equalizer Monitor turns an equalizer's `diagnostics` into a stream for a display.
 
     Args:
         quantity: The equalized "symbols", as a complex stream. Or a float vector, twice a frame:
@@ -47,6 +47,9 @@ class equalizer_monitor(Block):
 
     Attributes:
         malformed_messages: How many were left out.
+
+    Raises:
+        ValueError: If an argument is out of range. The message names it and what is allowed.
     """
 
     def __init__(
@@ -128,7 +131,7 @@ class equalizer_monitor(Block):
 
 
 def _in_db(spectrum: Array, length: int) -> Array:
-    """At `length` frequencies, each with the mean power around it, so that no line is missed."""
+    """Return a spectrum in dB at `length` frequencies. Each is a mean, so no line is missed."""
     if not len(spectrum):
         raise ValueError("this equalizer estimates no noise spectrum")
     fine = np.roll(np.repeat(spectrum, 2 * length), len(spectrum) - length)
@@ -136,7 +139,10 @@ def _in_db(spectrum: Array, length: int) -> Array:
 
 
 def _entry(message: Any, *keys: str) -> Any:
-    """One value from nested dicts, or None. Converting the whole message would take longer."""
+    """Return one value from nested dicts, or None.
+
+    Converting the whole message would take longer.
+    """
     for key in keys:
         if not pmt.is_dict(message):
             return None

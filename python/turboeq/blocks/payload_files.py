@@ -24,7 +24,14 @@ _sources: "weakref.WeakSet[payload_file_source]" = weakref.WeakSet()
 
 
 class payload_file_source(SourceBlock):
-    """A file as frames of payload bits, the last as short as it needs to be. Then it ends."""
+    """The Payload File Source sends a file as frames of payload bits, and then ends.
+
+    The last frame is as short as it needs to be. A Burst Transmitter takes the output.
+
+    Args:
+        waveform: It gives the size of a frame, and the order of the bits in a byte.
+        path: The file to send.
+    """
 
     def __init__(self, waveform: Waveform, path: str | os.PathLike[str]) -> None:
         payloads = read_payloads(Input(Path(path)), NumberingTransmitter(waveform).frame_bytes)
@@ -36,10 +43,19 @@ class payload_file_source(SourceBlock):
 
 
 class payload_file_sink(Block):
-    """Writes the bytes of each PDU to a file, and names the missing frames when it stops.
+    """The Payload File Sink writes the bytes of each PDU on its port `pdus` to a file.
+
+    When it stops, it names the numbered frames that never came.
+
+    Args:
+        path: The file, which is made or emptied when the flowgraph starts.
 
     Attributes:
+        missing_frames: How many numbered frames have been skipped.
         malformed_pdus: How many messages were left out.
+
+    Raises:
+        ValueError: If the file's folder does not exist.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:

@@ -12,12 +12,21 @@ from .runtime.framing import GAP_TAG, Piece, Tag, with_end_tag
 
 
 class recording_source(SourceBlock):
-    """The samples of a file, as complex numbers, with a tag on the last and after each gap.
+    """The Recording Source sends the samples of a file as complex numbers, and then ends.
 
-    Each channel that is read has an output. `path` may be a `Recording` that is open already.
+    It tags the last sample `end`, and the first after each gap `samples_lost`.
+
+    Args:
+        path: A file that `open_recording` can read, or a `Recording` that is open already.
+        format: How bare samples are stored, if the file's name does not tell.
+        channel: The first channel to read, counted from 1, or a list of them.
+        channels: How many to read. Each has an output.
 
     Attributes:
         recording: What `open_recording` makes of the arguments.
+
+    Raises:
+        ValueError: If the file cannot be read, or lacks those channels.
     """
 
     def __init__(

@@ -21,9 +21,14 @@ _IN_MESSAGE = (
 
 
 class ber_sink(FrameBlock):
-    """Compares payload bits with the test frames of `seed`. It needs no reference input.
+    """The BER Sink counts the errors in the payload bits of test frames.
+
+    It makes each frame again from the seed and the frame's number, so it needs no reference input.
+    After each frame it sends the totals to the message port `errors`.
 
     Args:
+        waveform: The one that was sent.
+        seed: That of the source of the test frames.
         frames: How many are sent, so that those lost at the end count too; 0 if unknown. Then,
             with numbers from headers, the count begins at the first frame received.
         print_summary: Print the totals when the flowgraph stops.

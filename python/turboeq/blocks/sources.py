@@ -34,7 +34,13 @@ def _test_frames(waveform: Waveform, frames: int, seed: int) -> Iterator[tuple[B
 
 
 class frame_source(SourceBlock):
-    """The payload bits of `frames` test frames (0: no end), which `ber_sink` can check."""
+    """The Frame Source sends the payload bits of test frames, which a `ber_sink` can check.
+
+    Args:
+        waveform: It gives the number of bits in a frame.
+        frames: How many to send; 0 for no end.
+        seed: It and a frame's number decide the frame's bits.
+    """
 
     def __init__(self, waveform: Waveform, frames: int = 0, seed: int = 0) -> None:
         payloads = _test_frames(waveform, frames, seed)
@@ -43,11 +49,13 @@ class frame_source(SourceBlock):
 
 
 class channel_model_source(SourceBlock):
-    """Test frames through a channel with noise, at one sample a symbol.
+    """The Channel Model Source sends test frames through a channel and noise, a sample a symbol.
 
     Args:
+        waveform: The one to send.
         channel: Whatever `parse_channel` takes. Fixed taps are scaled to unit energy; a random
             model is drawn anew for each frame and antenna.
+        ebn0_db: Eb/N0 at each antenna, in dB.
         frames: How many to send; 0 for no end.
         seed: Of the payloads, the channel and the noise.
         gap: Silent symbols after each frame. With none, its echoes fall into the next frame.
@@ -57,6 +65,9 @@ class channel_model_source(SourceBlock):
         streams: How many are sent at once. The waveform sets that; another count is refused.
         interferer: This and the three after it are as in `Disturbance`. Each one that is given
             replaces what `channel` says.
+
+    Raises:
+        ValueError: If an argument is out of range. The message names it and what is allowed.
     """
 
     def __init__(

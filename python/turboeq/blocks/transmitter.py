@@ -34,12 +34,15 @@ _SOAPY_SINK = re.compile(r"sink\d+")  # gr-soapy names its block just so
 
 
 def soapy_padding(sample_rate: float) -> int:
-    """How many of the last samples a driver may keep, because it sends only full buffers."""
+    """Return how many of the last samples a driver may keep, since it sends only full buffers."""
     return max(_HACKRF_BUFFER, round(_PLUTO_BUFFER * sample_rate))
 
 
 class AirTime:
-    """When a radio will have sent what it was given. Closing it earlier drops what it holds."""
+    """This tells when a radio will have sent what it was given.
+
+    Closing it earlier drops the rest.
+    """
 
     def __init__(self, sample_rate: float) -> None:
         self._sample_time, self._due = (1 + _CLOCK_ERROR) / sample_rate, 0.0
@@ -50,7 +53,7 @@ class AirTime:
         return piece
 
     def until_sent(self) -> Iterator[Piece]:
-        """Empty pieces, between which a flowgraph can be stopped."""
+        """Yield empty pieces until all is sent, so that the flowgraph can be stopped meanwhile."""
         while time.monotonic() < self._due + _RADIO_LATENCY:
             time.sleep(0.02)
             yield Piece(np.zeros(0, np.float32))
@@ -63,12 +66,15 @@ def tagged_burst(shaper: BurstShaper, symbols: Symbols, padding: int = 0) -> Ite
 
 
 def closing_burst(shaper: BurstShaper) -> Iterator[Piece]:
-    """Silence, marked as a burst because a radio sink complains of samples outside one."""
+    """Return silence, marked as a burst because a radio sink complains of samples outside one."""
     return _marked(shaper.closing_pieces(), shaper.closing_length, END_TAG)
 
 
 def _marked(arrays: Iterable[Array], length: int, *last_keys: str) -> Iterator[Piece]:
-    """A USRP Sink heeds the length tag if it is given that name, and the other two if not."""
+    """Tag a burst.
+
+    A USRP Sink heeds the length if it is given that tag's name, or else the ends.
+    """
     marks = [(0, "tx_sob", True), (0, LENGTH_TAG, length)]
     marks += [(length - 1, key, True) for key in ("tx_eob", *last_keys)]
     position = 0
@@ -78,7 +84,7 @@ def _marked(arrays: Iterable[Array], length: int, *last_keys: str) -> Iterator[P
 
 
 class _Sender(Block):
-    """Makes a burst's samples only as the sink takes them."""
+    """A sender makes a burst's samples only as the sink takes them."""
 
     _relays = True
 
@@ -121,7 +127,7 @@ class _Sender(Block):
 
 
 class bit_sender(_Sender):
-    """Frames of payload bits in. A frame shorter than the waveform's goes as whole bytes."""
+    """This sends frames of payload bits. One shorter than the waveform's goes as whole bytes."""
 
     def __init__(self, waveform: Waveform, shaper: BurstShaper, output_type: type) -> None:
         super().__init__(waveform, shaper, np.uint8, output_type)
@@ -154,7 +160,7 @@ class bit_sender(_Sender):
 
 
 class pdu_sender(_Sender):
-    """PDUs of bytes in. It ends when their sender has ended and all of them are out."""
+    """This sends PDUs of bytes. It ends when their sender has ended and all of them are out."""
 
     def __init__(
         self, waveform: Waveform, shaper: BurstShaper, output_type: type, fill_pauses: bool

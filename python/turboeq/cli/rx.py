@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-doppler",
         type=float,
-        metavar="SHARE",
+        metavar="FRACTION",
         help="how far motion may scale time, such as 0.005; default: the waveform's",
     )
     add("--threads", type=int, default=1, metavar="N", help="frames decoded at once; default: 1")

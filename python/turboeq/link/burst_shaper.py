@@ -25,7 +25,7 @@ _CLOSING_AUDIO = 0.5  # seconds; a sound card drops what it holds when it is clo
 
 
 class BurstShaper:
-    """Gives the samples of `pulse_shape`, scaled and followed by silence.
+    """A burst shaper gives the samples of `pulse_shape`, scaled and followed by silence.
 
     Args:
         layout: The mode that is sent. Every burst gets the same gain.
@@ -50,7 +50,7 @@ class BurstShaper:
         self.set_amplitude(amplitude)
 
     def set_amplitude(self, amplitude: float) -> None:
-        """From the next burst on."""
+        """Change the bound on the samples' size, from the next burst on."""
         checks.positive("amplitude", amplitude)
         self._gain = np.float32(checks.number("amplitude", amplitude, 0, 1) / self._peak)
 
@@ -58,7 +58,7 @@ class BurstShaper:
         return shaped_length(symbols.shape[-1] + self._gap, self._passband)
 
     def pieces(self, symbols: Symbols) -> Iterator[Array]:
-        """`length(symbols)` samples of each stream: float32 if real, and complex64 otherwise."""
+        """Yield `length(symbols)` samples of each stream: float32 if real, and else complex64."""
         for piece in shaped_pieces(self._gain * symbols, self._passband, self.length(symbols)):
             yield piece.real if self._real else piece
 
@@ -74,7 +74,7 @@ class BurstShaper:
 
 
 def _largest_overshoot(rolloff: float) -> float:
-    """The size that pulses of size 1 reach when all of them add up in phase."""
+    """Return the size that pulses of size 1 reach when all of them add up in phase."""
     span = pulse_half_span(rolloff)
     times = np.arange(-span, span + 1)[:, None] + np.linspace(-0.5, 0.5, 257)
     return float(abs(root_raised_cosine(times, rolloff)).sum(axis=0).max())

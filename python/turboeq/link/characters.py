@@ -16,7 +16,7 @@ _WORDS_TRIED = 24  # from each start bit that might be the true one
 
 
 class Framing:
-    """One stream of characters. Words of five bits are ITA2, to and from ASCII.
+    """A framing codes one stream of characters. Words of five bits are ITA2, to and from ASCII.
 
     >>> Framing("5n1").decode(Framing("5n1").encode(b"ry 73"))
     b'RY 73'
@@ -41,7 +41,7 @@ class Framing:
         self.errors = 0
 
     def encode(self, text: bytes) -> bytes:
-        """The words' bits, filled up to a byte with the ones of an idle line."""
+        """Return the words' bits, filled up to a byte with the ones of an idle line."""
         codes = np.frombuffer(self._to_ita2(text) if self._width == 5 else text, np.uint8)
         if (too_wide := codes[codes >> self._width > 0]).size:
             checks.refuse("a byte of the payload", int(too_wide[0]), f"{self._width} bits long")
@@ -52,7 +52,7 @@ class Framing:
         return to_bytes(np.pad(bits, (0, -len(bits) % 8), constant_values=1).astype(np.uint8))
 
     def decode(self, payload: bytes) -> bytes:
-        """The characters that these next bits complete."""
+        """Return the characters that these next bits complete."""
         bits, codes, start = self._bits + to_bits(payload).tobytes(), bytearray(), 0
         while 0 <= (start := bits.find(0, start)) <= len(bits) - self._length:
             if not self._is_in_step:
@@ -70,7 +70,7 @@ class Framing:
         return self._from_ita2(codes) if self._width == 5 else bytes(codes)
 
     def lose_step(self) -> None:
-        """Bits are missing before the next."""
+        """Take note that bits are missing before the next."""
         self._bits, self._is_in_step = b"", False
 
     def _read(self, bits: bytes, start: int) -> int | None:
@@ -80,7 +80,7 @@ class Framing:
         return sum(bit << place for place, bit in enumerate(data[: self._width]))
 
     def _misfits(self, bits: bytes, start: int) -> int:
-        """How many of the next words are bad, if one starts here."""
+        """Return how many of the next words are bad, if one starts here."""
         count, end = 0, min(start + _WORDS_TRIED * self._length, len(bits) - self._length)
         while 0 <= (start := bits.find(0, start)) <= end:
             count += self._read(bits, start) is None
@@ -109,7 +109,7 @@ class Framing:
 
 
 def harmless(text: bytes) -> str:
-    """For a terminal: no byte can move its cursor back or change its state.
+    """Return text in which no byte can move a terminal's cursor back or change its state.
 
     >>> print(harmless(b"one\\r\\n\\x1b[2Jtwo"))
     one

@@ -18,7 +18,7 @@ def numbers_its_bursts(waveform: Waveform) -> bool:
 
 
 class NumberingTransmitter:
-    """Gives each burst the next number.
+    """A numbering transmitter gives each burst the next number.
 
     Attributes:
         sent: The number of bursts so far, which is also the next one's number.
@@ -43,7 +43,7 @@ class NumberingTransmitter:
 
 
 class SequenceFollower:
-    """Follows numbers that count up from 0 and wrap at `period`.
+    """A sequence follower follows numbers that count up from 0 and wrap at `period`.
 
     A step of more than half the period is a step back: the sender has started again.
 
@@ -78,7 +78,7 @@ class SequenceFollower:
 
 
 class _Pass:
-    """What came of a transfer in one sending: all before `end`, except for `runs`."""
+    """A pass is what came of a transfer in one sending: all before `end`, except for `runs`."""
 
     def __init__(self, runs: Iterable[range] = (), end: int = 0) -> None:
         self.runs, self.end = list(runs), end
@@ -90,7 +90,7 @@ class _Pass:
         self.end = number + 1
 
     def merged(self, other: "_Pass") -> "_Pass":
-        """What came in either."""
+        """Return what came in either pass."""
         end, runs = max(self.end, other.end), []
         ours, theirs = (deque([*each.runs, range(each.end, end)]) for each in (self, other))
         while ours and theirs:
@@ -101,7 +101,7 @@ class _Pass:
 
 
 class MissingFrames:
-    """The numbered frames that were never received intact.
+    """This keeps count of the numbered frames that were never received intact.
 
     When the numbers start again, that is the same transfer once more, unless a payload differs.
 

@@ -13,7 +13,7 @@ from ..waveforms.waveform import checked_waveform
 def passband_of(
     waveform: Waveform, sample_rate: float, symbol_rate: float | None, carrier: float | None
 ) -> Passband:
-    """The waveform's own rate and carrier stand in for those that are None."""
+    """Return the passband, with the waveform's own rate and carrier for those that are None."""
     checked_waveform(waveform)
     if isinstance(carrier, str | tuple):
         checks.refuse("carrier", carrier, "a number: only a Scanner or a receiver block finds it")
@@ -32,10 +32,23 @@ def pulse_shape(
     carrier: float | None = None,
     real: bool = False,
 ) -> Array:
-    """Symbols as samples of the same mean power: complex64, or float32 if `real`.
+    """Turn symbols into samples of the same mean power, with the waveform's pulse and a carrier.
 
-    The rates, in Hz, need not be in a whole ratio. The tails of the first and last pulse are
-    included, so the first symbol peaks max(6, ceil(3 / rolloff)) symbols after the first sample.
-    Symbols of the shape (streams, time) give a row for each stream.
+    The tails of the first and last pulse are included, so the first symbol peaks
+    max(6, ceil(3 / rolloff)) symbols after the first sample.
+
+    Args:
+        symbols: A row, or (streams, time).
+        waveform: It gives the roll-off, and the defaults.
+        sample_rate: In Hz. It need not be a whole multiple of the symbol rate.
+        symbol_rate: In Hz. Default: the waveform's.
+        carrier: Where the signal's centre is to lie, in Hz. Default: the waveform's.
+        real: Give real samples, as for a sound card.
+
+    Returns:
+        Complex64 samples, or float32 if `real`, with a row for each stream if there are several.
+
+    Raises:
+        ValueError: If the signal does not fit the sample rate, or a real one lies too near 0 Hz.
     """
     return shape_pulses(symbols, passband_of(waveform, sample_rate, symbol_rate, carrier), real)

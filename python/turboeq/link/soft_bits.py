@@ -7,7 +7,7 @@ from ..waveforms import Layout
 
 
 def log_odds(layout: Layout, coded_llrs: Llrs) -> Array:
-    """ln P(1) / P(0) of each coded bit, in the encoder's order and with the scrambler undone."""
+    """Return ln P(1) / P(0) of each coded bit, in the encoder's order and unscrambled."""
     return (
         -coded_llrs
         if layout.whitening is None
@@ -16,6 +16,6 @@ def log_odds(layout: Layout, coded_llrs: Llrs) -> Array:
 
 
 def soft_bits(layout: Layout, coded_llrs: Llrs) -> Array:
-    """The same at a mean magnitude of 1, around which gr-fec's Viterbi decoders quantize."""
+    """Return the log odds at a mean magnitude of 1, where gr-fec's Viterbi decoders quantize."""
     odds = log_odds(layout, coded_llrs)
     return odds / np.float32(abs(odds).mean() or 1)

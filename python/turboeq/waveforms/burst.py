@@ -66,7 +66,7 @@ class _Mode(NamedTuple):
         return cls(MODULATIONS[modulation], CODE_RATES[code][rate], code, streams)
 
     def announcement(self) -> tuple[int, int]:
-        """The header's first two bytes."""
+        """Return the header's first two bytes."""
         code = checks.choice("code", self.code, CODE_RATES)
         modulation = checks.choice("modulation", self.modulation, MODULATIONS)
         if self.code_rate == "1/3" and code != "ldpc":
@@ -80,7 +80,7 @@ class _Mode(NamedTuple):
 
     @property
     def header_copies(self) -> int:
-        """LDPC at under 1 bit a symbol decodes in noise that would drown one header."""
+        """How often the header is sent. LDPC at under 1 bit a symbol outlasts a single one."""
         is_sturdy = self.modulation == "bpsk" or (self.modulation, self.code_rate) == (
             "qpsk",
             "1/3",
@@ -95,7 +95,17 @@ def burst(
     code: str = "convolutional",
     streams: int = 1,
 ) -> Waveform:
-    """The options choose what is sent; a receiver reads the mode from each header."""
+    """Return the project's own packet waveform.
+
+    The options choose what is sent; a receiver reads the mode from each header.
+
+    Args:
+        modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam".
+        code_rate: "1/2", "2/3" or "3/4", and with LDPC also "1/3".
+        payload_bytes: The most that one burst carries, up to 4096.
+        code: "convolutional" or "ldpc".
+        streams: How many are sent at once, up to 4.
+    """
     layout = _layout(_Mode(modulation, code_rate, code, streams), payload_bytes)
     return BurstWaveform("burst", layout, channel_length=52, max_doppler=0.0025)
 
@@ -153,7 +163,10 @@ class _HeaderCheck(FrameCheck):
 
 @dataclass
 class _PayloadCheck(FrameCheck):
-    """CRC-32, then zeros up to a whole symbol. It covers the header, whose own check is short."""
+    """This check is a CRC-32, then zeros up to a whole symbol.
+
+    It covers the header too, whose own check is short.
+    """
 
     header: bytes
     added_bits: int
@@ -171,7 +184,7 @@ class _PayloadCheck(FrameCheck):
 
 
 def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
-    """One burst. Its header's symbols count as known, and so add to the training."""
+    """Return one burst's layout. Its header's symbols count as known, and add to the training."""
     version, byte = mode.announcement()
     size = checks.whole_number("payload_bytes", payload_bytes, 1, MAX_PAYLOAD_BYTES)
     sequence = checks.whole_number("sequence", sequence, 0) % SEQUENCE_NUMBERS
@@ -191,13 +204,13 @@ def _layout(mode: _Mode, payload_bytes: int, sequence: int = 0) -> Layout:
 
 @lru_cache(maxsize=256)  # more short bursts than wait between two blocks
 def _head(header: bytes, copies: int) -> Symbols:
-    """Kept, since each block that a burst passes through makes its layout anew."""
+    """Return the preamble and header. Each block that a burst passes through asks for them."""
     return _header_layout(copies).modulate(to_bits(header))
 
 
 @lru_cache(maxsize=16)
 def _shared_layout(mode: _Mode, size: int) -> Layout:
-    """What the bursts of one mode have in common: all but the header."""
+    """Return what the bursts of one mode have in common: all but the header."""
     name = f"{mode.modulation} {mode.code_rate}"
     if mode.code == "ldpc":
         name += " ldpc"
@@ -218,7 +231,7 @@ def _shared_layout(mode: _Mode, size: int) -> Layout:
 
 @cache
 def _header_layout(copies: int) -> Layout:
-    """The front of a burst, as a frame of its own: the preamble, then copies of one section."""
+    """Return the front of a burst as a frame of its own: the preamble, then the header's copies."""
     code = ConvolutionalCode(_GENERATORS, repeat=2 * copies)
     layout = _section("header", _PREAMBLE_SYMBOLS, "bpsk", code, 8 * _HEADER.size, _HeaderCheck())
     if copies == 1:
@@ -241,7 +254,7 @@ def _section(
     check: FrameCheck,
     streams: int = 1,
 ) -> Layout:
-    """One codeword from the position `start`, in segments that each end in a probe."""
+    """Return one codeword from the position `start`, in segments that each end in a probe."""
     points, coded_bits = constellation(modulation), code.coded_bits(bits + check.added_bits)
     data = np.arange(coded_bits // (points.bits_per_symbol * streams))
     positions = start + data + _PROBE_SYMBOLS * (data // _SEGMENT_DATA_SYMBOLS)

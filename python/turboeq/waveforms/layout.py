@@ -21,7 +21,7 @@ BitOrder = Literal["little", "big"]
 
 
 def to_bits(data: bytes, count: int | None = None, order: BitOrder = "little") -> Bits:
-    """Least significant bit first unless `order` is big, and filled up with zeros to `count`."""
+    """Return the bits of some bytes, lowest first unless `order` is big, padded to `count`."""
     bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=order)
     return bits if count is None else np.append(bits, np.zeros(count - len(bits), np.uint8))
 
@@ -31,7 +31,7 @@ def to_bytes(bits: Bits, order: BitOrder = "little") -> bytes:
 
 
 def dealt(interleaver: Interleaver, bits_per_symbol: int, streams: int) -> Interleaver:
-    """The interleaver, followed by dealing its symbols to the streams in turn."""
+    """Return the interleaver, followed by dealing its symbols to the streams in turn."""
     in_turn = interleaver.permutation.reshape(-1, streams, bits_per_symbol)
     return Interleaver(in_turn.swapaxes(0, 1).ravel())
 
@@ -44,7 +44,11 @@ class Part(NamedTuple):
 
 
 class FrameCheck:
-    """How a frame's bits are checked and turned into bytes. This base class checks nothing."""
+    """A frame check adds bits to a payload, tests them on reception, and gives the bytes.
+
+    This base class checks nothing. For a check of your own, subclass it, set `added_bits`, override
+    `protect` and `verify`, and give it to a `Layout`.
+    """
 
     added_bits = 0
     """How many bits `protect` appends."""
@@ -52,35 +56,50 @@ class FrameCheck:
     """Which end of a byte of the payload is sent first."""
 
     def protect(self, payload: Bits) -> Bits:
-        """The bits to encode: the payload, then `added_bits` more."""
+        """Return the bits to encode: the payload, then `added_bits` more."""
         return payload
 
     def verify(self, bits: Bits) -> tuple[bytes, bool | None]:
-        """The payload in the decoded bits, and whether it passed (None: there is no check)."""
+        """Test a frame's decoded bits.
+
+        Args:
+            bits: The payload and then the added bits, as `protect` gave them if all is well.
+
+        Returns:
+            The payload's bytes, and whether it passed; None for that if there is no check.
+        """
         return to_bytes(bits, self.bit_order), None
 
     def parts(self, payload: bytes) -> tuple[Part, ...]:
-        """The pieces of what `verify` gave that pass or fail on their own."""
+        """Return the pieces of what `verify` gave that pass or fail on their own."""
         return ()
 
     def is_damaged(self, llrs: Llrs) -> bool:
-        """Where there is no check: whether the payload's LLRs say that it cannot be trusted."""
+        """Say whether the LLRs of a payload that has no check show that it cannot be trusted."""
         return False
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """One mode of a waveform.
+    """A layout describes one mode of a waveform: its known symbols, and how bits become the rest.
 
     Attributes:
         mode: A name for people, such as "300 bit/s, single slot".
         known: The frame with its training and probes in place, and 0 wherever data goes. With
             several `streams` it is (streams, time), and the data fills one stream after another.
+        constellation: The points of the data symbols.
+        code: It encodes the payload and its check as one codeword.
+        interleaver: It takes the coded bits from the encoder's order to the order sent.
         payload_bits: The user's bits in a frame, over all its streams.
         scrambler: Unit-magnitude factors for the data symbols, repeated as far as needed.
+        check: The frame check. By default there is none.
         lead_in: Symbols at the front that are sent but not relied on, such as a tone for the AGC.
         fields: What a header said about this frame, passed on with it.
         whitening: Bits added to the coded bits, modulo 2, before the interleaver.
+        streams: How many are sent at once, each from its own antenna.
+
+    Raises:
+        ValueError: If the parts do not fit, such as a codeword that does not fill the data symbols.
     """
 
     mode: str
@@ -160,11 +179,12 @@ class Layout:
 
     @property
     def frame_symbols(self) -> int:
+        """The length of a frame in symbols, the known ones included."""
         return int(self.known.shape[-1])
 
     @property
     def data_symbols(self) -> int:
-        """Over all the streams."""
+        """The number of data symbols, over all the streams."""
         return self.streams * len(self.data_positions)
 
     @property
@@ -174,11 +194,12 @@ class Layout:
 
     @property
     def coded_bits(self) -> int:
+        """The number of bits that a frame's data symbols carry, over all its streams."""
         return len(self.interleaver)
 
     @property
     def bits_per_symbol(self) -> float:
-        """Information bits a data symbol: the ratio of Es to Eb."""
+        """The information bits in a data symbol, which is the ratio of Es to Eb."""
         return self.code.rate * self.constellation.bits_per_symbol
 
     @property
@@ -208,26 +229,27 @@ class Layout:
 
     @property
     def trellis_code(self) -> ConvolutionalCode:
-        """`code`, for what works with a convolutional one only."""
+        """The code, for what works with a convolutional one only."""
         if not isinstance(self.code, ConvolutionalCode):
             checks.refuse(f"the code of {self.mode}", self.code, "convolutional")
         return self.code
 
     @cached_property
     def decoder(self) -> SisoDecoder:
+        """The `SisoDecoder` of the frame's code. It knows nothing of `whitening`."""
         return SisoDecoder(self.code, self.information_bits)
 
     def encode(self, payload: Bits) -> Bits:
-        """Payload bits to coded bits in the order sent."""
+        """Return the coded bits of a payload, in the order sent."""
         return self.interleaver.interleave(self.codeword(payload))
 
     def codeword(self, payload: Bits) -> Bits:
-        """Payload bits to coded bits in the encoder's order."""
+        """Return the coded bits of a payload, in the encoder's order."""
         coded = self.code.encode(self.check.protect(payload))
         return coded if self.whitening is None else coded ^ self.whitening
 
     def decode(self, coded: Llrs, frame: FrameDecoder | None = None) -> Decoded:
-        """The decoder's view of the LLRs of a `codeword`. `frame` is as for `SisoDecoder`."""
+        """Decode the LLRs of a `codeword`. `frame` is as for `SisoDecoder`."""
         if self.whitening is None:
             return self.decoder.decode(coded, frame)
         signs = 1 - 2 * self.whitening.astype(np.float32)
@@ -235,7 +257,7 @@ class Layout:
         return Decoded(extrinsic * signs, information)
 
     def modulate(self, payload: Bits) -> Symbols:
-        """Payload bits to the whole frame."""
+        """Return the symbols of the whole frame for a payload."""
         return self.assemble(self.constellation.map(self.encode(payload)))
 
     @cached_property
@@ -250,17 +272,21 @@ class Layout:
         return self._like_known(assemble(self.placement, self._all_data(data_symbols), length))
 
     def spread(self, data_values: Array, length: int = 0) -> Array:
-        """One value a data symbol, laid out likewise with 0 at the known symbols."""
+        """Lay out one value a data symbol as `assemble` does, with 0 at the known symbols."""
         return self._like_known(spread(self.placement, self._all_data(data_values), length))
 
     def select(self, frame_values: Array) -> Array:
-        """The inverse of `spread`."""
+        """Return the values at the data symbols, which is the inverse of `spread`."""
         if self.streams == 1:
             return frame_values.take(self.data_positions, axis=0)
         return frame_values.take(self.data_positions, axis=1).ravel()
 
     def extract(self, frame: Array) -> Symbols:
-        """The inverse of `assemble`."""
+        """Return the data symbols with the scrambler undone: the inverse of `assemble`.
+
+        Args:
+            frame: One value a symbol: a row, or (streams, time). It may run past the frame's end.
+        """
         return self.select(frame).astype(np.complex64) * self.scrambler.conj()
 
     def _like_known(self, streams: Array) -> Array:

@@ -8,7 +8,7 @@ from .layout import to_bits
 
 
 def marker_bits(word: int) -> Bits:
-    """Most significant bit first."""
+    """Return the 32 bits of a marker, the most significant first."""
     return np.array([int(bit) for bit in f"{word:032b}"], np.uint8)
 
 
@@ -23,7 +23,7 @@ ENDING_BITS = len(_END) + _ZEROS_CHECKED
 
 
 def with_ending(payload: bytes, zeros: int) -> Bits:
-    """A message's bits, the end marker, and so many zeros."""
+    """Return a message's bits, the end marker, and so many zeros."""
     bits = np.concatenate([to_bits(payload), _END])
     end = find_end(np.pad(bits, (0, _ZEROS_CHECKED)))
     if end is not None and end < 8 * len(payload):
@@ -33,7 +33,7 @@ def with_ending(payload: bytes, zeros: int) -> Bits:
 
 
 def find_end(bits: Bits, is_last: bool = False) -> int | None:
-    """The number of bits before the first end marker, if there is one.
+    """Return the number of bits before the first end marker, if there is one.
 
     With `is_last` the signal ends with these bits, and may do so at any point after the marker.
     """
@@ -49,7 +49,7 @@ def find_end(bits: Bits, is_last: bool = False) -> int | None:
 
 
 def find_start(bits: Bits, marker: Bits) -> int | None:
-    """The number of bits up to the end of the first start marker, if there is one.
+    """Return the number of bits up to the end of the first start marker, if there is one.
 
     Its end must be exact, unless zeros come before it, as they do on an idle link.
     """
@@ -63,6 +63,6 @@ def find_start(bits: Bits, marker: Bits) -> int | None:
 
 
 def _errors(bits: Bits, pattern: Bits) -> Array:
-    """At each place where the whole pattern fits."""
+    """Return how many bits differ from the pattern, at each place where all of it fits."""
     matches = np.correlate(1 - 2 * bits.astype(np.float32), 1 - 2 * pattern.astype(np.float32))
     return np.asarray((len(pattern) - matches) / 2)

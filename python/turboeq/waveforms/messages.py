@@ -33,7 +33,7 @@ def error_chances(llrs: Llrs) -> Array:
 
 
 class SoftBlock(NamedTuple):
-    """What the turbo loop made of an open block: `Frame.coded_llrs` and `Frame.llrs`."""
+    """This is what the turbo loop made of an open block: `Frame.coded_llrs` and `Frame.llrs`."""
 
     coded: Llrs
     information: Llrs
@@ -41,14 +41,17 @@ class SoftBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class MessageMode(ABC):
-    """Block n carries the bits from n × `block_bits` on. Blocks may share samples."""
+    """A message mode divides a message's bits into blocks, which may share samples.
+
+    Block n carries the bits from n × `block_bits` on.
+    """
 
     bit_rate: int
     interleaver: str
 
     @property
     def lead(self) -> int:
-        """Symbols before its start that a block's samples include."""
+        """The number of symbols before its start that a block's samples include."""
         return 0
 
     @property
@@ -58,7 +61,7 @@ class MessageMode(ABC):
 
     @property
     def worst_error_rate(self) -> float:
-        """Bits that are expected to have more errors count as damaged."""
+        """The expected bit error rate above which bits count as damaged."""
         return _DAMAGED_IF_UNCODED if self.interleaver == UNCODED else _DAMAGED_IF_CODED
 
     @property
@@ -81,7 +84,10 @@ class MessageMode(ABC):
     @property
     @abstractmethod
     def signature(self) -> Hashable:
-        """Equal for modes whose known symbols are, and which only their codes tell apart."""
+        """A value that is equal for modes with the same known symbols.
+
+        Only their codes tell such modes apart.
+        """
 
     @property
     @abstractmethod
@@ -90,35 +96,35 @@ class MessageMode(ABC):
 
     @abstractmethod
     def start_of(self, number: int) -> int:
-        """The position at which the first bits of this block are sent."""
+        """Return the position at which the first bits of this block are sent."""
 
     @abstractmethod
     def open_block(self, number: int) -> Layout:
-        """A block with nothing known of its neighbours."""
+        """Return a block with nothing known of its neighbours."""
 
     @abstractmethod
     def first_block(self, fields: Mapping[str, int]) -> Layout:
-        """The preamble and one block, as a frame for measuring error rates."""
+        """Return the preamble and one block, as a frame for measuring error rates."""
 
     @abstractmethod
     def transmission(self, payload: bytes) -> Symbols: ...
 
     def joined(self, before: SoftBlock | None, blocks: Sequence[SoftBlock]) -> Llrs:
-        """The LLRs of the bits of consecutive blocks. `before` is None after a preamble."""
+        """Return the LLRs of the bits of consecutive blocks. `before` is None after a preamble."""
         return np.concatenate([block.information for block in blocks])
 
     def own_fields(self, number: int, bits: Bits) -> dict[str, int]:
-        """What `closed_block` needs besides the fields that all modes have."""
+        """Return what `closed_block` needs besides the fields that all modes have."""
         return {}
 
     def closed_block(self, fields: Mapping[str, int]) -> Layout:
-        """A block that these fields make a frame of its own."""
+        """Return a block that these fields make a frame of its own."""
         block = self.open_block(checks.whole_number("phase", fields.get("phase", 0), 0))
         return block.variant(check=BlockBytes(self, fields), fields=dict(fields))
 
 
 class Entry(NamedTuple):
-    """Known symbols by which a transmission is joined with no preamble."""
+    """An entry is known symbols by which a transmission is joined with no preamble."""
 
     known: Symbols
     position: int
@@ -164,23 +170,23 @@ class MessageWaveform(Waveform):
         return modes[checks.choice("mode", name, modes)]
 
     def alike(self, mode: MessageMode) -> list[MessageMode]:
-        """The modes with its known symbols."""
+        """Return the modes that have the same known symbols as this one."""
         return [other for other in self.received if other.signature == mode.signature]
 
     def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
-        """With the fields of a block, that block; otherwise a preamble and one block."""
+        """Return the block that has these fields, or without them a preamble and one block."""
         chosen, fields = self.mode_named(mode), fields or {}
         return (
             chosen.closed_block(fields) if "bits_before" in fields else chosen.first_block(fields)
         )
 
     def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
-        """One message. It has no place for a sequence number."""
+        """Return one message. It has no place for a sequence number."""
         return iter([self.sent.transmission(payload)] if payload else [])
 
 
 class BlockBytes(FrameCheck):
-    """A block's share of a message: the bytes that end in it. `last` follows the decoded bits."""
+    """This gives the bytes of a message that end in one block. `last` follows the decoded bits."""
 
     def __init__(self, mode: MessageMode, fields: Mapping[str, int], last: Bits | None = None):
         sequence = checks.whole_number("sequence", fields.get("sequence"), 0)

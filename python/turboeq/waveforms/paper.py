@@ -19,9 +19,13 @@ def paper(
     data_symbols: int = 5120,
     streams: int = 1,
 ) -> Waveform:
-    """The terminated (7, 5) code under a random bit interleaver, with no frame check.
+    """Return the paper's frame: the terminated (7, 5) code, a random interleaver, and no check.
 
-    Each stream has its own training and `data_symbols`, and one codeword fills them all.
+    Args:
+        modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam".
+        training_symbols: The known symbols at the front of each stream.
+        data_symbols: Those that follow in each stream. One codeword fills them all.
+        streams: How many are sent at once, up to 4.
     """
     points = constellation(modulation)
     checks.whole_number("training_symbols", training_symbols, 16, MAX_FRAME_SYMBOLS // 2)

@@ -31,10 +31,18 @@ WAVEFORMS: dict[str, Callable[..., Waveform]] = {
 
 
 def waveform(name: str | os.PathLike[str], **options: Any) -> Waveform:
-    """The preset with this name, or the custom waveform in this .json file.
+    """Return the preset with this name, or the custom waveform in this .json file.
 
     >>> waveform("paper", modulation="qpsk").payload_bits
     5118
+
+    Args:
+        name: "paper", "burst", "hfdl", "mil-std-188-110a", "stanag-4285", "stanag-4539", "auto"
+            for any of the last four, or the path of a file that a custom waveform has saved.
+        options: The preset's own, or changes to the arguments in the file.
+
+    Raises:
+        ValueError: If the name, an option or its value is unknown. The message lists the choices.
     """
     if not isinstance(name, str) or name not in WAVEFORMS:
         if not str(name).lower().endswith(ENDING):
@@ -48,13 +56,13 @@ def waveform(name: str | os.PathLike[str], **options: Any) -> Waveform:
 
 
 def typed_waveform(text: str, **changes: Any) -> Waveform:
-    """From NAME or FILE.json, and then any :OPTION=VALUE,..."""
+    """Return the waveform typed as NAME or FILE.json, and then any :OPTION=VALUE,..."""
     path = waveform_file(text)
     name, options = parse_options("waveform", text.removeprefix(path or ""))
     return waveform(path or name, **options | changes)
 
 
 def waveform_file(text: str) -> str | None:
-    """The file that such a text names, if any."""
+    """Return the file that a typed waveform names, if any."""
     match = re.match(rf".*?{re.escape(ENDING)}(?=:|$)", text, re.IGNORECASE)
     return match[0] if match else None

@@ -46,18 +46,22 @@ class UnsupportedModeError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """What a transmitter and a receiver agree on.
+    """A waveform is what a transmitter and a receiver agree on: its modes, pulse and rates.
 
     Attributes:
+        name: What messages and reports call it.
         layout: The mode that is sent.
         modes: The modes that a receiver chooses among, by their known symbols; empty if only
             `layout` exists.
         channel_length: The default bound on the delay spread, in symbols.
-        rolloff: Of the root-raised-cosine pulse.
+        rolloff: That of the root-raised-cosine pulse.
         symbol_rate: In Hz, if the waveform fixes it.
         carrier: In Hz: where the signal usually lies in a recording.
-        max_doppler: The default bound on the share by which motion and clock error scale time.
+        max_doppler: The default bound on the fraction by which motion and clock error scale time.
         max_offset_hz: The default bound on the carrier's offset, if the waveform has one.
+
+    Raises:
+        ValueError: If an argument is out of range. The message names it and what is allowed.
     """
 
     name: str
@@ -92,11 +96,11 @@ class Waveform:
         return f"<waveform {self.name}: {self.layout.mode}>"
 
     def __str__(self) -> str:
-        """What both ends must agree on, in the 19 characters that Companion shows."""
+        """Return what both ends must agree on, in the 19 characters that Companion shows."""
         return self.name if self._receives_any_mode else f"{self.name}: {self.layout.mode}"
 
     def reads(self, other: "Waveform") -> bool:
-        """Whether a receiver of this waveform can decode what `other` sends."""
+        """Say whether a receiver of this waveform can decode what `other` sends."""
         if self._receives_any_mode:
             return self.name == other.name
         ours, theirs = ((str(w), w.head_symbols, w.frame_symbols) for w in (self, other))
@@ -122,10 +126,12 @@ class Waveform:
 
     @property
     def payload_bits(self) -> int:
+        """The user's bits in one frame of the mode that is sent."""
         return self.layout.payload_bits
 
     @property
     def frame_symbols(self) -> int:
+        """The length in symbols of one frame of the mode that is sent."""
         return self.layout.frame_symbols
 
     @property
@@ -149,12 +155,20 @@ class Waveform:
         return shared
 
     def layout_named(self, mode: str, fields: Mapping[str, int] | None = None) -> Layout:
-        """The layout with this `mode` and these `fields`. Override it to make layouts on demand."""
+        """Return the layout of a mode. Override this to make layouts on demand.
+
+        Args:
+            mode: Its name, as in `Layout.mode` and in a frame's tag.
+            fields: What a header said of this frame, such as its sequence number.
+
+        Raises:
+            ValueError: If the waveform has no such mode.
+        """
         layouts = {layout.mode: layout for layout in (*self.modes, self.layout)}
         return layouts[checks.choice("mode", mode, layouts)]
 
     def bursts(self, payload: bytes, sequence: int) -> Iterator[Symbols]:
-        """The bursts that carry these bytes. With fixed frames, zeros fill up the last."""
+        """Yield the bursts that carry these bytes. With fixed frames, zeros fill up the last."""
         size = self.payload_bits // 8
         checks.whole_number(f"the number of bytes in a {self.name} frame", size, 1)
         for start in range(0, len(payload), size):
@@ -164,17 +178,26 @@ class Waveform:
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
     ) -> Layout | None:
-        """The mode of the burst that starts with `head`, or None if it cannot be read.
+        """Return the mode of the burst that starts with `head`, or None if it cannot be read.
 
-        `head` holds `head_symbols + channel_length - 1` samples. A waveform that announces its
-        mode in a coded header overrides this method and calls `decode_header`.
+        This one takes the mode whose known symbols explain the most energy. A waveform that
+        announces its mode in a coded header overrides it.
+
+        Args:
+            head: (branches, head_symbols + channel_length - 1) samples.
+            channel_length: The bound on the delay spread, in symbols.
+            decode_header: It decodes the head as a frame of the layout that it is given, and
+                returns the payload if the check passes.
+
+        Raises:
+            UnsupportedModeError: If the head announces a mode that is not implemented.
         """
         if len(self.modes) == 1:
             return self.modes[0]
         return max(self.modes, key=lambda mode: self._explained_energy(head, mode))
 
     def _explained_energy(self, head: Samples, mode: Layout) -> float:
-        """The energy that the mode's known symbols account for, over all the delays."""
+        """Return the energy that the mode's known symbols account for, over all the delays."""
         first = mode.lead_in
         known = mode.placement.known[:, first : self.head_symbols].astype(complex)  # for any level
         responses = [np.correlate(branch[first:], own) for branch in head for own in known]

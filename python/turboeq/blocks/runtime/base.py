@@ -72,7 +72,7 @@ class Block(gr.basic_block):
         return super().to_basic_block()
 
     def process(self, piece: Piece) -> Iterable[Piece]:
-        """The output that this input completes. Its items are valid only during the call."""
+        """Return the output that this input completes. Its items are valid only during the call."""
         raise NotImplementedError
 
     def publish(self, port: str, make_message: Callable[[], Any]) -> None:
@@ -122,7 +122,7 @@ class Block(gr.basic_block):
         return True
 
     def _mismatch(self) -> str | None:
-        """What to tell the user if every block that feeds this one has another waveform."""
+        """Return what to tell the user if every block that feeds this one has another waveform."""
         senders = [each for each in flowgraph.senders_of(self) if "waveform" in vars(each)]
         if "waveform" not in vars(self) or not senders:
             return None
@@ -141,7 +141,7 @@ class Block(gr.basic_block):
     def handle_general_work(
         self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
-        """GNU Radio's own makes a class for each buffer in each call, at ten times the cost."""
+        """Wrap the buffers as arrays. GNU Radio's own way makes a class for each, in every call."""
         arrived = [*map(view, inputs, self.in_sig(), counts)]
         return self.general_work(arrived, [*map(view, outputs, self.out_sig(), repeat(room))])
 
@@ -167,7 +167,7 @@ class Block(gr.basic_block):
         return True
 
     def _read(self, input_items: list[Array]) -> Piece:
-        """What has arrived on every input, with the tags of the first."""
+        """Return what has arrived on every input, with the tags of the first."""
         count = min(self._most_read, *map(len, input_items))
         streams = [items[:count] for items in input_items]
         items = streams[0] if len(streams) == 1 else np.stack(streams, axis=1)
@@ -217,7 +217,7 @@ def _print_failure(name: str, error: Exception) -> None:
 
 
 class SourceBlock(Block):
-    """Sends `pieces`, which are made only as they are needed, and then ends."""
+    """A source block sends `pieces`, which are made only as they are needed, and then ends."""
 
     def __init__(self, output_type: DTypeLike, pieces: Iterable[Piece], outputs: int = 1) -> None:
         super().__init__(None, output_type, outputs=outputs)
@@ -256,7 +256,7 @@ class FrameBlock(Block):
         return super().stop()
 
     def convert(self, items: Array, info: Info) -> Array | None:
-        """The output frame, if any. `info` goes on with it, and may be changed."""
+        """Return the output frame, if any. `info` goes on with it, and may be changed."""
         raise NotImplementedError
 
     def layout_of(self, info: Info) -> Layout:
@@ -273,7 +273,7 @@ class FrameBlock(Block):
 
 
 def tagged_layout(waveform: Waveform, info: Info) -> Layout:
-    """The mode and header that a frame's tag names; by default, the one that the waveform sends."""
+    """Return the layout that a frame's tag names; by default, the one that the waveform sends."""
     mode = info.get("mode", waveform.layout.mode)
     if not isinstance(mode, str):
         checks.refuse("a frame tag's mode", mode, "a string")
@@ -284,5 +284,5 @@ def tagged_layout(waveform: Waveform, info: Info) -> Layout:
 
 
 def sent_layout(waveform: Waveform) -> Layout:
-    """The mode that `waveform` sends, once it is known to be a waveform."""
+    """Return the mode that `waveform` sends, once it is known to be a waveform."""
     return checked_waveform(waveform).layout

@@ -14,5 +14,5 @@ _ANY_MEMORY: Any = ctypes.c_char * (2**31 - 1)  # A type for each size would be 
 
 
 def view(capsule: Any, item_type: "np.dtype[Any]", count: int) -> Array:
-    """Valid only during the call in which the scheduler gave the capsule."""
+    """Return a buffer as an array, valid only during the call that gave the capsule."""
     return np.frombuffer(_ANY_MEMORY.from_address(_address_in(capsule, None)), item_type, count)

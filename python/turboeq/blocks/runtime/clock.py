@@ -80,7 +80,7 @@ class SampleClock:
         return unexplained / self.speed
 
     def _judge_speed(self, speed: float, tolerance: float, elapsed: float) -> None:
-        """Losses come at random, but the jumps of a wrong clock grow with the count of samples."""
+        """Tell a wrong clock, whose jumps grow with the count of samples, from random losses."""
         # SoapyRTLSDR 0.3.2 and 0.3.3 count bytes, two a sample. If their first tag after the start
         # marks an overflow, it shows a loss just longer than the whole run.
         is_first = not self._speeds and elapsed > _LONG_RUN_S

@@ -32,7 +32,7 @@ def end_flowgraph(block: Any) -> None:
 
 
 def mark_handled(block: Any) -> None:
-    """The program has learnt of this block's failure, and chooses its own exit status."""
+    """Note that the program has learnt of a block's failure, and chooses its own exit status."""
     _failed_in_script.discard(block.unique_id())
 
 

@@ -22,7 +22,7 @@ symbol = lru_cache(maxsize=256)(pmt.intern)
 
 
 def to_pmt(value: Any) -> Any:
-    """None is nil, bytes are a u8vector, and a table is a vector of its rows."""
+    """Return a PMT. None is nil, bytes are a u8vector, and a table is a vector of its rows."""
     if from_scalar := _FROM_SCALAR.get(type(value)):
         return from_scalar(value)
     if isinstance(value, Mapping):
@@ -49,7 +49,7 @@ def pdu(metadata: Mapping[str, Any], payload: bytes | Array) -> Any:
 
 
 def read_bytes(message: Any) -> bytes:
-    """The bytes of a PDU."""
+    """Return the bytes of a PDU."""
     data = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
     if not (pmt.is_u8vector(data) and pmt.length(data)):
         # The message is not shown: it may hold anything.
@@ -58,7 +58,7 @@ def read_bytes(message: Any) -> bytes:
 
 
 def read_llrs(message: Any) -> tuple[dict[str, Any], Llrs]:
-    """The dict and the LLRs of a PDU."""
+    """Return the dict and the LLRs of a PDU."""
     is_pdu = pmt.is_pair(message) and pmt.is_f32vector(pmt.cdr(message))
     info = pmt.to_python(pmt.car(message)) if is_pdu else None
     if not isinstance(info, dict):

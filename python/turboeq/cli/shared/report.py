@@ -35,7 +35,7 @@ class _Signal:
 
 
 class FrameReport:
-    """Reports each frame as it comes, so that an interrupted run keeps what it has decoded.
+    """A frame report tells of each frame as it comes, so an interrupted run keeps what it decoded.
 
     With `framing` and neither JSON nor an output, standard output gets just the running text.
     """
@@ -104,7 +104,7 @@ class FrameReport:
     def _show_text(
         self, signal: _Signal, frame: Frame, info: dict[str, Any], is_good: bool
     ) -> None:
-        """A line on standard error says whose text follows."""
+        """Print a frame's text, after a line on standard error that says whose it is."""
         if signal.framing is not self._speaker or not is_good:
             self._end_line()
             print(_as_text(frame, info, shows_payload=not is_good), file=sys.stderr, flush=True)

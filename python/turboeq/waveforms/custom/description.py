@@ -29,7 +29,7 @@ _MOST_ALIKE = 0.9  # the correlation of two streams' training; at 1 their channe
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CustomWaveform(Waveform):
-    """`description` holds the arguments of `custom_waveform`, with what files gave read in."""
+    """A custom waveform keeps its `description`: its arguments, with what files gave read in."""
 
     description: Mapping[str, Any] = field(default_factory=dict)
 
@@ -56,7 +56,7 @@ def custom_waveform(
     channel_length: int | None = None,
     streams: int = 1,
 ) -> CustomWaveform:
-    """Training, then one codeword with probes among its symbols.
+    """Return a waveform whose frame is training, then one codeword with probes among its symbols.
 
     >>> custom_waveform([1, -1, -1, 1] * 32, 1000, crc="crc32")
     <waveform custom: 960 bits in 1128 symbols>
@@ -64,6 +64,7 @@ def custom_waveform(
     Args:
         training: Symbols, on the constellation's scale, or a file of them: text, .npy, .mat or
             .cf32. A `Synchronizer` needs at least 32.
+        data_symbols: How many a frame has in each stream, without the probes.
         constellation: A name, the points for the numbers 0, 1, 2..., or GNU Radio's object. The
             first bit of a group is the most significant.
         code: Such as "171,133:puncture=1110,terminated=false", "gr-fec:109,79,tail_biting=true",
@@ -79,11 +80,18 @@ def custom_waveform(
         crc: "none", "crc32", "crc16-ccitt", "crc16-x25", or "other:bits=N,polynomial=N" with any
             of initial, final_xor, reflected and low_byte_first.
         bit_order: Which bit of a byte is sent first: "lsb" or "msb".
+        rolloff: That of the root-raised-cosine pulse.
         channel_length: The default bound on the delay spread. Default: 16, or a quarter of the
             training, over the number of streams, if that is less.
         streams: How many are sent at once, each with `data_symbols`. They take the codeword's
             symbols in turn. `training` and `probe` may have one more dimension, first, to give
             each stream its own; otherwise all but the first stream change their signs at random.
+
+    Returns:
+        A `Waveform`, whose `save(path)` writes it to a file.
+
+    Raises:
+        ValueError: If an argument is malformed, or the parts do not fit each other.
     """
     given = dict(locals())
     has_several = checks.whole_number("streams", streams, 1, MAX_STREAMS) > 1
@@ -130,7 +138,7 @@ def custom_waveform(
 
 
 def load_waveform(path: str | os.PathLike[str], **changes: Any) -> CustomWaveform:
-    """The waveform that `save` wrote, with any of its arguments changed."""
+    """Return the waveform that `save` wrote, with any of its arguments changed."""
     try:
         options = read_description(path) | changes
         for name in options:
@@ -144,7 +152,7 @@ def load_waveform(path: str | os.PathLike[str], **changes: Any) -> CustomWavefor
 
 
 def _each(name: str, symbols: Array, dimensions: int, streams: int) -> list[Array]:
-    """Each stream's, of symbols that have so many dimensions if they are given once for all."""
+    """Return the symbols of each stream. With so many dimensions, they are given once for all."""
     if symbols.ndim <= dimensions:
         return [symbols] * streams
     if len(symbols) != streams:
@@ -166,7 +174,7 @@ def _tell_apart(known: Array, trained: int, shares_training: bool, shares_probes
 
 
 def _known(training: Array, count: int, probe: Array, spacing: int, is_closed: bool) -> Array:
-    """One stream's frame, with 0 where data goes."""
+    """Return one stream's frame, with 0 where data goes."""
     is_closed = checks.flag("closing_probe", is_closed)
     if not probe.size:
         if spacing != 0:
@@ -182,7 +190,7 @@ def _known(training: Array, count: int, probe: Array, spacing: int, is_closed: b
 
 
 def _information_bits(code: Code, symbols: int, width: int) -> int:
-    """Those of the codeword that fills the data symbols exactly."""
+    """Return the information bits of the codeword that fills the data symbols exactly."""
     room = symbols * width
     bits = code.information_bits(room)
     if bits and code.coded_bits(bits) == room:
@@ -207,7 +215,10 @@ def _check(text: str, information: int, bit_order: str) -> parts.CrcCheck:
 def _scrambling(
     scrambler: Any, scrambled: str, code: Code, information: int, interleaver: Interleaver
 ) -> dict[str, Any]:
-    """As arguments of `Layout`. Codes are linear, so any bits can be added to the coded ones."""
+    """Return the scrambler as arguments of `Layout`.
+
+    Codes are linear, so any bits can be added to the coded ones.
+    """
     is_absent = isinstance(scrambler, str) and scrambler == "none"
     if checks.choice("scrambled", scrambled, SCRAMBLED) == "symbols" and not is_absent:
         return {"scrambler": parts.numbers_of("a scrambler of symbols", scrambler)}

@@ -11,7 +11,10 @@ _LINE = 44  # characters on a block's face
 
 
 class CustomDialog:
-    """`fields` are the block's evaluated parameters. Its template makes the same call."""
+    """This makes the waveform of a Companion block from `fields`, its evaluated parameters.
+
+    The block's template makes the same call.
+    """
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         self._fields = fields
@@ -42,7 +45,7 @@ class CustomDialog:
         return custom_waveform(**same | composed)
 
     def outcome(self) -> str:
-        """The sizes, or the mistake, for the block's face."""
+        """Return the sizes, or the mistake, for the block's face."""
         try:
             layout = self.waveform().layout
         except (ValueError, TypeError) as error:

@@ -22,7 +22,7 @@ from ..layout import BitOrder, FrameCheck, to_bits, to_bytes
 
 
 def numbers_of(name: str, values: object, dimensions: int = 1) -> Array:
-    """Finite complex numbers, which may be written as text."""
+    """Return finite complex numbers, which may be written as text."""
     try:
         numbers = np.array(values).astype(np.complex128)
     except (TypeError, ValueError):
@@ -34,7 +34,7 @@ def numbers_of(name: str, values: object, dimensions: int = 1) -> Array:
 
 
 def known_symbols(name: str, source: object, dimensions: int = 1) -> Array:
-    """Training or probes: the values, or a file of them."""
+    """Return the training or the probes, from their values or from a file of them."""
     if isinstance(source, str | os.PathLike):
         is_raw = FORMAT_BY_NAME.get(Path(source).suffix[1:].lower()) == RAW_FORMATS["cf32"]
         source = read_floats(source) if is_raw else read_taps(source)
@@ -46,7 +46,10 @@ def known_symbols(name: str, source: object, dimensions: int = 1) -> Array:
 
 
 def points_of(constellation: Any) -> Array:
-    """A list, or GNU Radio's object, whose symbol map counts as in its Constellation Modulator."""
+    """Return the points of a list, or of GNU Radio's object.
+
+    Its symbol map counts as in the Constellation Modulator.
+    """
     if not hasattr(constellation, "points"):
         return numbers_of("constellation", constellation)
     if not callable(constellation.points):
@@ -59,12 +62,15 @@ def points_of(constellation: Any) -> Array:
 
 
 def code_of(code: object) -> Code:
-    """As it is typed, or as a list of parity checks, each a list of its bits."""
+    """Return the code that is typed, or given as parity checks, each a list of its bits."""
     return parse_code(code) if isinstance(code, str) else LdpcCode.from_checks(code)
 
 
 def interleaver_of(interleaver: Any, length: int) -> Interleaver:
-    """By name, or a permutation. One shorter than the frame is repeated along it."""
+    """Return the interleaver of a name or a permutation.
+
+    One shorter than the frame is repeated along it.
+    """
     if not isinstance(interleaver, str):
         unit = Interleaver(interleaver)
     else:
@@ -87,7 +93,7 @@ def interleaver_of(interleaver: Any, length: int) -> Interleaver:
 
 
 def scrambling_bits(scrambler: Any, count: int) -> Bits:
-    """A shift register's, or a pattern that is repeated."""
+    """Return the bits of a shift register, or of a pattern that is repeated."""
     if not isinstance(scrambler, str):
         return np.resize(checks.bit_array("scrambler", scrambler), count)
     name, options = _named("scrambler", scrambler, {"none": "", "lfsr": "mask seed length"})
@@ -106,7 +112,10 @@ def crc_of(text: str) -> Crc | None:
 
 @dataclass
 class CrcCheck(FrameCheck):
-    """Whole bytes, their CRC, then zeros to fill the codeword; with no CRC, just the bits."""
+    """This check sends whole bytes, their CRC, and zeros to fill the codeword.
+
+    With no CRC, it sends just the bits.
+    """
 
     crc: Crc | None
     added_bits: int
@@ -124,7 +133,10 @@ class CrcCheck(FrameCheck):
 
 
 def _named(kind: str, text: str, takes: dict[str, str]) -> tuple[str, dict[str, Any]]:
-    """NAME:OPTION=VALUE,... where `takes` has each name's options. Numbers may be hexadecimal."""
+    """Parse NAME:OPTION=VALUE,... where `takes` has each name's options.
+
+    Numbers may be hexadecimal.
+    """
     name, options = parse_options(kind, str(text))
     allowed = takes[checks.choice(kind, name, takes)].split()
     for option, value in options.items():

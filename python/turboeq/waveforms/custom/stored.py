@@ -16,7 +16,7 @@ ENDING = ".json"
 
 
 def write_description(path: str | os.PathLike[str], description: Mapping[str, Any]) -> None:
-    """It replaces an earlier description, and no other kind of file."""
+    """Write a waveform's file. It replaces an earlier description, and no other kind of file."""
     target = Path(path).expanduser()
     if target.suffix.lower() != ENDING:
         checks.refuse("a waveform file's name", str(path), f"one that ends in {ENDING}")
@@ -49,7 +49,7 @@ def read_description(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """What JSON has no form for. A complex number is text, such as "0.5-1j"."""
+    """Convert what JSON has no form for. A complex number becomes text, such as "0.5-1j"."""
     if isinstance(value, complex):
         return f"{value.real}{value.imag:+}j" if value.imag else value.real
     return np.asarray(value).tolist()

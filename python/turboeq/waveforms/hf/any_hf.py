@@ -15,7 +15,7 @@ from .stanag_4539 import stanag_4539
 
 
 def any_hf() -> Waveform:
-    """For receiving only."""
+    """Return the waveform that stands for all four HF ones. It is for receiving only."""
     members = [mil_std_188_110a(), stanag_4285(), stanag_4539(), hfdl()]
     return AnyWaveform("auto", members[0].layout, **SERIAL_TONE, choices=members)
 

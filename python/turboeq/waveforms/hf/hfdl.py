@@ -44,7 +44,12 @@ _MODE_SHIFTS = {
 
 
 def hfdl(bit_rate: int = 300, slots: int = 1) -> Waveform:
-    """The options choose the mode that is sent; a receiver takes all eight."""
+    """Return HFDL. The options choose the mode that is sent; a receiver takes all eight.
+
+    Args:
+        bit_rate: 300, 600, 1200 or 1800.
+        slots: 1 or 2.
+    """
     checks.choice("bit_rate", bit_rate, _RATES)
     checks.choice("slots", slots, _SLOTS)
     return Waveform(
@@ -88,7 +93,7 @@ def _layout(bit_rate: int, slots: int) -> Layout:
 
 
 def _interleaver(coded_bits: int, skew: int) -> Interleaver:
-    """The usual HF block, but the skew runs on from one pass down the rows into the next."""
+    """Return the usual HF block, but with a skew that runs on from one pass into the next."""
     passes = hf_interleaver(coded_bits, skew).permutation.reshape(-1, INTERLEAVER_ROWS)
     first_columns = np.arange(len(passes)) * (1 - skew * INTERLEAVER_ROWS) % len(passes)
     return Interleaver(passes[first_columns].ravel())

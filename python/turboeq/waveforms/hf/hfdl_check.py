@@ -12,13 +12,13 @@ _UPLINK_FIXED_BYTES = 2
 
 
 class HfdlCheck(FrameCheck):
-    """Passes a unit whose header and parts all end in their CRC.
+    """This check passes a unit whose header and parts all end in their CRC.
 
     Where the CRCs lie depends on the content, so they count as payload: a sender supplies them.
     """
 
     def verify(self, bits: Bits) -> tuple[bytes, bool]:
-        """The unit up to its last CRC; every whole byte if its header cannot be trusted."""
+        """Return the unit up to its last CRC, or all bytes if its header cannot be trusted."""
         frame, _ = super().verify(bits[: len(bits) // 8 * 8])
         header, *parts = _pieces(frame)
         if not header.crc_ok:
@@ -26,13 +26,13 @@ class HfdlCheck(FrameCheck):
         return b"".join(each.payload for each in (header, *parts)), all(p.crc_ok for p in parts)
 
     def parts(self, payload: bytes) -> tuple[Part, ...]:
-        """None if the header, which gives their lengths, cannot be trusted."""
+        """Return the parts, or none if the header, which gives their lengths, cannot be trusted."""
         header, *parts = _pieces(payload)
         return tuple(parts) if header.crc_ok else ()
 
 
 def _pieces(frame: bytes) -> list[Part]:
-    """The header and the parts, each with its CRC."""
+    """Return the header and the parts, each with its CRC."""
     header_bytes, part_sizes = _read_header(frame)
     lengths = [header_bytes + CRC16_BYTES, *(size + 1 for size in part_sizes)]
     return [
@@ -42,7 +42,7 @@ def _pieces(frame: bytes) -> list[Part]:
 
 
 def _read_header(frame: bytes) -> tuple[int, bytes]:
-    """The header's length before its CRC, and a byte for each part: its length less one."""
+    """Return the header's length before its CRC, and a byte for each part: its length less one."""
     is_squitter, is_downlink = not frame[0] & 1, frame[0] & 2
     if is_squitter:
         return _SQUITTER_BYTES, b""

@@ -56,9 +56,11 @@ _MEMORY = hf_code().memory
 
 
 def mil_std_188_110a(bit_rate: int = 2400, interleaver: str = "short") -> Waveform:
-    """The options choose the mode that is sent; a receiver takes them all.
+    """Return MIL-STD-188-110A. The options choose the mode that is sent; a receiver takes them all.
 
-    4800 bit/s has no code and no interleaver.
+    Args:
+        bit_rate: 75, 150, 300, 600, 1200 or 2400; or 4800, which has no code and no interleaver.
+        interleaver: "short", "long" or "zero".
     """
     is_uncoded = checks.choice("bit_rate", bit_rate, _RATES) == _UNCODED_RATE
     checks.choice(
@@ -84,7 +86,7 @@ class _SerialTone(MessageWaveform):
 
     @cached_property
     def preamble(self) -> Symbols:
-        """Any one segment."""
+        """The symbols that all the segments of a preamble have in common."""
         return signal.shared_segment()
 
     def identify(
@@ -110,8 +112,10 @@ class _SerialTone(MessageWaveform):
 
 @dataclass(frozen=True)
 class _Mode(MessageMode):
-    """The encoder runs on across blocks, so part of the protection of a block's last 6 bits lies in
-    the next. The field `last_bits` holds them, as `bits_before` holds the state at its start.
+    """The encoder of these modes runs on across blocks.
+
+    Part of the protection of a block's last 6 bits therefore lies in the next. The field
+    `last_bits` holds them, as `bits_before` holds the state at its start.
     """
 
     @property
@@ -166,7 +170,7 @@ class _Mode(MessageMode):
         return np.concatenate([signal.preamble(*self.signature, self.segments), data])
 
     def joined(self, before: SoftBlock | None, blocks: Sequence[SoftBlock]) -> Llrs:
-        """As one run of the encoder, so that bits at the borders get their whole protection."""
+        """Decode blocks as one run of the encoder, which fully protects the bits at borders."""
         if self.interleaver == UNCODED:
             return super().joined(before, blocks)
         code = replace(self.trellis, terminated=False)
@@ -182,7 +186,10 @@ class _Mode(MessageMode):
         return {} if self.interleaver == UNCODED else {"last_bits": to_bytes(bits[-_MEMORY:])[0]}
 
     def closed_block(self, fields: Mapping[str, int]) -> Layout:
-        """The code is linear, so what the bits at both ends add can be taken off like whitening."""
+        """Return a block as a frame of its own.
+
+        The code is linear, so what the bits at both ends add can be taken off like whitening.
+        """
         if self.interleaver == UNCODED:
             return super().closed_block(fields)
         block = _layout(self, 0)
@@ -211,7 +218,7 @@ _MODES.append(_Mode(_UNCODED_RATE, UNCODED))
 
 
 def _entry(bit_rate: int, symbols: int) -> Entry:
-    """Probes from the front of a block, where all the modes with their spacing are alike."""
+    """Return probes from the front of a block, where all the modes with their spacing are alike."""
     patience = 3 * _LONG_SEGMENTS * signal.SEGMENT_SYMBOLS
     return Entry(_Mode(bit_rate, "short").cycle[:symbols], 0, signal.SCRAMBLER_PERIOD, patience)
 
@@ -224,7 +231,7 @@ def _known(mode: _Mode) -> tuple[Symbols, Symbols]:
 
 
 def _coding(mode: _Mode, trellis: ConvolutionalCode) -> tuple[Code, Interleaver]:
-    """The code that the turbo loop sees, and its interleaver."""
+    """Return the code that the turbo loop sees, and its interleaver."""
     if mode.interleaver == UNCODED:
         return Uncoded(), Interleaver(np.arange(mode.block_bits))
     size = 2 * trellis.repeat * mode.block_bits
@@ -242,7 +249,7 @@ def _coding(mode: _Mode, trellis: ConvolutionalCode) -> tuple[Code, Interleaver]
 
 @lru_cache(maxsize=16)
 def _layout(mode: _Mode, segments: int) -> Layout:
-    """The end of the preamble, then one block. With a code, its last bits are 0."""
+    """Return the end of the preamble, then one block. With a code, its last bits are 0."""
     known, scrambler = _known(mode)
     code, interleaver = _coding(mode, mode.trellis)
     return Layout(
@@ -259,7 +266,7 @@ def _layout(mode: _Mode, segments: int) -> Layout:
 
 @cache
 def _open_block(mode: _Mode) -> Layout:
-    """Steps that are not sent lead the encoder from 0 to any state."""
+    """Return a block on its own. Steps that are not sent lead the encoder from 0 to any state."""
     block = _layout(mode, 0)
     if mode.interleaver == UNCODED:
         return _with_margins(block)
@@ -270,7 +277,7 @@ def _open_block(mode: _Mode) -> Layout:
 
 @dataclass(frozen=True)
 class _Margins(Uncoded):
-    """Bits sent as they are, between `margin` others on either side that are not the frame's."""
+    """This code sends bits as they are, between `margin` foreign ones on either side."""
 
     margin: int
 
@@ -286,7 +293,7 @@ class _Margins(Uncoded):
 
 
 def _with_margins(block: Layout) -> Layout:
-    """What comes before, preamble or data, is 8-PSK too. After it, the probes go on."""
+    """Widen an uncoded block. What comes before it is 8-PSK too, and after it the probes go on."""
     margin = _MARGIN_SYMBOLS * block.constellation.bits_per_symbol
     after = block.known[: block.data_positions[_MARGIN_SYMBOLS]]
     return replace(

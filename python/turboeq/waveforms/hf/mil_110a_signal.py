@@ -18,13 +18,13 @@ _DATA_SYMBOLS = {40: 20, 48: 32}  # by the length of a frame, whose other symbol
 _PREAMBLE_SCRAMBLER = digits("74305150221157435026216200505266")
 _WALSH = np.array([[4 * ((i & j).bit_count() & 1) for j in range(8)] for i in range(8)])
 
-_ECHO_SHARE = 0.05  # of the strongest delay's power, for a delay to be listened to
+_ECHO_FRACTION = 0.05  # of the strongest delay's power, for a delay to be listened to
 _LEAST_MARGIN = 2
 _LARGEST_MARGIN = 1000
 
 
 class Segment(NamedTuple):
-    """What one segment of the preamble says."""
+    """This is what one segment of the preamble says."""
 
     d1: int
     d2: int
@@ -35,7 +35,7 @@ class Segment(NamedTuple):
 
 
 def preamble(d1: int, d2: int, segments: int) -> Symbols:
-    """The last `segments` segments."""
+    """Return the last `segments` segments of the preamble."""
     values = [
         (*_SYNC_VALUES, d1, d2, *(4 + (count >> shift & 3) for shift in (4, 2, 0)), 0)
         for count in reversed(range(segments))
@@ -44,14 +44,14 @@ def preamble(d1: int, d2: int, segments: int) -> Symbols:
 
 
 def shared_segment() -> Symbols:
-    """What every segment of every mode has, with 0 where they differ."""
+    """Return what every segment of every mode has, with 0 where they differ."""
     symbols = preamble(4, 4, 1)
     symbols[len(_SYNC_VALUES) * _VALUE_SYMBOLS : -_VALUE_SYMBOLS] = 0
     return symbols
 
 
 def read_segment(head: Samples) -> Segment | None:
-    """None unless `head` starts with a segment, all of which can be read.
+    """Return what the segment at the start of `head` says, or None unless all of it can be read.
 
     No phase is carried from one value to the next, so fading does little harm.
     """
@@ -61,7 +61,7 @@ def read_segment(head: Samples) -> Segment | None:
     energies = power(np.einsum("pnc,vc->pnv", chips, _value_symbols().conj()))
     sync = np.arange(len(_SYNC_VALUES))
     paths = np.maximum(energies[:, sync, _SYNC_VALUES].mean(axis=1) - np.median(energies), 0)
-    weights = paths * (paths >= _ECHO_SHARE * paths.max())
+    weights = paths * (paths >= _ECHO_FRACTION * paths.max())
     scores = np.einsum("p,pnv->nv", weights, energies)
 
     if np.count_nonzero(scores[sync].argmax(axis=1) != _SYNC_VALUES) > 1:
@@ -77,7 +77,7 @@ def read_segment(head: Samples) -> Segment | None:
 
 
 def block(d1: int, d2: int, symbols: int, frame: int) -> tuple[Symbols, Symbols]:
-    """An interleaver block's probes, with 0 where data goes; and the data symbols' scrambler."""
+    """Return an interleaver block's probes, with 0 where data goes, and its data's scrambler."""
     data = _DATA_SYMBOLS[frame]
     phases = np.resize(_scrambler(), symbols).reshape(-1, frame)
     phases[-2:, data : data + 16] += np.tile(_WALSH[[d1, d2]], 2)
@@ -88,7 +88,10 @@ def block(d1: int, d2: int, symbols: int, frame: int) -> tuple[Symbols, Symbols]
 
 
 def walsh_block(symbols: int) -> tuple[Symbols, Symbols]:
-    """Likewise at 75 bit/s, where a block's last pair picks among W(4..7) and not W(0..3)."""
+    """Return the same as `block` for 75 bit/s.
+
+    There a block's last pair picks among W(4..7) and not W(0..3).
+    """
     phases = np.resize(_scrambler(), symbols)
     phases[-_VALUE_SYMBOLS:] += np.resize(_WALSH[4], _VALUE_SYMBOLS)
     chips, is_known = on_circle(phases), np.arange(symbols) % 4 == 0
@@ -97,7 +100,7 @@ def walsh_block(symbols: int) -> tuple[Symbols, Symbols]:
 
 @cache
 def _value_symbols() -> Symbols:
-    """What is sent in the preamble for each value from 0 to 7."""
+    """Return what is sent in the preamble for each value from 0 to 7."""
     return on_circle(np.tile(_WALSH, 4) + _PREAMBLE_SCRAMBLER)
 
 

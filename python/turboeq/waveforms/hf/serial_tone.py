@@ -27,12 +27,12 @@ _ROW_STEP = 9
 
 
 def hf_code(repeat: int = 1, repeat_group: int = 1) -> ConvolutionalCode:
-    """The rate 1/2 code of constraint length 7, repeated for the slow modes."""
+    """Return the rate 1/2 code of constraint length 7, repeated for the slow modes."""
     return ConvolutionalCode(_GENERATORS, repeat=repeat, repeat_group=repeat_group)
 
 
 def hf_interleaver(coded_bits: int, skew: int = 17) -> Interleaver:
-    """One block, in which each pass down the rows starts one column further on."""
+    """Return one block, in which each pass down the rows starts one column further on."""
     return Interleaver.block(INTERLEAVER_ROWS, coded_bits // INTERLEAVER_ROWS, _ROW_STEP, skew)
 
 
@@ -52,7 +52,7 @@ STANAG_PSK = {
 
 
 def stanag_scrambler(start: str, symbols: int, width: int) -> Array:
-    """The bits s[n] = s[n-5] XOR s[n-9] from these nine, `width` to a value, lowest first."""
+    """Return s[n] = s[n-5] XOR s[n-9] from these nine bits, `width` to a value, lowest first."""
     bits = digits(start).tolist()
     while len(bits) < symbols * width:
         bits.append(bits[-5] ^ bits[-9])

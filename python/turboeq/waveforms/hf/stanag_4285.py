@@ -1,6 +1,6 @@
 """STANAG 4285: equal frames with no preamble, and a convolutional interleaver that has no blocks.
 
-A block is therefore a window: the frames in which a stretch of the input bits is sent.
+A block is therefore a window: the frames in which an interval of the input bits is sent.
 """
 
 import math
@@ -37,7 +37,13 @@ _BLOCK_FRAMES = {"short": 16, "long": 64, UNCODED: 16}
 
 
 def stanag_4285(bit_rate: int | None = None, interleaver: str | None = None) -> Waveform:
-    """A receiver tries the coded modes that the options leave open; 600 bit/s and long are sent."""
+    """Return STANAG 4285. A receiver tries the coded modes that the options leave open.
+
+    Args:
+        bit_rate: 75, 150, 300, 600, 1200 or 2400; with no code, 1200, 2400 or 3600. By default,
+            600 is sent.
+        interleaver: "short", "long", or "none" for no code. By default, "long" is sent.
+    """
     if interleaver is None and bit_rate == max(_UNCODED_RATES):
         interleaver = UNCODED
     if interleaver is not None:
@@ -135,7 +141,7 @@ class _Mode(MessageMode):
         return symbols.ravel()
 
     def sources(self, frames: int) -> Array:
-        """For each bit sent in so many frames, its position in the encoder's plain output.
+        """Return where each bit sent in so many frames lies in the encoder's plain output.
 
         Bit i of a group of 32 goes to row r = 9 i mod 32, which is delayed by r J groups.
         Positions below 0 went in before the first frame.
@@ -151,7 +157,7 @@ class _Mode(MessageMode):
 
 @cache
 def _frame() -> tuple[Symbols, Symbols]:
-    """A frame's known symbols, and the scrambler of its data."""
+    """Return a frame's known symbols, and the scrambler of its data."""
     scrambled = on_circle(stanag_scrambler(9 * "1", _FRAME_SYMBOLS - _SYNC_SYMBOLS, 3))
     is_data = np.arange(len(scrambled)) % 48 < 32
     sync = on_circle(4 * np.resize(digits(_SYNC), _SYNC_SYMBOLS))
@@ -160,7 +166,10 @@ def _frame() -> tuple[Symbols, Symbols]:
 
 @cache
 def _block(mode: _Mode) -> Layout:
-    """With a code, from one frame before the block's first bit is sent until one after its last."""
+    """Return a block.
+
+    With a code, it spans from one frame before its first bit is sent until one after its last.
+    """
     frames, order = _BLOCK_FRAMES[mode.interleaver], np.arange(mode.block_bits)
     code: Code = Uncoded()
     if mode.interleaver != UNCODED:

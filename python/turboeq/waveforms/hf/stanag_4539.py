@@ -34,13 +34,16 @@ _PUNCTURE = (1, 1, 1, 0, 0, 1)
 _SCRAMBLER_START = "100000000"
 _LEAST_FRAMES = 9  # shorter codewords are equalized together: one probe tells little of a channel
 _LEAST_MATCH = 20  # times what other signals have; they reach it with a probability of exp(-20)
-_ECHO_SHARE = 0.05  # of the strongest delay's power, for a delay to be listened to
+_ECHO_FRACTION = 0.05  # of the strongest delay's power, for a delay to be listened to
 
 
 def stanag_4539(bit_rate: int = 3200, interleaver: str | None = None) -> Waveform:
-    """The options choose the mode that is sent; a receiver takes all 31.
+    """Return STANAG 4539. The options choose the mode that is sent; a receiver takes all 31.
 
-    The interleaver is "s" unless given. 12,800 bit/s has none, which its preamble calls "us".
+    Args:
+        bit_rate: 3200, 4800, 6400, 8000, 9600 or 12800.
+        interleaver: "us", "vs", "s", "m", "l" or "vl"; by default "s". 12,800 bit/s has none,
+            which its preamble calls "us".
     """
     if checks.choice("bit_rate", bit_rate, _RATES) == _UNCODED_RATE:
         checks.choice("the interleaver at 12800 bit/s", interleaver or UNCODED, ("us", UNCODED))
@@ -67,7 +70,7 @@ class _Stanag4539(MessageWaveform):
     def identify(
         self, head: Samples, channel_length: int, decode_header: HeaderDecoder
     ) -> Layout | None:
-        """The mode whose preamble explains the most energy, at the delays that have an echo."""
+        """Return the mode whose preamble explains the most energy at the delays of the echoes."""
         delayed = np.lib.stride_tricks.sliding_window_view(head, self.head_symbols, axis=1)
         windows = delayed.reshape(-1, self.head_symbols).astype(np.complex128)  # for any level
         # Every frame has a probe, so only the symbols before it tell a preamble.
@@ -75,7 +78,7 @@ class _Stanag4539(MessageWaveform):
         paths = power(sync @ self.preamble[: signal.SYNC_SYMBOLS].conj())
         if not paths.max() > _LEAST_MATCH * power(sync).sum(axis=1).mean():
             return None
-        echoes = windows[paths >= _ECHO_SHARE * paths.max()]
+        echoes = windows[paths >= _ECHO_FRACTION * paths.max()]
         preambles = np.array([signal.preamble(*mode.signature) for mode in _MODES])
         layout = _MODES[power(echoes @ preambles.conj().T).sum(axis=0).argmax()].first_block({})
         return layout.variant(fields={"margin": CLEAR_MARGIN})
@@ -152,14 +155,14 @@ _MODES.append(_Mode(_UNCODED_RATE, UNCODED))
 
 @cache
 def _amplitude(mode: _Mode) -> np.float32:
-    """Of the known symbols, beside data of unit mean power."""
+    """Return the amplitude of the known symbols, beside data of unit mean power."""
     bits = _RATES[mode.bit_rate]
     return np.float32(1 if bits in STANAG_PSK else power(signal.qam_points(bits)).mean() ** -0.5)
 
 
 @lru_cache(maxsize=8)
 def _layout(mode: _Mode, frames: int, lead: int) -> Layout:
-    """The last `lead` symbols of the preamble, and so many frames."""
+    """Return the last `lead` symbols of the preamble, and so many frames."""
     width = _RATES[mode.bit_rate]
     size, codewords = DATA_SYMBOLS * width * mode.codeword_frames, frames // mode.codeword_frames
     code: Code = Uncoded()

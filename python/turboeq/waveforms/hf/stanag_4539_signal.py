@@ -28,14 +28,14 @@ def preamble(rate_code: int, interleaver_code: int) -> Symbols:
 
 
 def shared_preamble() -> Symbols:
-    """What every mode has, with 0 where they differ."""
+    """Return what every mode's preamble has, with 0 where they differ."""
     lowest, highest = preamble(0, 0), preamble(7, 7)
     return lowest * (lowest == highest)
 
 
 @cache
 def cycle(rate_code: int, interleaver_code: int) -> Symbols:
-    """72 frames, whose probes' signs spell the mode four times over, and then the mode itself."""
+    """Return 72 frames, whose probes' signs spell the mode four times, and then the mode itself."""
     signs = "".join(f"11111110{rate_code:03b}{interleaver_code:03b}{n:03b}0" for n in range(1, 5))
     frames = np.zeros((CYCLE_FRAMES, FRAME_SYMBOLS), np.complex64)
     frames[:, DATA_SYMBOLS:] = on_circle(_PROBE + 4 * digits(signs)[:, None])
@@ -48,7 +48,7 @@ def _mode(rate_code: int, interleaver_code: int) -> Array:
 
 
 def qam_points(bits: int) -> Array:
-    """In the order of their labels, on the scale on which a probe has the amplitude 1."""
+    """Return the points in the order of their labels, on the scale on which a probe has size 1."""
     if bits == 4:
         a, b, c = 0.866025, 0.5, 0.258819
         real = np.array([a, b, 1, c, -b, 0, -a, -c, b, 0, a, c, -a, -b, -1, -c])

@@ -40,7 +40,7 @@ class WalshCode(Code):
         return np.tile(np.column_stack([a ^ b, a, b]), _COPIES).ravel()
 
     def despread(self, chips: Llrs, priors: Llrs) -> tuple[Llrs, Array]:
-        """Extrinsic LLRs of the outer code's bits, and the posterior of each chip's value."""
+        """Return the extrinsic LLRs of the outer code's bits, and the posterior of each chip."""
         parity, a, b = chips.reshape(-1, _COPIES, 3).sum(axis=1).T
         prior_a, prior_b = self.interleaver.interleave(priors).reshape(-1, 2).T
         parity_view = parity + _of_xor(a + prior_a, b + prior_b)
@@ -64,5 +64,5 @@ class _WalshDecoder(FrameDecoder):
 
 
 def _of_xor(first: Array, second: Array) -> Array:
-    """The LLR of the sum of two independent bits: ln((1 + e^(x + y)) / (e^x + e^y))."""
+    """Return the LLR of the sum of two independent bits: ln((1 + e^(x + y)) / (e^x + e^y))."""
     return np.asarray(np.logaddexp(0, first + second) - np.logaddexp(first, second), np.float32)
