@@ -84,7 +84,8 @@ def test_a_stop_runs_no_waiting_frame_and_a_restart_loses_none(kind):
         block = inner = turboeq.turbo_ctw_equalizer(SHORT, hooked, live=True)
     else:
         source = vector_source(short_bursts(count))
-        block = turboeq.burst_receiver(SHORT, 2, 1, equalizer=hooked, live=True)
+        # It is not live, and still acquires every burst while the first is being decoded.
+        block = turboeq.burst_receiver(SHORT, 2, 1, equalizer=hooked)
         inner = block.equalizer
     queued, queue, delivered = threading.Semaphore(0), inner.queue, []
     inner.queue = lambda *frame: (queue(*frame), queued.release())

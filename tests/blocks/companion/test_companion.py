@@ -64,8 +64,8 @@ def test_a_definition_is_complete_and_valid_as_it_comes(key, platform):
 
 @pytest.mark.parametrize("name", blocks.__all__)
 def test_whatever_can_change_while_running_has_a_callback(name):
-    block = getattr(turboeq, name)
-    own = {each for each in vars(block) if each.startswith("set_")}
+    ours = [base for base in getattr(turboeq, name).__mro__ if "turboeq" in base.__module__]
+    own = {each for base in ours for each in vars(base) if each.startswith("set_")}
     callbacks = DEFINITIONS[f"turboeq_{name}"]["templates"].get("callbacks", [])
     assert {callback.split("(")[0] for callback in callbacks} == own
 
