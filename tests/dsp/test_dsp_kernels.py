@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.turboeq.dsp.dc import phases_of, remove_tone
+from gnuradio.turboeq.dsp.dc import remove_dc
 from gnuradio.turboeq.dsp.history import History
-from gnuradio.turboeq.dsp.impulses import blank
+from gnuradio.turboeq.dsp.impulses import blank, impulse_ceiling
 from gnuradio.turboeq.dsp.levels import normalized
 from gnuradio.turboeq.dsp.resampling import mixed
 from gnuradio.turboeq.kernels.multiply_accumulate import multiply_accumulate
@@ -56,18 +56,18 @@ def test_mixing_goes_by_the_position_in_the_stream_and_zeroes_what_is_not_finite
 @pytest.mark.parametrize(("size", "is_impulse"), [(29, False), (31, True)])
 @pytest.mark.parametrize("direction", [1, np.sqrt(1j)])
 def test_an_impulse_is_told_by_its_size_in_any_direction(size, is_impulse, direction):
-    samples = np.ones(500, np.complex64)
-    samples[100] = size * direction
-    blank(samples)
+    samples = np.ones((1, 500), np.complex64)
+    samples[0, 100] = size * direction
+    blank(samples, impulse_ceiling(samples, 0.9))
     assert np.flatnonzero(samples == 0).tolist() == [100] * is_impulse
 
 
 @pytest.mark.parametrize("amplitude", [0, 1000j])
-def test_a_tone_is_removed_if_there_is_one_and_lost_samples_stay_lost(amplitude):
+def test_dc_is_removed_if_there_is_some_and_lost_samples_stay_lost(amplitude):
     clean = noise(5000)
-    samples = (clean + amplitude * np.exp(2j * np.pi * 0.2 * np.arange(5000))).astype(np.complex64)
+    samples = clean + np.complex64(amplitude)
     samples[40:50] = clean[40:50] = 0
-    remove_tone(samples, 0.2, phases_of(0.2), 10)
+    remove_dc(samples[None], 10)
     np.testing.assert_allclose(samples, clean, atol=0.1 if amplitude else 0)
     assert not samples[40:50].any()
 

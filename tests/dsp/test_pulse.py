@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 from gnuradio import turboeq
-from gnuradio.turboeq.acquisition import Tuner
-from gnuradio.turboeq.dsp.passband import Passband
 from gnuradio.turboeq.dsp.pulse import root_raised_cosine
 from gnuradio.turboeq.dsp.whitening import PREDICTOR_ORDER, prediction_error
 
@@ -34,16 +32,6 @@ def test_shaping_is_a_sum_of_pulses_on_a_carrier(rate, carrier, real):
     assert np.sum(abs(samples) ** 2) * 1800 / rate == pytest.approx(200, rel=0.01)
 
 
-@pytest.mark.parametrize("rate", [8000, 11025, 12600, 1e6])
-@pytest.mark.parametrize(("tone_hz", "gain"), [(0, 1), (-1250, 1), (700, 1), (2400, 0), (-3900, 0)])
-def test_the_tuner_keeps_the_band_and_its_timing_and_nothing_else(rate, tone_hz, gain):
-    tuner = Tuner(Passband(rate, 1800, 1440, 0.31), max_offset=0.05, antennas=1)
-    tone = np.exp(2j * np.pi * (1440 + tone_hz) / rate * np.arange(int(rate / 10)))
-    output = np.hstack([tuner.push(tone[None]), tuner.flush()])[0]
-    expected = gain * np.exp(2j * np.pi * tone_hz / 3600 * np.arange(360))
-    np.testing.assert_allclose(output[20:340], expected[20:340], atol=2e-3)
-
-
 def test_a_real_signal_needs_room_for_its_band():
     with pytest.raises(ValueError, match="carrier is 0; it must be from 900 to 3100 for real"):
         turboeq.pulse_shape([1, -1], HFDL, 8000, carrier=0, real=True)
@@ -55,4 +43,4 @@ def test_the_prediction_error_is_the_least_squares_residual():
     runs = np.lib.stride_tricks.sliding_window_view(samples, PREDICTOR_ORDER + 1)
     predictor, *_ = np.linalg.lstsq(runs[:, :-1], runs[:, -1], rcond=None)
     expected = runs[:, -1] - runs[:, :-1] @ predictor
-    np.testing.assert_allclose(prediction_error(np.complex64(samples)), expected, atol=1e-3)
+    np.testing.assert_allclose(prediction_error(np.complex64([samples]))[0], expected, atol=1e-3)

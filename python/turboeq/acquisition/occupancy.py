@@ -4,39 +4,40 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..coding.sequences import seeded_bits
+from ..dsp.correlation import as_streams, correlate
+from ..dsp.levels import normalized
+from ..dsp.spectrogram import noise_floor, power_density
+from ..kernels.fourier import power_of_two
 from ..support.arrays import Array, Samples, Symbols, power
-from .timing.sounding import clearest
+from .timing.sounding import STEADY_SYMBOLS, clearest
 from .tuner import OVERSAMPLING
 
-_BINS_A_SYMBOL_RATE = 48
-_FLOOR_BINS, _FLOOR_QUANTILE = 7, 0.1  # few bins, so that the gaps between signals show it
+_LEAST_BINS = 42  # in a symbol rate
+_FLOOR_WIDTH = 0.15  # symbol rates that are averaged: few, so that the gaps between signals show
 _OVER_FLOOR = 1.3  # a signal 7 dB below the noise reaches this; noise does once in 1000 or so
 _UNDER_NEIGHBOUR = 0.1  # a channel this much weaker than the next holds only that one's skirt
 _PASSBAND = 0.38  # of the sample rate, on either side: a receiver's filter lowers the floor beyond
 _CENTRE = 0.3  # of the symbol rate, on either side
 _LEAST_IN_CENTRE = 0.08  # of what lies outside it; a notch in the middle still leaves 0.3
-_OVER_CHANCE = 0.25  # three times its scatter; the weakest signal that is found has twice this
-_CHUNK = 256  # symbols over which the channel is taken to hold still
 _SKIRTS, _DYNAMIC_RANGE = 3e-4, 1e-7  # of the highest density
 
 
 def occupied(samples: Samples, carriers: Array, symbol_rate: float) -> Array:
-    """For each of these neighbouring carriers, whether a signal may lie there.
+    """Say for each of these neighbouring carriers whether a signal may lie there.
 
     Frequencies are in cycles a sample. The measure is the median density over half a symbol rate,
     which tones and narrow signals hardly move.
     """
-    size = fft.next_fast_len(round(_BINS_A_SYMBOL_RATE / symbol_rate))
+    size = power_of_two(round(_LEAST_BINS / symbol_rate))
     if samples.shape[1] < size:
         return np.zeros(len(carriers), bool)
-    rows = np.lib.stride_tricks.sliding_window_view(samples, size, axis=1)[:, :: size // 2]
-    density = power(fft.fft(rows * np.hanning(size))).sum(axis=(0, 1))
+    density = power_density(normalized(samples), size, size // 3)
     density /= density.max() + 1e-300
-    smooth = ndimage.uniform_filter1d(density, _FLOOR_BINS, mode="wrap")
-    inside = abs(fft.fftfreq(size)) < _PASSBAND
-    floor = np.quantile(smooth[inside], _FLOOR_QUANTILE)
-    centres, sweep = np.round(carriers * size).astype(int)[:, None], np.arange(_BINS_A_SYMBOL_RATE)
-    around = centres + (sweep - len(sweep) // 2) // 2
+    bins = round(symbol_rate * size)
+    smooth = ndimage.uniform_filter1d(density, round(_FLOOR_WIDTH * bins), mode="wrap")
+    floor = noise_floor(smooth[abs(fft.fftfreq(size)) < _PASSBAND])
+    centres, sweep = np.round(carriers * size).astype(int)[:, None], np.arange(bins)
+    around = centres + np.arange(-(bins // 4), bins // 4 + 1)
     levels = np.median(density.take(around, mode="wrap"), axis=1)
     # Far below the strongest signal, a skirt may lie above the floor. It has no dip on one side.
     dips = np.max([smooth.take(centres + s * sweep, mode="wrap").min(axis=1) for s in (-1, 1)], 0)
@@ -46,19 +47,17 @@ def occupied(samples: Samples, carriers: Array, symbol_rate: float) -> Array:
 
 
 def fills_band(rows: Samples, known: Symbols) -> bool:
-    """Whether the samples of a burst have the known symbols in the middle of their band.
+    """Say whether the samples of a burst have the known symbols in the middle of their band.
 
     A pulse's roll-off repeats the spectrum, so a signal also decodes one symbol rate away.
     """
-    samples = clearest(rows[:1].repeat(OVERSAMPLING, axis=0), known, _CHUNK)[0]
-    spectrum = fft.fft(samples.astype(np.complex128), fft.next_fast_len(len(samples)))
+    samples = clearest(rows[:1].repeat(OVERSAMPLING, axis=0), known, STEADY_SYMBOLS)[0]
+    spectrum = fft.fft(samples, fft.next_fast_len(len(samples)))
     is_central = abs(fft.fftfreq(len(spectrum))) < _CENTRE
-    parts = fft.ifft([spectrum * is_central, spectrum * ~is_central])[:, : len(samples)]
-    length = len(known) // _CHUNK * _CHUNK
-    delayed = np.lib.stride_tricks.sliding_window_view(parts, len(known), axis=1)[..., :length]
-    chunks = delayed.reshape(2, delayed.shape[1], -1, _CHUNK)
+    parts = fft.ifft([spectrum * is_central, spectrum * ~is_central])[:, : len(samples)].copy()
     # The same symbols with random signs show what chance gives.
-    both = known[:length].conj() * np.array([np.ones(length), 1.0 - 2 * seeded_bits(length, 0)])
-    energies = power(np.einsum("pdcn,kcn->pkdc", chunks, both.reshape(2, -1, _CHUNK))).sum((2, 3))
+    both = as_streams(np.array([known, known * (1.0 - 2 * seeded_bits(len(known), 0))]))
+    responses = correlate(parts, both, STEADY_SYMBOLS, 1)
+    energies = power(responses).sum(axis=(0, 2), dtype=float).reshape(2, 2)
     central, outer = energies[:, 0] - energies[:, 1]
-    return bool(central > max(_LEAST_IN_CENTRE * outer, _OVER_CHANCE * energies[0, 1]))
+    return bool(central > _LEAST_IN_CENTRE * max(outer, 0))

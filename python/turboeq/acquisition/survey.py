@@ -5,21 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..dsp.significance import HARMFUL, HARMLESS, power_threshold
+from ..dsp.spectrogram import noise_floor, power_density
+from ..kernels.fourier import power_of_two
 from ..support.arrays import Array, power
 
-_STRETCH = 2**16  # samples that are rated together
-_KEPT_STRETCHES = 16  # a preamble at 2 MS/s and 2400 symbols/s still fits
+_BLOCK = 2**16  # samples that are rated together
+_KEPT_BLOCKS = 16  # a preamble at 2 MS/s and 2400 symbols/s still fits
 # A spectrum costs as much as the search for bursts. So after the first few, one is taken only of
-# every so many stretches, and where the power rises by three deviations of noise's.
-_SPARSE, _RISE = 16, 1.017
-_AVERAGED = 64  # spectra in a stretch
-_STANDS_OUT = 1.8  # times the floor: about five deviations of such an average
+# every so many blocks, and where the power rises by more than chance.
+_SPARSE = 16
+_RISE = power_threshold(HARMLESS, _BLOCK)
+_AVERAGED = 64  # spectra in a block
+# This is how many times the floor, which lies a little under the mean, a density must reach.
+_STANDS_OUT = power_threshold(HARMFUL, _AVERAGED)
 _DEPTH = 100  # a band ends 20 dB below its top, even where the floor is lower
 _LARGEST = 1e12  # NaN and what is larger count as 0, so that powers fit in float32
 
 
 class Band(NamedTuple):
-    """Its edges in cycles a sample, and its mean density over the noise floor's."""
+    """A band has its edges in cycles a sample, and its mean density over the noise floor."""
 
     low: float
     high: float
@@ -35,7 +40,7 @@ class Band(NamedTuple):
 
 
 class Survey:
-    """Keeps the samples from just before the place where a signal stands out the most."""
+    """A survey keeps the samples from just before the place where a signal stands out the most."""
 
     def __init__(self, is_complex: bool) -> None:
         self._is_complex = is_complex
@@ -46,55 +51,54 @@ class Survey:
         self._excess, self._power, self._count = -1.0, 0.0, 0
 
     def push(self, samples: Array) -> None:
+        """Take the next samples of one antenna."""
         self._parts.append(np.array(samples, np.complex64))
         self._held += len(samples)
-        if self._held >= _STRETCH:
+        if self._held >= _BLOCK:
             held = np.concatenate(self._parts)
-            *whole, rest = np.split(held, range(_STRETCH, len(held) + 1, _STRETCH))
+            *whole, rest = np.split(held, range(_BLOCK, len(held) + 1, _BLOCK))
             self._parts, self._held = [rest], len(rest)
-            for stretch in whole:
-                self._rate(stretch)
+            for block in whole:
+                self._rate(block)
 
     def finish(self) -> tuple[Array, Band | None]:
-        """The samples that were kept, and the band in them that holds the most."""
+        """Return the samples that were kept, and the band in them that holds the most."""
         if self._held:
             self._rate(np.concatenate(self._parts))
             self._parts, self._held = [], 0
         samples = np.concatenate([self._previous[:0], *self._kept])
         return samples if self._is_complex else samples.real, self._band(self._best)
 
-    def _rate(self, stretch: Array) -> None:
-        numbers = stretch.view(np.float32)
+    def _rate(self, block: Array) -> None:
+        numbers = block.view(np.float32)
         if not -_LARGEST < numbers.min() <= numbers.max() < _LARGEST:
             numbers[~(abs(numbers) < _LARGEST)] = 0
         excess, before = 0.0, self._power
-        self._power = float(np.vdot(stretch, stretch).real) / len(stretch)
+        self._power = float(np.vdot(block, block).real) / len(block)
         self._count += 1
         if self._power > _RISE * before or self._count < _SPARSE or self._count % _SPARSE == 0:
-            _, density, floor = self._spectrum(stretch)
-            excess = float(np.maximum(density - _STANDS_OUT * floor, 0).mean()) * len(stretch)
+            _, density, floor = self._spectrum(block)
+            excess = float(np.maximum(density - _STANDS_OUT * floor, 0).mean()) * len(block)
         if excess > 2 * self._excess:  # A signal that goes on keeps its start, with the preamble.
-            is_continued = self._best is self._previous and len(self._kept) < _KEPT_STRETCHES
+            is_continued = self._best is self._previous and len(self._kept) < _KEPT_BLOCKS
             self._kept = self._kept if is_continued else [self._previous]
-            self._excess, self._best = excess, stretch
-        if len(self._kept) < _KEPT_STRETCHES:
-            self._kept.append(stretch)
-        self._previous = stretch
+            self._excess, self._best = excess, block
+        if len(self._kept) < _KEPT_BLOCKS:
+            self._kept.append(block)
+        self._previous = block
 
     def _spectrum(self, samples: Array) -> tuple[Array, Array, float]:
-        """Frequencies in order, the power density at each, and its floor."""
-        bins = max(len(samples) // _AVERAGED // 2 * 2, 2)
-        rows = samples[: len(samples) // bins * bins].reshape(-1, bins)
-        rows = (rows - np.complex64(rows.sum() / max(rows.size, 1))) * np.hanning(bins).astype("f4")
-        density = fft.fftshift(power(fft.fft(rows, overwrite_x=True)).sum(axis=0)).astype(float)
-        density /= max(rows.size, 1)
+        """Return the frequencies in order, the power density at each, and its floor."""
+        bins = max(power_of_two(len(samples) // _AVERAGED + 1) // 2, 8)
+        centred = samples - np.complex64(samples.sum() / max(len(samples), 1))
+        density = fft.fftshift(power_density(centred[None], bins, bins))
         first = 0 if self._is_complex else bins // 2
         frequencies, density = np.arange(first, bins) / bins - 0.5, density[first:]
-        return frequencies, density, float(np.quantile(density, 0.15))
+        return frequencies, density, noise_floor(density)
 
     def _band(self, samples: Array) -> Band | None:
         frequencies, density, floor = self._spectrum(samples)
-        if len(density) < 4 or not density.any():
+        if len(samples) < _AVERAGED * 8 or not density.any():
             return None
         floor = max(floor, 1e-10 * density.max())
         is_above = density > _STANDS_OUT * floor
@@ -115,7 +119,7 @@ class Survey:
 
 
 def symbol_rate_in(samples: Array, band: Band) -> float:
-    """In symbols a sample: the line that pulses leave in |x|² (Oerder and Meyr 1988)."""
+    """Return the symbol rate in cycles a sample: the line in |x|² (Oerder and Meyr, 1988)."""
     size = fft.next_fast_len(2 * len(samples))
     spectrum, frequencies = fft.fft(samples / abs(samples).max(), size), fft.fftfreq(size)
     spectrum[abs(frequencies - band.centre) > 0.6 * band.width] = 0

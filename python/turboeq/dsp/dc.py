@@ -1,83 +1,58 @@
-"""A receiver's DC offset, which is a steady tone once the signal is tuned."""
+"""Removing a receiver's DC offset from a burst."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 
-from ..kernels.jit import inline, kernel
+from ..kernels.jit import kernel
 from ..kernels.ranks import ranked
 from ..kernels.scalars import squared
-from ..support.arrays import Array
+from ..support.arrays import Samples
+from .significance import HARMFUL, power_threshold
 
-_SIGNIFICANCE = 20  # times what white noise has at any one frequency
-_PARTS = 6
-_SIMILAR_POWER = 2
-_RUN = 256  # samples that share one table of phases
+_PARTS = 6  # that are weighted separately, since a far stronger burst may reach into either end
 
 _double = cast(Callable[[Any], float], np.float64)  # in a kernel, `float` does not widen
 
 
-def phases_of(frequency: float) -> Array:
-    """The table that `remove_tone` needs for a frequency, in cycles a sample."""
-    angles = 2 * np.pi * frequency * np.arange(_RUN + 1)
-    return np.array([np.cos(angles), -np.sin(angles)])
+def remove_dc(samples: Samples, start: int = 0) -> None:
+    """Subtract from one antenna's samples their mean from `start` on, if that is significant.
+
+    It works in place, and lost samples stay 0.
+    """
+    mean, power_over_chance = _weighted_mean(samples, start)
+    if power_over_chance > power_threshold(HARMFUL):
+        np.subtract(samples, np.complex64(mean), out=samples, where=samples != 0)
 
 
 @kernel
-def remove_tone(samples: Array, frequency: float, phases: Array, after: int) -> None:
-    """Subtract the tone if it stands out from the position `after` on. Lost samples stay 0."""
-    tone, turn = _amplitude(samples, frequency, phases, after), np.exp(2j * np.pi * frequency)
-    for index in range(len(samples) if tone else 0):
-        if samples[index] != 0:
-            samples[index] -= tone
-        tone *= turn
+def _weighted_mean(samples: Samples, start: int) -> tuple[complex, float]:
+    """Return the first row's mean, and the mean's power over that which white noise would give.
 
-
-@inline
-def _amplitude(samples: Array, frequency: float, phases: Array, after: int) -> complex:
-    """The tone's value at the first sample, or 0 if it does not stand out.
-
-    It is measured in the quietest parts, since a far stronger burst may reach into either end.
+    Parts that are louder than the middle one count by the inverse of their variance. Quieter ones
+    count no more than it, because beside a short burst there may be next to nothing.
     """
     sums, energies = np.empty(_PARTS, np.complex128), np.empty(_PARTS)
     counts, variances = np.empty(_PARTS), np.empty(_PARTS)
-    size, least = max(len(samples) - after, 0) // _PARTS, _SIGNIFICANCE / _PARTS
+    size, held = max(samples.shape[1] - start, 0) // _PARTS, 0
     for part in range(_PARTS):
-        first = after + part * size
-        total, energies[part], counts[part] = _moments(samples[first : first + size], phases)
-        sums[part] = total * np.exp(-2j * np.pi * frequency * first)
-        least = max(least, counts[part] / 2)
-
-    held = 0
-    for part in range(_PARTS):
-        variance = (energies[part] - squared(sums[part]) / counts[part]) / counts[part]
-        variances[part] = variance if counts[part] > least else np.inf
-        held += counts[part] > least
+        run, real_sum, imag_sum, energy, count = samples[0][start + part * size :], 0.0, 0.0, 0.0, 0
+        for n in range(size):
+            real, imag = _double(run[n].real), _double(run[n].imag)  # for any level
+            real_sum, imag_sum = real_sum + real, imag_sum + imag
+            energy += real * real + imag * imag
+            count += real * real + imag * imag > 0
+        if count:
+            sums[held], energies[held], counts[held] = complex(real_sum, imag_sum), energy, count
+            variances[held] = (energy - squared(sums[held]) / count) / count
+            held += 1
     if held == 0:
-        return 0j
-    # The middle one, not the least: beside a short burst there may be next to nothing.
-    typical = ranked(variances, (held - 1) // 2)
-    total, energy, count = 0j, 0.0, 0.0
-    for part in range(_PARTS):
-        if variances[part] <= _SIMILAR_POWER * abs(typical):
-            total, energy, count = total + sums[part], energy + energies[part], count + counts[part]
-    return total * (1 / count) if squared(total) > _SIGNIFICANCE * energy else 0j
-
-
-@inline
-def _moments(samples: Array, phases: Array) -> tuple[complex, float, int]:
-    """The sum against the tone, the energy, and the number of samples that are not lost."""
-    total, phasor, energy, count = 0j, 1 + 0j, 0.0, 0
-    for first in range(0, len(samples), _RUN):
-        run, real_sum, imag_sum = samples[first : first + _RUN], 0.0, 0.0
-        for n in range(len(run)):
-            real, imag = _double(run[n].real), _double(run[n].imag)
-            real_sum += real * phases[0, n] - imag * phases[1, n]
-            imag_sum += real * phases[1, n] + imag * phases[0, n]
-            power = real * real + imag * imag
-            energy += power
-            count += power > 0
-        total += phasor * complex(real_sum, imag_sum)
-        phasor *= complex(phases[0, _RUN], phases[1, _RUN])
-    return total, energy, count
+        return 0j, 0.0
+    middle = max(ranked(variances[:held], (held - 1) // 2), 1e-300)
+    total, chance, weights = 0j, 0.0, 0.0
+    for part in range(held):
+        weight = middle / max(variances[part], middle)
+        total += weight * sums[part]
+        chance, weights = chance + weight * weight * energies[part], weights + weight * counts[part]
+    return total * (1 / weights), squared(total) / chance

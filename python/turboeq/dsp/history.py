@@ -4,11 +4,9 @@ import numpy as np
 
 from ..support.arrays import Samples
 
-_MOST_SPARE = 8  # a store is used again unless it is this many times too large
-
 
 class History:
-    """Holds samples `start` to `end` of each antenna."""
+    """A history holds the samples from `start` to `end` of each antenna."""
 
     def __init__(self, antennas: int) -> None:
         self.start = 0
@@ -17,6 +15,7 @@ class History:
         self._origin = 0  # the position of the store's first column
 
     def append(self, samples: Samples) -> None:
+        """Take the next samples."""
         count = samples.shape[1]
         if self.end + count > self._origin + self._store.shape[1]:
             self._make_room(count)
@@ -25,7 +24,7 @@ class History:
         self.end += count
 
     def read(self, start: int, end: int) -> Samples:
-        """A copy, with 0 for whatever is not held."""
+        """Return a copy, with 0 for whatever is not held."""
         if self.start <= start <= end <= self.end:
             return self._store[:, start - self._origin : end - self._origin].copy()
         result = np.zeros((len(self._store), end - start), np.complex64)
@@ -36,13 +35,12 @@ class History:
         return result
 
     def forget_before(self, position: int) -> None:
+        """Let go of the samples before this position."""
         self.start = min(max(self.start, position), self.end)
 
     def _make_room(self, count: int) -> None:
         kept = self._store[:, self.start - self._origin : self.end - self._origin]
         # Twice the room needed, so that many small pieces cost no more than one large one.
-        room = 2 * (kept.shape[1] + count)
-        if not room <= self._store.shape[1] <= _MOST_SPARE * room:
-            self._store = np.empty((len(kept), room), np.complex64)
+        self._store = np.empty((len(kept), 2 * (kept.shape[1] + count)), np.complex64)
         self._store[:, : kept.shape[1]] = kept
         self._origin = self.start

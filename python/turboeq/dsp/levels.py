@@ -1,21 +1,61 @@
-"""Bringing samples of any level into the range of single precision."""
+"""The level of samples, measured so that it works anywhere in the range of single precision."""
 
 import math
 
 import numpy as np
 
 from ..kernels.jit import inline, kernel
-from ..kernels.ranks import ranked
 from ..kernels.scalars import single, squared
-from ..support.arrays import Array, Samples
+from ..support.arrays import Complex1D, Double1D, Samples
 
-_SMALLEST_PEAK = 1e-36
+LARGEST_AMPLITUDE = single(1e36)
+"""A sample or a gain up to this size leaves a filter's sums room in single precision."""
+
 _ALL_BUT_SIGN = 0x7FFFFFFF
 
 
+@inline
+def power_quantile(powers: Double1D, fraction: float) -> float:
+    """Return the power that this fraction of the powers stay under, to six digits.
+
+    Powers are in the order of their bits, which are found one by one by counting. That becomes
+    vector code, and takes a fifth of the time of a selection that branches.
+    """
+    keys, rank, found = np.empty(len(powers), np.int32), int(fraction * len(powers)), 0
+    bits = powers.view(np.int64)
+    for index in range(len(keys)):
+        keys[index] = bits[index] >> 32
+    for bit in range(30, -1, -1):
+        trial, under = np.int32(found | 1 << bit), np.int32(0)
+        for index in range(len(keys)):
+            under = np.int32(under + (keys[index] < trial))
+        found |= int(under <= rank) << bit
+    return float(np.int64(found << 32).view(np.float64))
+
+
 @kernel
-def largest_part(samples: Array) -> float:
-    """The largest size of any real or imaginary part in a row of finite samples."""
+def amplitude_quantile(samples: Samples, fraction: float) -> float:
+    """Return the amplitude that this fraction of the samples stay under, or 0 if all are lost.
+
+    Lost samples do not count. It looks at no more than 128 samples of each row, evenly spaced.
+    """
+    stride = 1 + samples.shape[1] // 128
+    powers, count = np.empty(len(samples) * 128), 0
+    for branch in range(len(samples)):
+        for index in range(0, samples.shape[1], stride):
+            powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
+            count += powers[count] > 0
+    return min(math.sqrt(power_quantile(powers[:count], fraction)), 1e38) if count else 0.0
+
+
+def typical_amplitude(samples: Samples) -> float:
+    """Return about the RMS, unmoved by a few huge samples or by lost ones. It is never 0."""
+    return amplitude_quantile(samples, 0.7) or 1.0
+
+
+@inline
+def largest_part(samples: Complex1D) -> float:
+    """Return the largest size of any real or imaginary part in a row of finite samples."""
     # Sizes are in the order of their bits, and the maximum of integers becomes vector code.
     bits, largest = samples.view(np.int32), np.int32(0)
     for index in range(len(bits)):
@@ -24,28 +64,17 @@ def largest_part(samples: Array) -> float:
 
 
 @inline
-def normalizing_gain(samples: Array) -> float:
-    """What makes the powers of contiguous samples fit single precision, at any level."""
-    return single(1 / max(largest_part(samples.reshape(samples.size)), _SMALLEST_PEAK))
+def inverse_of(amplitude: float) -> float:
+    """Return one over an amplitude in single precision. It is finite even for 0."""
+    return single(min(1 / amplitude, LARGEST_AMPLITUDE))
 
 
 @kernel
 def normalized(samples: Samples) -> Samples:
-    row, gain = samples.reshape(samples.size), normalizing_gain(samples)
-    result = np.empty(samples.shape, np.complex64)
+    """Return the samples scaled to a largest part of 1, so that their powers cannot overflow."""
+    row, result = samples.reshape(samples.size), np.empty(samples.shape, np.complex64)
     parts, scaled = row.view(np.float32), result.reshape(samples.size).view(np.float32)
+    gain = inverse_of(largest_part(row))
     for index in range(len(parts)):
         scaled[index] = parts[index] * gain
     return result
-
-
-@kernel
-def typical_amplitude(samples: Samples) -> float:
-    """About the RMS, but not moved by a few huge samples or by lost ones; never 0."""
-    stride = 1 + samples.shape[1] // 128
-    powers, count = np.empty(len(samples) * 128), 0
-    for branch in range(len(samples)):
-        for index in range(0, samples.shape[1], stride):
-            powers[count] = squared(samples[branch, index] * 1.0)  # in double, for any level
-            count += powers[count] > 0
-    return min(math.sqrt(ranked(powers[:count], count * 7 // 10)), 1e38) if count else 1.0

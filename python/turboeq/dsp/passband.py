@@ -9,7 +9,7 @@ MAX_SAMPLES_PER_SYMBOL = 100_000
 
 @dataclass(frozen=True)
 class Passband:
-    """Rates and carrier in Hz, and the roll-off of the root-raised-cosine pulse."""
+    """A passband has its rates and carrier in Hz, and the roll-off of its pulse."""
 
     sample_rate: float
     symbol_rate: float

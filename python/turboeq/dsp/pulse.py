@@ -17,7 +17,7 @@ PIECE_SAMPLES = 2**16
 
 
 def root_raised_cosine(times: Array, rolloff: float) -> Array:
-    """The pulse of unit energy at `times`, in symbols."""
+    """Return the pulse of unit energy at `times`, in symbols."""
     # The transform of the flat part and of the two slopes; this form has no 0 / 0.
     rising = np.sinc(rolloff * times + 0.25) * np.cos(np.pi * (times + 0.25))
     falling = np.sinc(rolloff * times - 0.25) * np.cos(np.pi * (times - 0.25))
@@ -25,19 +25,19 @@ def root_raised_cosine(times: Array, rolloff: float) -> Array:
 
 
 def pulse_half_span(rolloff: float) -> int:
-    """How many symbols of the pulse are kept on either side of its peak."""
+    """Return how many symbols of the pulse are kept on either side of its peak."""
     return max(6, math.ceil(3 / rolloff))
 
 
 @lru_cache(maxsize=8)
 def pulse_filter(rolloff: float, samples_per_symbol: int) -> Resampler:
-    """At one sample a symbol it shapes symbols; at more it is their matched filter."""
+    """Return the filter that shapes symbols, or at more samples a symbol their matched filter."""
     pulse = partial(root_raised_cosine, rolloff=rolloff)
     return Resampler(pulse, pulse_half_span(rolloff), samples_per_symbol)
 
 
 def shape_pulses(symbols: ArrayLike, passband: Passband, real: bool = False) -> Array:
-    """Symbols as samples of the same mean power, with the tails of the first and last pulse.
+    """Return symbols as samples of the same mean power, with the first and last pulse's tails.
 
     The first symbol peaks `pulse_half_span` symbols after the first sample. Both are (time,), or
     (streams, time).
@@ -54,13 +54,13 @@ def shape_pulses(symbols: ArrayLike, passband: Passband, real: bool = False) -> 
 
 
 def shaped_length(symbols: int, passband: Passband) -> int:
-    """How many samples hold this many symbols and the two tails."""
+    """Return how many samples hold this many symbols and the two tails."""
     count = symbols + 2 * pulse_half_span(passband.rolloff)
     return math.ceil(count * passband.samples_per_symbol)
 
 
 def shaped_pieces(symbols: Symbols, passband: Passband, length: int) -> Iterator[Array]:
-    """The first `length` complex samples of these symbols, and of the silence after them."""
+    """Yield the first `length` complex samples of these symbols and the silence after them."""
     pulse, tail = pulse_filter(passband.rolloff, 1), pulse_half_span(passband.rolloff)
     step, shift = 1 / passband.samples_per_symbol, passband.carrier / passband.sample_rate
     rows = np.atleast_2d(symbols)

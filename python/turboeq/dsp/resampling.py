@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.jit import inline, kernel
-from ..kernels.scalars import ZERO, single
+from ..kernels.scalars import ZERO
 from ..kernels.simd import (
     LANES,
     exchange_halves,
@@ -20,19 +20,17 @@ from ..kernels.simd import (
     store,
     times_minus_j,
 )
-from ..support.arrays import Array, Samples, as_complex64
+from ..support.arrays import Array, Float2D, Samples, as_complex64
+from .levels import LARGEST_AMPLITUDE
 
 _INSTANTS_PER_SYMBOL = 2048  # rounding to these leaves an error 65 dB below the signal
 _MIXER_PERIOD = 256
-_AT_ONCE, _BATCH = (
-    LANES // 2,
-    64,
-)  # outputs: that fill a vector, and whose places are found together
-_LARGEST = single(1e36)  # leaves a filter's sums room in single precision
+_AT_ONCE = LANES // 2  # outputs that fill a vector
+_BATCH = 64  # outputs whose places are found together
 
 
 class Instants(NamedTuple):
-    """`origin + n * step` input samples, for each n from `start` to just before `end`."""
+    """The instants are `origin + n * step` input samples, for n in `range(start, end)`."""
 
     origin: float
     step: float
@@ -41,16 +39,16 @@ class Instants(NamedTuple):
 
 
 class Resampler:
-    """A polyphase filter that can be read at any instant.
+    """A resampler is a polyphase filter that can be read at any instant.
 
     Args:
         response: The impulse response, as a function of the time in symbols.
         half_span: The time in symbols beyond which the response is 0.
-        samples_per_symbol: Of the input.
+        samples_per_symbol: The input's.
 
     Attributes:
         reach: How many input samples on either side of an instant contribute to it.
-        taps: For `filtered`: a row for each fraction of a sample.
+        taps: The table that `filtered` takes, with a row for each fraction of a sample.
     """
 
     def __init__(
@@ -65,13 +63,13 @@ class Resampler:
         self.taps = (taps / samples_per_symbol).astype(np.float32).repeat(2, axis=1)
 
     def span(self, instants: Instants) -> tuple[int, int]:
-        """The start and end of the input that these instants need, however they are rounded."""
+        """Return the start and end of the input that these instants need, however rounded."""
         origin, step, start, end = instants
         first, last = math.floor(origin + start * step), math.floor(origin + (end - 1) * step)
         return first - self.reach, last + 2 + self.reach
 
     def __call__(self, samples: Samples, instants: Instants, rows: int = 1) -> Samples:
-        """The output at `instants`, which are dealt out in turn to `rows` rows for each antenna.
+        """Return the output at `instants`, dealt out in turn to `rows` rows for each antenna.
 
         `samples` covers their `span`.
         """
@@ -82,9 +80,9 @@ class Resampler:
 
 
 def mixed(samples: Array, frequency: float, start: int = 0) -> Samples:
-    """Shifted up by `frequency`, in cycles a sample. NaN and infinity become 0.
+    """Return the samples shifted up by `frequency`, in cycles a sample.
 
-    `start` is the position of the first sample in the stream.
+    NaN and infinity become 0. `start` is the position of the first sample in the stream.
     """
     result = np.empty(samples.shape, np.complex64)
     mix(as_complex64(samples), float(frequency), start, result)
@@ -100,9 +98,9 @@ def filtered(
     start: int,
     end: int,
     rows: int,
-    taps: Array,
+    taps: Float2D,
 ) -> Samples:
-    """A `Resampler`'s output. The taps for the instant `zero` begin with `samples`."""
+    """Return a `Resampler`'s output. The taps for the instant `zero` begin with `samples`."""
     count, parts = (end - start) // rows, samples.view(np.float32)
     size = len(samples) * rows * count
     output = np.empty(size + _AT_ONCE, np.complex64)
@@ -124,7 +122,7 @@ def filtered(
 
 @inline
 def _four_outputs(parts: Array, taps: Array, places: Array, four: int) -> Any:
-    """`places` has where each output's samples begin, and then where its taps do."""
+    """Return four outputs. `places` says where the samples of each begin, and its taps."""
     at, tap = places[0, np.uintp(four)], places[1, np.uintp(four)]
     a = b = c = d = filled(taps, 0)
     is_alike = tap[0] == tap[1] == tap[2] == tap[3]  # as at a whole ratio of rates
@@ -142,7 +140,7 @@ def _four_outputs(parts: Array, taps: Array, places: Array, four: int) -> Any:
 
 @kernel
 def mix(samples: Samples, frequency: float, start: int, result: Samples) -> None:
-    """Put `mixed` samples at the end of `result`.
+    """Put `mixed` samples at the end of `result`, which may be the samples themselves.
 
     Whole periods are turned, so that rounding does not depend on where the samples begin.
     """
@@ -154,7 +152,7 @@ def mix(samples: Samples, frequency: float, start: int, result: Samples) -> None
             output = row[piece]
             period = output if len(output) == _MIXER_PERIOD else spare
             held = period[max(-first, 0) :]
-            _copy_sound(samples[antenna][piece], held)
+            _copy_finite(samples[antenna][piece], held)
             if frequency:
                 angle = 2 * np.pi * (frequency * (start + first) % 1)
                 _turn(period.view(np.float32), turns, np.cos(angle), np.sin(angle))
@@ -164,7 +162,7 @@ def mix(samples: Samples, frequency: float, start: int, result: Samples) -> None
 
 @inline
 def _turns(frequency: float) -> Array:
-    """The cosines over a period, then the sines, each twice."""
+    """Return the cosines over a period, then the sines, each twice."""
     turns = np.empty((2, 2 * _MIXER_PERIOD), np.float32)
     phasor, turn = 1 + 0j, np.exp(2j * np.pi * frequency)
     for index in range(_MIXER_PERIOD):
@@ -175,11 +173,11 @@ def _turns(frequency: float) -> Array:
 
 
 @inline
-def _copy_sound(samples: Array, target: Array) -> None:
+def _copy_finite(samples: Array, target: Array) -> None:
     for index in range(len(samples)):
         real, imag = samples[index].real, samples[index].imag
-        is_sound = (abs(real) < _LARGEST) & (abs(imag) < _LARGEST)
-        target[index] = complex(real if is_sound else ZERO, imag if is_sound else ZERO)
+        is_finite = (abs(real) < LARGEST_AMPLITUDE) & (abs(imag) < LARGEST_AMPLITUDE)
+        target[index] = complex(real if is_finite else ZERO, imag if is_finite else ZERO)
 
 
 @inline

@@ -1,15 +1,17 @@
-"""Two ways to make tones and neighbours look like the white noise that the detector assumes."""
+"""Two ways to make tones and neighbours look like the white noise that a detector assumes.
+
+`whitened_spectra` is the coarse one, for whole blocks. `prediction_error` is the fine one, which
+fits a few hundred samples alone and so also follows interference that comes and goes.
+"""
 
 import numpy as np
 
 from ..kernels.fourier import transform
 from ..kernels.jit import inline, kernel
 from ..kernels.multiply_accumulate import multiply_accumulate
-from ..kernels.ranks import ranked
 from ..kernels.scalars import ONE, scaled, single, squared
-from ..support.arrays import Array, Samples
-from .impulses import limit
-from .levels import largest_part, normalizing_gain
+from ..support.arrays import Array, Complex1D, Complex2D, Float1D, Float2D, Index1D, Samples
+from .levels import inverse_of, largest_part, power_quantile
 
 PREDICTOR_ORDER = 12
 
@@ -17,33 +19,31 @@ _SMOOTHING_BINS = 16
 
 
 @kernel
-def whitened_spectra(block: Samples, taper: Array, twiddles: Array, places: Array) -> Samples:
-    """The central symbol rate of each live antenna's spectrum, its peaks pressed down to the rest.
+def whitened_spectra(
+    block: Samples, taper: Float1D, twiddles: Float2D, places: Index1D
+) -> Complex2D:
+    """Return a band of each live antenna's spectrum, with its peaks attenuated to the rest.
 
-    That band has nearly all of a signal's energy at any timing, at one sample a symbol. The
-    result does not depend on the block's level, and the block is used up. `places` says where
-    `transform` leaves each frequency of the band.
+    `places` says where `transform` leaves each frequency of the band. The result does not depend
+    on the block's level, and the block is used up.
     """
     spectra, count = np.empty((len(block), len(places)), np.complex64), 0
     for antenna in range(len(block)):
-        row = block[antenna]
-        limit(row)
-        for n in range(len(row)):
-            row[n] = scaled(row[n], taper[n])
-        if largest_part(row):
-            gain, floats = normalizing_gain(row), row.view(np.float32)
-            for n in range(len(floats)):
-                floats[n] *= gain
+        row, largest = block[antenna], largest_part(block[antenna])
+        if largest:
+            gain = inverse_of(largest)
+            for n in range(len(row)):
+                row[n] = scaled(scaled(row[n], gain), taper[n])
             transform(row, twiddles)
             for n in range(len(places)):
                 spectra[count, n] = row[np.uintp(places[n])]
-            _press(spectra[count])
+            _flatten(spectra[count])
             count += 1
     return spectra[:count]
 
 
 @inline
-def _press(band: Array) -> None:
+def _flatten(band: Complex1D) -> None:
     size, half = len(band), _SMOOTHING_BINS // 2
     powers, smooth = np.empty(size + 2 * half, np.float32), np.empty(size, np.float32)
     for n in range(size):
@@ -56,27 +56,34 @@ def _press(band: Array) -> None:
             total += powers[n + neighbour]
         smooth[n] = total / single(_SMOOTHING_BINS)
     # White noise seldom passes twice its lower quartile when smoothed, or 4 times that in one bin.
-    ceiling = single(max(2 * ranked(smooth[::half].copy(), size // half // 4), 1e-9))
+    some = np.empty(size // half)
+    for n in range(len(some)):
+        some[n] = smooth[n * half]
+    ceiling = single(max(2 * power_quantile(some, 0.25), 1e-9))
     for n in range(size):
         level = max(smooth[n], powers[half + n] * single(0.25), ceiling)
         band[n] = scaled(band[n], ONE / np.sqrt(level))
 
 
 @kernel
-def prediction_error(samples: Array) -> Array:
-    """What the `PREDICTOR_ORDER` samples before each one fail to predict of it, at best."""
-    taps = _error_filter(_lagged_products(samples))
-    factors = np.empty(len(taps), np.complex64)
-    for lag in range(len(taps)):
-        factors[lag] = taps[lag]
-    errors = np.zeros(len(samples) - PREDICTOR_ORDER, np.complex64)
-    multiply_accumulate(errors, factors, samples, 1)
+def prediction_error(samples: Samples) -> Samples:
+    """Return what the `PREDICTOR_ORDER` samples before each one fail to predict of it, at best.
+
+    Each row has a predictor of its own.
+    """
+    errors = np.zeros((len(samples), samples.shape[1] - PREDICTOR_ORDER), np.complex64)
+    factors = np.empty(PREDICTOR_ORDER + 1, np.complex64)
+    for row in range(len(samples)):
+        taps = _error_filter(_lagged_products(samples[row]))
+        for lag in range(len(taps)):
+            factors[lag] = taps[lag]
+        multiply_accumulate(errors[row], factors, samples[row], 1)
     return errors
 
 
 @inline
 def _lagged_products(samples: Array) -> Array:
-    """The upper half of the Gram matrix of all the runs of `PREDICTOR_ORDER` + 1 samples."""
+    """Return the upper half of the Gram matrix of all the runs of `PREDICTOR_ORDER` + 1 samples."""
     size, runs = PREDICTOR_ORDER + 1, len(samples) - PREDICTOR_ORDER
     gram = np.empty((size, size), np.complex128)
     for lag in range(size):
@@ -92,7 +99,7 @@ def _lagged_products(samples: Array) -> Array:
 
 @inline
 def _error_filter(gram: Array) -> Array:
-    """The taps that end in 1 and leave the least energy, by Gaussian elimination in `gram`."""
+    """Return the taps that end in 1 and leave the least energy, by eliminating in `gram`."""
     size, loading = len(gram), 1e-30
     for row in range(size):
         loading += 1e-6 * gram[row, row].real

@@ -126,6 +126,16 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @_primitive
+def larger(_: Any, first: Any, second: Any) -> Any:
+    """Return the larger of two vectors, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return first(first, second), emit
+
+
+@_primitive
 def pair_sums(_: Any, first: Any, second: Any) -> Any:
     """Return the sums of neighbours along both vectors: a0 + a1, a2 + a3, ..., b0 + b1, ..."""
 

@@ -12,24 +12,27 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.fourier import bit_reversal, places_for
-from ...kernels.jit import inline, kernel
+from ...kernels.jit import inline
 from ...kernels.simd import LANES, filled, load, store
-from ...support.arrays import Array, Symbols
+from ...support.arrays import Array, Complex1D, Float3D, Index1D
 
 POINT = 2 * LANES
-"""Floats in a point."""
-
-_CACHED_POINTS = 256  # 16 kB: so many are taken as far as they go before the next ones
+"""A point has this many floats."""
 
 
 class Bank(NamedTuple):
-    filters: Array  # transforms in bit-reversed order: (groups of offsets, streams, floats)
-    places: Array  # where `fourier.transform` leaves each frequency of that order
-    roots: Array  # exp(2πj n / size)
+    """A bank has a reference's matched filters, as `filter_lanes` takes them."""
+
+    filters: Float3D  # transforms in bit-reversed order: (groups of offsets, streams, floats)
+    places: Index1D  # where `fourier.transform` leaves each frequency of that order
+    roots: Complex1D  # exp(2πj n / size)
 
 
-def bank_of(reference: Symbols, size: int, offsets: Array) -> Bank:
-    """For a (streams, time) reference and whole vectors of offsets. Many detectors share one."""
+def bank_of(reference: Array, size: int, offsets: Array) -> Bank:
+    """Return the bank for a (streams, time) reference and whole vectors of offsets.
+
+    Many detectors share one.
+    """
     return _bank(reference.astype(np.complex64).tobytes(), len(reference), size, tuple(offsets))
 
 
@@ -47,7 +50,7 @@ def _bank(reference: bytes, streams: int, size: int, offsets: tuple[float, ...])
     return Bank(filters.reshape(len(filters), streams, -1), places_for(size)[order], roots)
 
 
-@kernel
+@inline
 def filter_lanes(spectrum: Array, filters: Array, roots: Array, points: Array) -> None:
     """Fill `points` with the inverse transform of the spectrum times each lane's filter.
 
@@ -56,22 +59,17 @@ def filter_lanes(spectrum: Array, filters: Array, roots: Array, points: Array) -
     size, first = len(spectrum), len(spectrum)
     while first > 2:
         first //= 4
-    run = min(_CACHED_POINTS // first, size)
-    for start in range(0, size, run):
-        for n in range(start, start + run, 2):
-            (a, ja), (b, jb) = (
-                _times(filters, n, spectrum[n]),
-                _times(filters, n + 1, spectrum[n + 1]),
-            )
-            if first == 2:  # the size is no power of 4
-                a, ja, b, jb = a + b, ja + jb, a - b, ja - jb
-            _put(points, n, a, ja)
-            _put(points, n + 1, b, jb)
-        _merge(points[POINT * start : POINT * (start + run)], first, roots)
-    _merge(points, run, roots)
+    for n in range(0, size, 2):
+        a, ja = _times(filters, n, spectrum[n])
+        b, jb = _times(filters, n + 1, spectrum[n + 1])
+        if first == 2:  # the size is no power of 4
+            a, ja, b, jb = a + b, ja + jb, a - b, ja - jb
+        _put(points, n, a, ja)
+        _put(points, n + 1, b, jb)
+    _merge(points, first, roots)
 
 
-@kernel
+@inline
 def _merge(points: Array, length: int, roots: Array) -> None:
     """Make one transform out of those of this length that follow one another."""
     size = len(points) // POINT

@@ -4,17 +4,14 @@ Everywhere, `scales` is one over each window's threshold, and a signal is (anten
 energies that the streams' references explain are added.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.extending import intrinsic
 
-from ...kernels.fourier import transform
+from ...kernels.fourier import transform, transform_back
 from ...kernels.jit import inline, kernel
 from ...kernels.multiply_accumulate import multiply_accumulate
 from ...kernels.scalars import ONE, ZERO, squared
-from ...kernels.simd import LANES, filled, load, store
-from ...support.arrays import Array, Samples, Symbols
+from ...kernels.simd import LANES, filled, larger, load, store
+from ...support.arrays import Array, Complex2D, Double1D, Float1D, Float2D, Index1D, Samples
 from .bank import POINT, Bank, filter_lanes
 
 _RUN = 64  # positions that are passed over together if none of them scores
@@ -22,8 +19,25 @@ _STRIDE = 4  # windows that one wider window rules out at once; with more it sel
 
 
 @kernel
-def weights_of(signal: Samples, floor: float, length: int) -> Array:
-    """One over the energy in each run of `length` samples, each of which has at least `floor`."""
+def signal_of(spectra: Complex2D, order: Index1D, twiddles: Float2D) -> tuple[Samples, float]:
+    """Return the inverse transforms times their size, and their mean power summed over antennas.
+
+    `order` has the frequency at each place of `fourier.transform`.
+    """
+    signal, energy = np.empty(spectra.shape, np.complex64), ZERO
+    for antenna in range(len(signal)):
+        row = signal[antenna]
+        for n in range(len(row)):
+            row[n] = spectra[antenna, np.uintp(order[n])]
+        transform_back(row, twiddles)
+        for n in range(len(row)):
+            energy += squared(row[n])
+    return signal, energy / signal.shape[1]
+
+
+@kernel
+def weights_of(signal: Samples, floor: float, length: int) -> Float1D:
+    """Return one over the energy in each run of `length` samples, with `floor` added to each."""
     running, total = np.zeros(signal.shape[1] + 1), 0.0
     for antenna in range(len(signal)):
         for n in range(signal.shape[1]):
@@ -39,9 +53,9 @@ def weights_of(signal: Samples, floor: float, length: int) -> Array:
 
 @kernel
 def sweep(
-    signal: Samples, bank: Bank, twiddles: Array, weights: Array, scales: Array
-) -> tuple[Array, Array]:
-    """At each position, the best score if that is over 1, and the number of its offset."""
+    signal: Samples, bank: Bank, twiddles: Float2D, weights: Float1D, scales: Float1D
+) -> tuple[Float1D, Index1D]:
+    """Return each position's best score, or 0 if none is over 1, and the number of its offset."""
     spectra = np.empty(signal.shape, np.complex64)
     for antenna in range(len(signal)):
         spectrum = signal[antenna].copy()
@@ -62,7 +76,7 @@ def sweep(
 
 @inline
 def _accumulate(points: Array, weights: Array, sums: Array, adds: bool) -> None:
-    """Each lane's weighted power before each position: in place of `sums`, or on top of them."""
+    """Put each lane's weighted power before each position into `sums`, or add it to them."""
     running = filled(sums, 0)
     store(sums, 0, running)
     for n in range(len(weights)):
@@ -81,8 +95,8 @@ def _note_scores(sums: Array, scales: Array, first: int, scores: Array, offsets:
             width, most = (2 << level) + _STRIDE - 1, filled(sums, 0)
             for step in range(min(_RUN, len(scores) - width - start) // _STRIDE):
                 at = LANES * (start + _STRIDE * step)
-                most = _larger(most, load(sums, at + LANES * width) - load(sums, at))
-            top = _larger(top, most * scales[level])
+                most = larger(most, load(sums, at + LANES * width) - load(sums, at))
+            top = larger(top, most * scales[level])
         store(tops, 0, top)
         for lane in range(LANES):
             for level in range(len(scales) if tops[lane] > ONE else 0):
@@ -93,34 +107,28 @@ def _note_scores(sums: Array, scales: Array, first: int, scores: Array, offsets:
                         scores[n], offsets[n] = energy * scales[level], first + lane
 
 
-@intrinsic
-def _larger(_: Any, first: Any, second: Any) -> Any:
-    """Of two vectors, lane by lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
-
-    return first(first, second), emit
-
-
-@kernel
-def suspects(scores: Array, gap: int) -> Array:
-    """The top of each cluster of scores over 1. Clusters are more than `gap` positions apart."""
-    found, total, latest = np.empty(len(scores), np.intp), 0, -gap - 1
-    for position in range(len(scores)):
-        if scores[position] > ONE:
-            is_new = position - latest > gap
-            total, latest = total + is_new, position
-            if is_new or scores[position] > scores[found[total - 1]]:
-                found[total - 1] = position
-    return found[:total]
+def suspects(scores: Float1D, gap: int) -> list[int]:
+    """Return the top of each cluster of scores. Clusters are more than `gap` positions apart."""
+    if not scores[scores.argmax()]:  # the quickest way to see that there are none
+        return []
+    positions = (scores > 0).nonzero()[0]
+    tops: list[int] = []
+    before, best = -gap - 1, 0.0
+    for position, score in zip(positions.tolist(), scores[positions].tolist(), strict=True):
+        if position - before > gap:
+            tops.append(position)
+            best = score
+        elif score > best:
+            tops[-1], best = position, score
+        before = position
+    return tops
 
 
 @kernel
 def best_match(
-    signal: Samples, conjugate: Symbols, offsets: Array, weights: Array, scales: Array
+    signal: Samples, conjugate: Complex2D, offsets: Double1D, weights: Float1D, scales: Float1D
 ) -> tuple[float, float]:
-    """The best offset and its score, in a short signal. `conjugate` is that of the reference."""
+    """Return the best offset in a short signal and its score. `conjugate` is the reference's."""
     # All take the least weight, or the remains of an impulse just outside would count in full.
     least, best = weights[0], (offsets[0], ZERO)
     for weight in weights:
@@ -136,7 +144,7 @@ def best_match(
 
 
 @inline
-def _powers_at(signal: Samples, conjugate: Symbols, offset: float) -> Array:
+def _powers_at(signal: Samples, conjugate: Complex2D, offset: float) -> Array:
     streams, length = conjugate.shape
     factors, turn = np.empty(length, np.complex64), np.exp(-2j * np.pi * offset)
     powers = np.zeros(signal.shape[1] - length + 1, np.float32)

@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from ...dsp.significance import HARMLESS, power_threshold
 from ...support.arrays import Array
 
 _LEAST_VOTE = 2.5  # for the signal; noise has 1 on average
-_SHARE_OF_USUAL = 0.2  # of the signal's usual vote: less would count the noise just after its end
-_CONVINCING = 10.0  # noise gathers this much with a probability of about exp(-9) a chunk
+_FRACTION_OF_USUAL = 0.2  # of its usual vote: less would count the noise just after its end
+_CONVINCING = power_threshold(HARMLESS)  # nats, since later chunks undo a false alarm
 
 
 class Presence:
-    """Page's cumulative sum (1954), so that weak chunks count together and one stray does not.
+    """A presence tells from the chunks' votes where a transmission is heard.
+
+    It is Page's cumulative sum (1954), so that weak chunks count together and one stray does not.
 
     Args:
         start: The position, in symbols, of the first chunk.
@@ -30,7 +33,7 @@ class Presence:
         """Take the next chunks' votes, and say whether most of them are for the signal."""
         self._votes = np.append(self._votes, votes)
         self._end += self._chunk * len(votes)
-        self._least = max(_LEAST_VOTE, _SHARE_OF_USUAL * (self._usual or votes.max()))
+        self._least = max(_LEAST_VOTE, _FRACTION_OF_USUAL * (self._usual or votes.max()))
         total, onset = _CONVINCING * bool(self.heard), self.heard.stop
         pending = range(self.heard.stop, self._end, self._chunk)
         for position, vote in zip(pending, self._votes[-len(pending) :], strict=True):
@@ -46,12 +49,13 @@ class Presence:
         return is_heard and bool(np.mean(votes > self._least) > 0.5)
 
     def fraction_heard(self, start: int, end: int) -> float:
-        """Of the chunks between these positions, those that voted for the signal."""
+        """Return the fraction of the chunks between these positions that voted for the signal."""
         positions = self._end - self._chunk * np.arange(len(self._votes), 0, -1)
         is_for = (start <= positions) & (positions < end) & (self._votes > self._least)
         return float(is_for.sum() * self._chunk / (end - start))
 
     def forget_before(self, position: int) -> None:
+        """Let go of the votes before this position, unless they are still pending."""
         self._votes = self._votes[
             -1 - (self._end - min(position, self.heard.stop)) // self._chunk :
         ]

@@ -1,77 +1,81 @@
 """A detected burst's exact carrier and timing, and its samples once both are taken out."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsp.dc import phases_of, remove_tone
+from ...dsp.carrier import Drift, chunk_for, likeliest_drift
+from ...dsp.correlation import (
+    as_streams,
+    combined,
+    correlate,
+    profile_of,
+    sidelobes_of,
+    take_paths,
+    threshold_over_floor,
+)
+from ...dsp.dc import remove_dc
 from ...dsp.history import History
-from ...dsp.impulses import blank
+from ...dsp.impulses import blank, impulse_ceiling
 from ...dsp.levels import normalized
 from ...dsp.passband import Passband
 from ...dsp.pulse import pulse_filter
-from ...dsp.resampling import Instants, filtered, mix
+from ...dsp.resampling import Instants, filtered, mix, mixed
+from ...dsp.significance import HARMLESS, WASTEFUL, power_threshold
 from ...kernels.jit import kernel
-from ...kernels.multiply_accumulate import multiply_accumulate
-from ...kernels.scalars import squared
-from ...support.arrays import Array, Samples, Symbols
+from ...support.arrays import Array, Complex2D, Samples, Symbols, power
 from ..detection.detector import Detection
 from ..tuner import OVERSAMPLING
-from .drift import Drift, measure_drift
-from .echoes import best_delay, interpolated_peak, power_profile
-from .sounding import clearest, sound
+from .echoes import best_delay, echoes_in, interpolated_peak
+from .sounding import STEADY_SYMBOLS, Soundings, clearest, sound
 from .training import trained_taps
 
 # A longer reference finds weaker bursts, but needs a finer grid of offsets and a steadier channel.
-_SHORTEST_REFERENCE, _LONGEST_REFERENCE = 256, 2048
+_LONGEST_REFERENCE = 2048
 _GROWTH = 12  # how many times further each measurement of the drift looks than the last
-_UNCERTAINTY = (
-    0.6  # turns of the carrier and symbols of timing that the last may be off, over its span
-)
-_CHUNK_TURNS = 0.25  # of the carrier within a chunk of known symbols, at most
-# A search wider than this finds a large scale in noise too, so that one must explain the preamble
-# clearly better than a usual clock's does.
-_WIDE_SCALE, _USUAL_SCALE, _SHARPER = 0.005, 5e-4, 1.15
-_PRESENCE = 14  # other signals match known symbols this well with probability exp(-14)
+_UNCERTAINTY = 0.6  # turns of the carrier, and symbols of timing, over a measurement's span
 _STREAMS_APART = 8  # symbols by which the streams' copies of a shared preamble may be staggered
+_ORDINARY_QUANTILE = 0.9  # of a burst's amplitudes, since most of it may have faded
+
+_ONE_CHUNK = np.ones(1)
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """Times are in symbols from the start of the stream.
+    """An alignment says where a burst lies. Times are in symbols from the start of the stream.
 
     Attributes:
         arrival: When the preamble's first symbol arrives by the strongest path.
         delay: The delay that this path is given, so that the other echoes fit around it.
-        offset: Of the carrier, in symbol rates.
-        scale: By what share the burst is stretched in time.
-        is_jammed: Whether interference had to be pressed down to measure it.
+        offset: The carrier's offset, in symbol rates.
+        scale: The fraction by which the burst is stretched in time.
+        is_jammed: Whether interference had to be attenuated to measure it.
     """
 
     arrival: float
     delay: int
     offset: float
-    scale: float = 0.0
+    scale: float
     is_jammed: bool = False
 
     def time_of(self, position: float) -> float:
-        """When a symbol's window of delays begins."""
+        """Return when a symbol's window of delays begins."""
         return self.arrival + (position - self.delay) * (1 + self.scale)
 
     def corrected(self, drift: Drift, pivot: float, is_jammed: bool) -> "Alignment":
-        """With this much more drift, and the same timing at the position `pivot`."""
+        """Return it with this much more drift, and the same timing at the position `pivot`."""
         offset, scale = self.offset + drift.offset, self.scale + drift.scale
         return Alignment(self.arrival - drift.scale * pivot, self.delay, offset, scale, is_jammed)
 
 
 class Aligner:
-    """Measures and cuts out bursts that begin with `preamble`, in which 0 is an unknown symbol.
+    """An aligner measures and cuts out the bursts that begin with `preamble`.
 
-    Known symbols are a row, or (streams, time).
+    Known symbols, the preamble's too, are a row or (streams, time), with 0 for an unknown one.
 
     Args:
-        max_scale: The largest share by which a burst may be stretched or squeezed in time.
+        max_scale: The largest fraction by which a burst may be stretched or squeezed in time.
 
     Attributes:
         reference: The front of the preamble, which is enough to find a burst: (streams, time).
@@ -79,156 +83,136 @@ class Aligner:
     """
 
     def __init__(
-        self, preamble: Symbols, passband: Passband, channel_length: int, max_scale: float
+        self, preamble: Array, passband: Passband, channel_length: int, max_scale: float
     ) -> None:
-        preamble = np.atleast_2d(preamble)
+        self._preamble = preamble = as_streams(preamble)
         # With a gap in it, a change of level would pass for the many echoes of a long channel.
-        gap = (np.append(preamble[0, _SHORTEST_REFERENCE:], 0) == 0).argmax()
-        self.reference = _front(preamble[:, : _SHORTEST_REFERENCE + gap], 4 * channel_length)
+        gap = (np.append(preamble[0, STEADY_SYMBOLS:], 0) == 0).argmax()
+        self.reference = _front(preamble[:, : STEADY_SYMBOLS + gap], 4 * channel_length)
         self.channel_length, self.max_scale = channel_length, max_scale
-        self._preamble, self._is_wide = preamble, max_scale > _WIDE_SCALE
         self._matched = pulse_filter(passband.rolloff, OVERSAMPLING)
-        dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
-        self._dc = dc_frequency, phases_of(dc_frequency)
+        self._dc_frequency = -passband.carrier / passband.symbol_rate / OVERSAMPLING
 
         # The detector's window lies somewhere on the echoes; the others may be on either side.
         smear = math.ceil(max_scale * preamble.shape[1])
         self._lead = channel_length + 2
         self._delays = 3 * self._lead
         self.margin = self._delays + self._matched.reach + 4 * smear
-        self._training = _front(preamble, 10 * channel_length)
-        self._pivot = self._training.shape[1] / 2
+        self._limit = Drift(1 / self.reference.shape[1], float(max_scale))
+        # The echoes are placed by the front, over which the channel holds still, but not by its
+        # last symbols, into which unknown ones echo.
+        chunk, front = _chunk(preamble, self._limit), _front(preamble, 10 * channel_length).shape[1]
+        self._training_chunks = max(round(max(front - channel_length, front / 2) / chunk), 1)
+        used = self._training_chunks * chunk
+        self._sidelobes = sidelobes_of(preamble, used, self._delays, OVERSAMPLING)
+        self._pivot = float(np.flatnonzero(preamble[0]).mean())
 
     def align(self, baseband: History, detection: Detection) -> Alignment:
-        coarse = Alignment(detection.position, self._lead, detection.offset)
-        steady = self._measure_preamble(baseband, coarse, self.max_scale)
-        if abs(steady.scale) > _USUAL_SCALE and self._is_wide:
-            usual = self._measure_preamble(baseband, coarse, _USUAL_SCALE)
-            if self._sharpness(baseband, steady) < _SHARPER * self._sharpness(baseband, usual):
-                steady = usual
-        return self._placed(baseband, steady, self._training, 0, self._delays)
+        """Measure a burst's drift on its preamble, and choose its window of delays."""
+        coarse = Alignment(detection.position, self._lead, detection.offset, 0.0)
+        samples = self.cut(baseband, coarse, 0, self._preamble.shape[1] + self._delays - 1)
+        soundings, drift = _measure(samples, self._preamble, self._limit)
+        placed = self._placed(coarse, *self._sharp_profile(soundings, drift), 0)
+        return placed.corrected(drift, self._pivot, soundings.is_cleaned)
 
-    def refine(self, baseband: History, alignment: Alignment, known: Symbols) -> Alignment:
-        """The drift again, from a whole burst's known symbols, which start with the preamble."""
-        known = np.atleast_2d(known)
-        if len(known) > len(self._preamble):  # The streams looked like one, with later echoes.
-            delays = self.channel_length + 2 * _STREAMS_APART
-            training = self._training_in(known)
-            alignment = self._placed(baseband, alignment, training, -_STREAMS_APART, delays)
+    def refine(self, baseband: History, alignment: Alignment, known: Array) -> Alignment:
+        """Measure the drift again, on a whole burst's known symbols from the preamble on."""
+        known = as_streams(known)
+        if len(known) > len(self._preamble):
+            alignment = self._placed_by_streams(baseband, alignment, known)
         span, last = self._preamble.shape[1], start_of_last(known[0], 1)
         while span <= last:
             limit = self._uncertainty(span)
             span = min(_GROWTH * span, known.shape[1])
             slack = math.ceil(limit.scale * span)
-            delays = self.channel_length + 2 * slack
-            alignment = self._measure(baseband, alignment, known[:, :span], -slack, delays, limit)
+            count = span + self.channel_length + 2 * slack - 1
+            samples = self.cut(baseband, alignment, -slack, count)
+            soundings, drift = _measure(samples, known[:, :span], limit)
+            alignment = alignment.corrected(drift, self._pivot, soundings.is_cleaned)
         return alignment
 
     def cut(self, baseband: History, alignment: Alignment, first: int, count: int) -> Samples:
-        """`count` symbols from `first`, counted from the preamble: (2 * antennas, count).
+        """Return `count` symbols from `first`, counted from the preamble: (2 * antennas, count).
 
-        Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later.
+        Rows 2a and 2a + 1 are antenna a on the symbols and half a symbol later. Impulses are
+        blanked, and DC is removed.
         """
         origin, step = OVERSAMPLING * alignment.time_of(first), 1.0 + alignment.scale
-        instants = Instants(origin, step, 0, OVERSAMPLING * count)
+        instants = Instants(float(origin), float(step), 0, int(OVERSAMPLING * count))
         start, end = self._matched.span(instants)
-        dc = *self._dc, OVERSAMPLING * max(0, -first)  # after the lead-in, which may be a tone
-        filtering = start + self._matched.reach - 1, *instants, OVERSAMPLING
-        samples = baseband.read(start, end)
-        return _cut(samples, dc, float(alignment.offset), filtering, self._matched.taps)
+        samples, shift = baseband.read(start, end), -alignment.offset / OVERSAMPLING
+        has_dc = abs(self._dc_frequency) < 0.5  # or else the tuner has removed it
+        if has_dc and self._dc_frequency:
+            samples, shift = mixed(samples, -self._dc_frequency), shift + self._dc_frequency
+        for antenna in range(len(samples)):
+            row = samples[antenna : antenna + 1]
+            blank(row, impulse_ceiling(row, _ORDINARY_QUANTILE))
+            if has_dc:  # It is measured after the lead-in, which may be a tone.
+                remove_dc(row, OVERSAMPLING * max(0, -int(first)))
+        mix(samples, float(shift), 0, samples)
+        zero = start + self._matched.reach - 1
+        return filtered(samples, zero, *instants, OVERSAMPLING, self._matched.taps)
 
     def end_of(self, alignment: Alignment, symbols: int) -> int:
-        """How far the baseband must reach to refine and cut this many symbols and their echoes."""
+        """Return how far the baseband must reach to refine and cut so many symbols and echoes."""
         doubt = math.ceil(2 * self._uncertainty(self._preamble.shape[1]).scale * symbols)
         time = alignment.time_of(symbols + self.channel_length + doubt)
         return math.ceil(OVERSAMPLING * time) + self._matched.reach
 
-    def lasts(self, samples: Samples, known: Symbols, start: int) -> bool:
-        """Whether the known symbols from `start` on still arrive as the preamble did."""
+    def lasts(self, samples: Samples, known: Array, start: int) -> bool:
+        """Say whether the known symbols from `start` on still arrive as the preamble did."""
         known, spread = np.atleast_2d(known), self.channel_length - 1
-        training = self._training_in(known)
+        training = _training_in(known) if len(known) > len(self._preamble) else self.reference
         head = normalized(samples[:, : training.shape[1] + spread].copy())
-        taps = trained_taps(head, training, self.channel_length, steps=len(known))
+        taps = correlate(head, training, training.shape[1], 1).reshape(len(head), len(known), -1)
         ending = normalized(samples[:, start : known.shape[1] + spread].copy())
-        return _match_over_chance(ending, taps.conj(), known[:, start:].copy()) > _PRESENCE
+        heard = correlate(ending[:1], taps[0], spread + 1, 1)[0]  # by each stream's matched filter
+        for row in range(1, len(ending)):
+            heard += correlate(ending[row : row + 1], taps[row], spread + 1, 1)[0]
+        match, chance = 0j, 0.0
+        for sent, output in zip(known[:, start:], heard, strict=True):
+            match += complex(np.vdot(sent, output))
+            chance += float(np.vdot(sent, sent).real) * float(np.vdot(output, output).real)
+        return abs(match) ** 2 > power_threshold(WASTEFUL) * chance / len(output)
 
-    def _training_in(self, known: Symbols) -> Symbols:
-        if len(known) > len(self._preamble):  # as far as the data: only its end tells them apart
-            return known[:, : (known[0] == 0).argmax()].copy()
-        return self._training
+    def _sharp_profile(self, soundings: Soundings, drift: Drift) -> tuple[Array, float]:
+        """Return the training's profile and its floor, free of sidelobes that hide weak echoes."""
+        chunks, slide = soundings.responses[: self._training_chunks], OVERSAMPLING * drift.scale
+        responses = combined(chunks, soundings.times, drift.offset, slide)
+        over_floor = threshold_over_floor(HARMLESS, responses.shape[1])
+        _, floor, _ = profile_of(responses, _ONE_CHUNK, over_floor)
+        paths = take_paths(responses, self._sidelobes, over_floor * floor)
+        return profile_of(paths + responses, _ONE_CHUNK, over_floor)[:2]
 
-    def _placed(
-        self, baseband: History, alignment: Alignment, training: Symbols, first: int, delays: int
-    ) -> Alignment:
-        """With the strongest path and the window that hold the most of these delays' echoes."""
-        head = self.cut(baseband, alignment, first, training.shape[1] + delays - 1)
-        head = clearest(head, training) if alignment.is_jammed else normalized(head)
-        profile = power_profile(trained_taps(head, training, delays))
+    def _placed(self, alignment: Alignment, profile: Array, floor: float, first: int) -> Alignment:
+        """Put the strongest path on a sample, in the window that holds the most of the echoes.
+
+        The profile is that of a cut from the position `first`.
+        """
         peak = interpolated_peak(profile)
-        delay = best_delay(profile, peak, self.channel_length)
-        return replace(
-            alignment, arrival=alignment.time_of(first + peak / OVERSAMPLING), delay=delay
-        )
+        delay = best_delay(profile, floor, peak, self.channel_length)
+        arrival = alignment.time_of(first + peak / OVERSAMPLING)
+        return Alignment(arrival, delay, alignment.offset, alignment.scale)
 
-    def _measure_preamble(self, baseband: History, coarse: Alignment, scale: float) -> Alignment:
-        limit = Drift(1 / self.reference.shape[1], scale)
-        return self._measure(baseband, coarse, self._preamble, 0, self._delays, limit)
+    def _placed_by_streams(self, baseband: History, found: Alignment, known: Array) -> Alignment:
+        """Place a burst again whose staggered streams looked like one stream with later echoes.
 
-    def _sharpness(self, baseband: History, alignment: Alignment) -> float:
-        """How much of the preamble's response lies at few delays, wherever the samples fall."""
-        length = self._preamble.shape[1]
-        samples = self.cut(baseband, alignment, 0, length + self._delays - 1)
-        profile = sound(samples, self._preamble, length, True).profile
-        return float(np.convolve(profile, [1, 1]).max() / (np.median(profile) + 1e-30))
+        Their known symbols are so alike that it takes least squares to tell them apart.
+        """
+        training, delays = _training_in(known), self.channel_length + 2 * _STREAMS_APART
+        head = self.cut(baseband, found, -_STREAMS_APART, training.shape[1] + delays - 1)
+        powers = power(trained_taps(clearest(head, training), training, delays)).sum(axis=1)
+        profile = powers.reshape(-1, OVERSAMPLING, delays).sum(axis=0, dtype=float).T.ravel()
+        return self._placed(found, profile, float(np.median(profile)), -_STREAMS_APART)
 
     def _uncertainty(self, span: int) -> Drift:
+        """Return how far the drift may be off after a measurement over so many symbols."""
         return Drift(_UNCERTAINTY / span, min(_UNCERTAINTY / span, 2 * self.max_scale))
-
-    def _measure(
-        self,
-        baseband: History,
-        alignment: Alignment,
-        known: Symbols,
-        first: int,
-        delays: int,
-        limit: Drift,
-    ) -> Alignment:
-        samples = self.cut(baseband, alignment, first, known.shape[1] + delays - 1)
-        chunk = max(1, min(int(_CHUNK_TURNS / limit.offset), known.shape[1] // 8))
-        soundings = sound(samples, known, chunk, self._is_wide)
-        return alignment.corrected(
-            measure_drift(soundings, limit), self._pivot, soundings.is_cleaned
-        )
-
-
-def _front(known: Symbols, wanted: int) -> Symbols:
-    """The first symbols, `wanted` for each stream, without unknown ones at their end."""
-    front = known[:, : min(max(_SHORTEST_REFERENCE, wanted * len(known)), _LONGEST_REFERENCE)]
-    return front[:, : start_of_last(front[0], 1) + 1].copy()
-
-
-@kernel
-def _cut(
-    samples: Samples,
-    dc: tuple[float, Array, int],
-    offset: float,
-    filtering: tuple[int, float, float, int, int, int],
-    taps: Array,
-) -> Samples:
-    """`dc` is as for `remove_tone`, and `filtering` has the middle arguments of `filtered`."""
-    (frequency, phases, after), (zero, origin, step, start, end, rows) = dc, filtering
-    for antenna in range(len(samples)):
-        blank(samples[antenna])
-        if abs(frequency) < 0.5:
-            remove_tone(samples[antenna], frequency, phases, after)
-    centred = np.empty(samples.shape, np.complex64)
-    mix(samples, -offset / OVERSAMPLING, start, centred)  # at any phase
-    return filtered(centred, zero, origin, step, start, end, rows, taps)
 
 
 @kernel
 def start_of_last(known: Symbols, count: int) -> int:
-    """Where the last `count` known symbols begin, or all of them if there are fewer."""
+    """Return where the last `count` known symbols begin, or all of them if there are fewer."""
     start = 0
     for position in range(len(known) - 1, -1, -1):
         if known[position] != 0:
@@ -238,17 +222,25 @@ def start_of_last(known: Symbols, count: int) -> int:
     return start
 
 
-@kernel
-def _match_over_chance(samples: Samples, filters: Array, known: Symbols) -> float:
-    """How many times better the filtered samples match `known` than other signals do on average."""
-    match, chance = 0j, 0.0
-    for stream in range(len(known)):
-        matched = np.zeros(known.shape[1], np.complex64)
-        for branch in range(len(samples)):
-            multiply_accumulate(matched, filters[branch, stream], samples[branch], 1)
-        energy = known_energy = 0.0
-        for n, symbol in enumerate(known[stream]):
-            match += symbol.conjugate() * matched[n]
-            energy, known_energy = energy + squared(matched[n]), known_energy + squared(symbol)
-        chance += energy * known_energy / len(matched)
-    return squared(match) / chance
+def _measure(samples: Samples, known: Array, limit: Drift) -> tuple[Soundings, Drift]:
+    """Sound the samples, and find their likeliest drift within ±`limit`."""
+    soundings = sound(samples, known, _chunk(known, limit))
+    echoes = echoes_in(soundings.profile, soundings.least_echo)
+    drift = likeliest_drift(soundings.responses, soundings.times, echoes, OVERSAMPLING, limit)
+    return soundings, drift
+
+
+def _chunk(known: Array, limit: Drift) -> int:
+    """Return a length of chunk that suits the offset, and gives enough chunks to show a drift."""
+    return max(1, min(chunk_for(limit.offset), int(known.shape[1]) // 8))
+
+
+def _front(known: Complex2D, wanted: int) -> Complex2D:
+    """Return the first symbols, `wanted` for each stream, without unknown ones at their end."""
+    front = known[:, : min(max(STEADY_SYMBOLS, wanted * len(known)), _LONGEST_REFERENCE)]
+    return front[:, : start_of_last(front[0], 1) + 1].copy()
+
+
+def _training_in(known: Array) -> Complex2D:
+    """Return the streams' known symbols as far as the data. Only their end tells them apart."""
+    return as_streams(known[:, : (known[0] == 0).argmax()])

@@ -16,7 +16,7 @@ from .signal import chosen_waveform, searched_carrier, upright_passband
 from .usage import UsageError
 
 _PATIENCE = 20.0  # seconds of the processor for trials; most take a tenth, a wide scan several
-_TONE_WIDTH = 5 / 1024  # of the sample rate: what the survey's window makes of a line
+_TONE_WIDTH = 6 / 1024  # of the sample rate: what the survey's window makes of a line
 
 
 def advice(survey: Survey, arguments: argparse.Namespace, sample_rate: float) -> str:
