@@ -45,6 +45,7 @@ MEMBERS = {
     "Waveform": "payload_bits frame_symbols identify layout_named",
 }
 ONLY_RETURNED = {"Burst", "ErrorCount", "Frame", "Reception", "Results"}
+NOT_PROMISED = {"Frame.effort"}  # It names the receiver's remedies, which may change.
 
 
 def arguments(function):
@@ -65,6 +66,7 @@ def describe(path, thing):
     attributes = list(getattr(thing, "_fields", ()))
     if dataclasses.is_dataclass(thing) and name in ONLY_RETURNED:
         attributes += [field.name for field in dataclasses.fields(thing)]
+        attributes = [each for each in attributes if f"{name}.{each}" not in NOT_PROMISED]
     ours = (
         [each for each in inspect.getmro(thing) if "turboeq" in each.__module__]
         if inspect.isclass(thing)

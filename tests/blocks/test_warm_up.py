@@ -26,10 +26,10 @@ def test_blocks_for_a_source_that_waits_load_no_kernel_ahead():
 def test_the_warm_up_reaches_the_tree_for_real_and_for_complex_symbols():
     script = """if True:
         from gnuradio import turboeq
-        from gnuradio.turboeq.equalizers.ctw.wiener_tree import _gather
+        from gnuradio.turboeq.equalizers.ctw.wiener_tree import _gathered
 
         for modulation in ("bpsk", "qpsk"):
             turboeq.turbo_ctw_equalizer(turboeq.waveform("paper", modulation=modulation))
-            print(len(_gather.signatures))
+            print(len(_gathered.signatures))
     """
     assert python("-c", script).stdout.split() == ["1", "2"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sigmf
 import soundfile
-import underwater
+import underwater_files
 from scipy.signal import hilbert
 
 PAYLOAD = np.random.default_rng(0).bytes(8192)
@@ -127,7 +127,7 @@ def test_a_file_through_two_projectors_and_four_hydrophones(call):
     for streams in (1, 2):
         call(f"tx long {AUDIO} --streams {streams} --output {streams}.wav")
     assert soundfile.info("2.wav").frames <= 0.6 * soundfile.info("1.wav").frames
-    heard = underwater.heard(soundfile.read("2.wav")[0], RATE, 4, 12, 4000, seed=0)
+    heard = underwater_files.heard(soundfile.read("2.wav")[0], RATE, 4, 12, 4000, seed=0)
     soundfile.write("heard.wav", heard, RATE)
     call(f"rx heard.wav {AUDIO} --output back")
     assert Path("back").read_bytes() == PAYLOAD

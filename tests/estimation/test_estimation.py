@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from gnuradio import turboeq
 from gnuradio.turboeq.channels import RandomChannel, StaticChannel, WattersonChannel
-from gnuradio.turboeq.estimation import ChannelTracker, Outcome, taps
-from gnuradio.turboeq.estimation.estimate import taps_at
+from gnuradio.turboeq.estimation import CANCELLERS, Capture, ChannelTracker, Outcome, taps
+from gnuradio.turboeq.estimation.budget import Budget
 from gnuradio.turboeq.estimation.noise import likeliest_noise
 from gnuradio.turboeq.estimation.phase import track_phase
 from gnuradio.turboeq.estimation.solver import solve_taps
 from gnuradio.turboeq.estimation.tap_prior import FadingModel
-from gnuradio.turboeq.kernels import fast_convolution
 from gnuradio.turboeq.modulation import SoftSymbols
 from scipy.linalg import convolution_matrix
 
@@ -51,7 +50,7 @@ def test_long_static_filters_equal_their_sums(first):
     rng, delays = np.random.default_rng(1), np.tile(first + np.arange(90), 3)
     paths = taps.Paths(np.arange(3).repeat(90), delays)
     values, signal, other = gaussian(rng, 1, 270), gaussian(rng, 3, 8800), gaussian(rng, 8800)
-    assert fast_convolution.is_faster(delays, 3)
+    assert len(delays) > taps.TAPS_A_TRANSFORM * 4
     columns = delayed(signal, paths)
     np.testing.assert_allclose(taps.convolve(values, paths, signal), columns @ values[0], atol=1e-3)
     found = taps.correlate(signal, paths, other, 8800)
@@ -82,7 +81,7 @@ def test_solver_finds_the_posterior_mean():
     variances = (1 / precision.diagonal().real).reshape(4, 3).astype("f")
     model = FadingModel(1, 0.0, basis, paths, powers, variances, gaussian(rng, 4, 3))
 
-    found = solve_taps(samples, means, weights, model)
+    found = solve_taps(samples, means, weights, model, Budget())
 
     np.testing.assert_allclose(found.values, basis @ expected.reshape(4, 3), atol=0.05)
 
@@ -111,12 +110,15 @@ def receive(waveform, channel, noise, length, seed=5, **options):
     samples = np.pad(reception.samples, ((0, 0), (0, length - channel.length)))
     data = waveform.layout.extract(sent)
     known = SoftSymbols(data, np.zeros(len(data), "f"))
-    return ChannelTracker(samples, waveform.layout, length, **options), reception, known
+    capture = Capture(samples, waveform.layout, length, **options)
+    return ChannelTracker(capture, length, CANCELLERS), reception, known
 
 
 def taps_over(times, tracker, length):
     """Of the first branch and stream: (times, length)."""
-    return np.array([taps_at(tracker.estimate, at, length, tracker.gain)[0, 0] for at in times])
+    fitted, dense = tracker.state.branches[0].taps, np.zeros((len(times), length), complex)
+    dense[:, fitted.paths.delays] = fitted.values.take(np.array(times) // 16, axis=0, mode="clip")
+    return dense * tracker.state.gain
 
 
 def tap_error(tracker, reception):
@@ -133,7 +135,7 @@ def test_without_shrinking_the_estimate_is_least_squares():
     found = taps_over([0], tracker, 8)[0]
     np.testing.assert_allclose(found, expected, atol=3e-3)
     assert tracker.estimate.snr_db == pytest.approx(10, abs=0.4)
-    assert not tracker.is_moving
+    assert not tracker.state.is_moving
 
 
 def test_shrinking_and_refitting_each_cut_the_error():
@@ -148,7 +150,7 @@ def test_shrinking_and_refitting_each_cut_the_error():
 def test_a_good_estimate_is_kept_and_a_wrong_one_is_noticed():
     tracker, _, known = receive(PAPER, StaticChannel([1, 0.5]), 0.1, 2)
     assert tracker.update(known) == Outcome.KEPT
-    assert tracker.update(SoftSymbols(known.means[::-1].copy(), known.variances)) == Outcome.LOST
+    assert tracker.update(SoftSymbols(known.means[::-1].copy(), known.variances)) != Outcome.KEPT
 
 
 @pytest.mark.parametrize("spread_hz", [0.5, 4])

@@ -43,6 +43,5 @@ def test_filtering_in_blocks_is_convolution(stretch, is_moving):
     responses = np.outer(np.unique(gains), response).astype(np.complex64)[:, None, None]
     expected = gains * np.convolve(signal, taps, "same")
     for apply, wanted in ((filter_complex, expected), (filter_real, expected.real)):
-        found = np.empty((1, 1000), "F" if apply is filter_complex else "f")
-        apply(blocks, signal[None], responses, found)
+        found = apply(blocks, signal[None], responses)
         np.testing.assert_allclose(found[0], wanted, atol=1e-4)

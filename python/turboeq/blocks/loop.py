@@ -14,8 +14,7 @@ import numpy as np
 import pmt
 
 from ..dsp.samples import SAMPLE_ERRORS
-from ..equalizers import Equalizer
-from ..link.channel_span import SpanningFrame
+from ..equalizers import Equalizer, FrameEqualizer
 from ..link.decision import Decider
 from ..link.receiver import MAX_ITERATIONS, begin_frame, end_frame
 from ..support import checks
@@ -57,10 +56,10 @@ class _Listener(Block):
 
 
 @dataclass
-class _Circling:
+class _FrameInLoop:
     """The frame that is in the loop."""
 
-    equalizer: SpanningFrame
+    equalizer: FrameEqualizer
     info: Info
     iterations: int = 0
     sent_at: float = field(default_factory=time.monotonic)
@@ -89,7 +88,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         super().__init__(waveform, None, ports, antennas, options, 0, **settings)
         self._timeout = timeout
         self._waiting: deque[tuple[Array, Info]] = deque()
-        self._circling: _Circling | None = None
+        self._in_loop: _FrameInLoop | None = None
         self._held_items = 0
         self._is_cut_off = False
         self._listen("priors")
@@ -97,8 +96,8 @@ class ctw_equalizer(_Listener, EqualizerBlock):
 
     def start(self) -> bool:
         self._is_cut_off = False
-        if self._circling:
-            self._circling.sent_at = time.monotonic()
+        if self._in_loop:
+            self._in_loop.sent_at = time.monotonic()
         return super().start()
 
     def _notice_end(self, message: Any) -> None:
@@ -108,8 +107,8 @@ class ctw_equalizer(_Listener, EqualizerBlock):
     def _refill(self, input_items: list[Array]) -> bool:
         if self._inbox:
             self._take_priors()
-        elif self._circling:
-            self._await_priors(self._circling)
+        elif self._in_loop:
+            self._await_priors(self._in_loop)
         elif self._waiting:
             self._begin(*self._waiting.popleft())
         elif self._held_items:
@@ -132,22 +131,22 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         info.pop("length", None)
         if layout.fields:
             info.setdefault("fields", dict(layout.fields))
-        self._circling = _Circling(equalizer, {**info, "mode": layout.mode})
-        self._equalize(self._circling, np.zeros(layout.coded_bits, np.float32))
+        self._in_loop = _FrameInLoop(equalizer, {**info, "mode": layout.mode})
+        self._equalize(self._in_loop, np.zeros(layout.coded_bits, np.float32))
 
     def _take_priors(self) -> None:
-        info, priors, _ = self._next_message()
-        if self._circling is None:
+        info, priors, layout = self._next_message()
+        if self._in_loop is None:
             raise ValueError("priors came with no frame in the loop; send one message for each")
         if info.get("final"):
-            end_frame(self.receiver, self._circling.equalizer, info.get("crc_ok"), priors)
-            self._circling = None
-        elif self._circling.iterations == MAX_ITERATIONS:
+            end_frame(self.receiver, layout, self._in_loop.equalizer, info.get("crc_ok"), priors)
+            self._in_loop = None
+        elif self._in_loop.iterations == MAX_ITERATIONS:
             raise ValueError(f"no block set 'final' in {MAX_ITERATIONS} iterations")
         else:
-            self._equalize(self._circling, priors)
+            self._equalize(self._in_loop, priors)
 
-    def _equalize(self, frame: _Circling, priors: Llrs) -> None:
+    def _equalize(self, frame: _FrameInLoop, priors: Llrs) -> None:
         try:
             extrinsic = frame.equalizer.equalize(priors)
             seen = frame.equalizer.diagnostics()
@@ -155,7 +154,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
                 raise FloatingPointError("the equalizer has diverged")
         except SAMPLE_ERRORS as error:
             self.leave_out(error)
-            self._circling = None
+            self._in_loop = None
             return
         frame.iterations += 1
         info = {**frame.info, "iterations": frame.iterations, "snr_db": seen.snr_db}
@@ -163,7 +162,7 @@ class ctw_equalizer(_Listener, EqualizerBlock):
         self.publish("diagnostics", lambda: to_pmt({**info, **vars(seen)}))
         frame.sent_at = time.monotonic()
 
-    def _await_priors(self, frame: _Circling) -> None:
+    def _await_priors(self, frame: _FrameInLoop) -> None:
         # Only the scheduler can sleep on a message port, and it ends a sink that lets it.
         for _ in range(_POLLS):
             if not self.empty_p(self._port):

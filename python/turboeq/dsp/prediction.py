@@ -4,21 +4,21 @@ import numpy as np
 
 from ..kernels.jit import kernel
 from ..kernels.scalars import squared
-from ..support.arrays import Array
+from ..support.arrays import Complex1D
 
 _ORDER = 32  # more tones can be carried on, at a cost in proportion
 _FITTED = 384  # samples at each end; more would suit steady tones, and fewer those that move
 
 
-def extended(signal: Array, margin: int) -> Array:
-    """With `margin` predicted samples at both ends."""
+def extended(signal: Complex1D, margin: int) -> Complex1D:
+    """Return the signal with `margin` predicted samples at both ends."""
     before = _forecast(signal[:_FITTED][::-1].copy(), margin)[::-1]
     return np.concatenate([before, signal, _forecast(signal[-_FITTED:].copy(), margin)])
 
 
 @kernel
-def _forecast(past: Array, count: int) -> Array:
-    """By Burg's linear predictor (1975), which is stable, and exact for a pure tone.
+def _forecast(past: Complex1D, count: int) -> Complex1D:
+    """Run Burg's linear predictor (1975), which is stable, and exact for a pure tone.
 
     Each order takes the reflection k = -2 Σ f b* / Σ (|f|² + |b|²) of the forward and backward
     errors, and makes the taps a[i] + k a[order - i]*.
@@ -42,12 +42,12 @@ def _forecast(past: Array, count: int) -> Array:
             taps[low] = first + reflection * second.conjugate()
             taps[step - low] = second + reflection * first.conjugate()
 
-    signal = np.zeros(order + count, np.complex128)
+    signal, result = np.zeros(order + count, np.complex128), np.empty(count, np.complex64)
     for index in range(order):
         signal[index] = past[len(past) - order + index]
     for index in range(count):
         value = 0j
         for lag in range(order):
             value -= taps[order - lag] * signal[index + lag]
-        signal[order + index] = value if squared(value) > 1e-30 else 0j
-    return signal[order:].astype(np.complex64)
+        result[index] = signal[order + index] = value if squared(value) > 1e-30 else 0j
+    return result

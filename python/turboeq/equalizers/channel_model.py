@@ -8,39 +8,55 @@ streams, whose symbols take turns, which keeps G a band.
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation import ChannelTracker, Outcome
+from ..dsp.samples import resized
+from ..dsp.significance import NEGLIGIBLE_LOSS
+from ..estimation import CANCELLERS, Canceller, Capture, ChannelTracker, Outcome
 from ..estimation.estimate import BranchEstimate
+from ..estimation.summary import middle_taps
 from ..estimation.taps import SEGMENT, Paths
 from ..kernels.jit import kernel
 from ..support import checks
-from ..support.arrays import Array, Llrs, Samples, Symbols, power
+from ..support.arrays import (
+    Array,
+    Complex1D,
+    Complex2D,
+    Double1D,
+    DoubleComplex1D,
+    DoubleComplex2D,
+    Index1D,
+    Index2D,
+    Llrs,
+    Samples,
+    Symbols,
+    power,
+)
 from ..waveforms import Layout
 from ..waveforms.placement import assemble
-from .interface import Diagnostics, Equalizer, FrameEqualizer, by_stream
+from .estimating import EstimatingEqualizer, EstimatingFrame
+from .interface import Diagnostics, FrameEqualizer, by_stream
 
 MAX_BAND_ENTRIES = 2**24
-"""Data symbols times channel length, at most: 256 MB for G."""
+"""Data symbols times channel length may be at most this: 256 MB for G."""
 
 _LEAST_NOISE = 1e-7  # relative to the signal: what single-precision samples hold anyway
-_NEGLIGIBLE_ECHOES = 0.02  # relative to the noise, at either end of an estimate: 0.09 dB
 
 
 class MatchedFrame(NamedTuple):
-    """ln p(y | x) = Re(xᴴ output) - xᴴ G x / 2 for real symbols, and twice that for complex."""
+    """For real symbols ln p(y | x) = Re(xᴴ output) - xᴴ G x / 2, for complex ones twice that."""
 
     output: Array
     band: Array  # band[t, k] = G[t, t + k]
 
 
 @dataclass(frozen=True, eq=False)
-class ModelEqualizer(Equalizer):
-    """The settings of an equalizer that works from a model of the channel.
+class ModelEqualizer(EstimatingEqualizer):
+    """These are the settings of an equalizer that works from a model of the channel.
 
     Attributes:
         channel: The true taps, for the known-channel mode: (length,), (branches, length), or
@@ -49,6 +65,8 @@ class ModelEqualizer(Equalizer):
         noise: The true noise variance, given with `channel`: one number, or one a sample.
         reestimate: Refit an estimated channel to the decoder's soft symbols on every pass.
     """
+
+    cancellers: ClassVar[Sequence[Canceller]] = CANCELLERS
 
     channel: ArrayLike | None = None
     noise: ArrayLike | None = None
@@ -70,9 +88,18 @@ class ModelEqualizer(Equalizer):
         )
         object.__setattr__(self, "noise", np.atleast_2d(noise))
 
-    def start(self, samples: Samples, layout: Layout, channel_length: int) -> FrameEqualizer:
+    def start_growing(
+        self, samples: Samples, layout: Layout, channel_length: int, longest: int
+    ) -> FrameEqualizer:
         self.check(layout, channel_length)
-        return _ModelFrame(self, samples, layout, channel_length)
+        if self.channel is not None:
+            samples = resized(samples, layout.frame_symbols + channel_length - 1)
+            return _KnownChannelFrame(self, samples, layout, channel_length)
+        most = self.longest_taken(layout)
+        capture = Capture(samples, layout, min(longest, most), most)
+        return _EstimatedChannelFrame(
+            self, ChannelTracker(capture, channel_length, self.cancellers)
+        )
 
     def check(self, layout: Layout, channel_length: int) -> None:
         longest = self.longest_taken(layout)
@@ -94,59 +121,62 @@ class ModelEqualizer(Equalizer):
 
     @abstractmethod
     def detect(self, frame: MatchedFrame, layout: Layout, priors: Llrs) -> tuple[Llrs, Symbols]:
-        """Extrinsic LLRs, and the equalized symbols."""
+        """Return the extrinsic LLRs, and the equalized symbols."""
+
+    def detect_streams(
+        self, frame: MatchedFrame, layout: Layout, priors: Llrs
+    ) -> tuple[Llrs, Symbols]:
+        """Call `detect` with the streams' symbols in turn, and put its results back in order."""
+        streams, times = layout.streams, len(layout.data_positions)
+        extrinsic, symbols = self.detect(frame, layout, _transposed(priors, streams, times))
+        return _transposed(extrinsic, times, streams), _transposed(symbols, times, streams)
 
 
-class _ModelFrame(FrameEqualizer):
+class _EstimatedChannelFrame(EstimatingFrame):
+    def __init__(self, settings: ModelEqualizer, tracker: ChannelTracker) -> None:
+        super().__init__(tracker)
+        self._settings, self._layout = settings, tracker.state.layout
+        self._matched, self._symbols = self._match(), np.zeros(0, np.complex64)
+
+    def equalize(self, priors: Llrs) -> Llrs:
+        if self._settings.reestimate and priors.any():
+            soft, tracker = self._layout.constellation.prior(priors).moments(), self.tracker
+            is_due = tracker.needs_update(soft.mean_variance, is_promising=False)
+            if is_due and tracker.update(soft) is not Outcome.KEPT:
+                self._matched = self._match()
+        extrinsic, self._symbols = self._settings.detect_streams(
+            self._matched, self._layout, priors
+        )
+        return extrinsic
+
+    def diagnostics(self) -> Diagnostics:
+        return self._diagnostics(self._symbols, middle_taps(self.tracker.state))
+
+    def _match(self) -> MatchedFrame:
+        return match([*map(trimmed, self.tracker.estimate.branches)], self._layout)
+
+
+class _KnownChannelFrame(FrameEqualizer):
     def __init__(
         self, settings: ModelEqualizer, samples: Samples, layout: Layout, channel_length: int
     ) -> None:
-        self._settings, self._layout, self._channel_length = settings, layout, channel_length
-        self._symbols = np.zeros(0, np.complex64)
-        self._tracker: ChannelTracker | None = None
-        self._branches = len(samples)
-        if settings.channel is None:
-            spare = settings.longest_taken(layout) - channel_length
-            self._tracker = ChannelTracker(samples, layout, channel_length, spare_taps=spare)
-            self._follow(self._tracker)
-        else:
-            taps, noise = np.asarray(settings.channel), np.asarray(settings.noise)
-            branches, self._snr_db = _known_channel(samples, layout, taps, noise)
-            self._matched = match(branches, layout)
+        self._settings, self._layout, self._symbols = settings, layout, np.zeros(0, np.complex64)
+        told = np.asarray(settings.channel)
+        branches, self._snr_db = _known_channel(samples, layout, told, np.asarray(settings.noise))
+        self._matched = match(branches, layout)
+        middle = told.take(layout.frame_symbols // 2 // SEGMENT, axis=-2, mode="clip")
+        middle = middle.reshape(len(told), layout.streams, -1)[..., :channel_length]
+        self._taps = np.zeros((len(samples), layout.streams, channel_length), np.complex64)
+        self._taps[..., : middle.shape[-1]] = middle
 
     def equalize(self, priors: Llrs) -> Llrs:
-        if self._tracker and self._settings.reestimate and priors.any():
-            soft = self._layout.constellation.prior(priors).moments()
-            if self._tracker.update(soft) != Outcome.KEPT:
-                self._follow(self._tracker)
-        streams, times = self._layout.streams, len(self._layout.data_positions)
-        in_turn = _transposed(priors, streams, times)
-        extrinsic, symbols = self._settings.detect(self._matched, self._layout, in_turn)
-        self._symbols = _transposed(symbols, times, streams)
-        return _transposed(extrinsic, times, streams)
+        extrinsic, self._symbols = self._settings.detect_streams(
+            self._matched, self._layout, priors
+        )
+        return extrinsic
 
     def diagnostics(self) -> Diagnostics:
-        seen = Diagnostics(self._snr_db, *by_stream(self._symbols, self._taps()))
-        if self._tracker is None:
-            return seen
-        spectrum, removed = self._tracker.noise_spectrum(), self._tracker.interference_db()
-        return replace(seen, noise_spectrum=spectrum, interference_db=removed)
-
-    def echo_delays(self, reach: int) -> range:
-        return self._tracker.echo_delays(reach) if self._tracker else range(0)
-
-    def _taps(self) -> Array:
-        if self._tracker:
-            return self._tracker.taps()
-        told, length = np.asarray(self._settings.channel), self._channel_length
-        middle = told.take(self._layout.frame_symbols // 2 // SEGMENT, axis=-2, mode="clip")
-        taps = np.zeros((self._branches, self._layout.streams, length), np.complex64)
-        taps[..., : middle.shape[-1]] = middle.reshape(len(told), taps.shape[1], -1)[..., :length]
-        return taps
-
-    def _follow(self, tracker: ChannelTracker) -> None:
-        self._snr_db = tracker.estimate.snr_db
-        self._matched = match(list(map(trimmed, tracker.estimate.branches)), self._layout)
+        return Diagnostics(self._snr_db, *by_stream(self._symbols, self._taps))
 
 
 def _transposed(values: Array, rows: int, columns: int) -> Array:
@@ -168,7 +198,7 @@ def _finite_array(name: str, values: ArrayLike | None, dtype: type) -> Array:
 def _known_channel(
     samples: Samples, layout: Layout, taps: Array, noise: Array
 ) -> tuple[list[BranchEstimate], float]:
-    """With the SNR in dB."""
+    """Describe the branches by the true taps and noise, and return the SNR in dB too."""
     (count, length), streams = samples.shape, layout.streams
     if (taps.shape[1] if taps.ndim == 4 else 1) != streams:
         checks.refuse("the shape of channel", taps.shape, f"(branches, {streams}, times, length)")
@@ -198,10 +228,10 @@ def _known_channel(
 
 
 def trimmed(branch: BranchEstimate) -> BranchEstimate:
-    """Without the faint taps at either end, which would lengthen the channel for nothing."""
+    """Drop the faint taps at either end, which would lengthen the channel for nothing."""
     streams, delays = branch.paths
     snrs = np.bincount(delays, power(branch.taps).mean(axis=0)) * branch.precisions.mean()
-    kept = np.minimum(snrs.cumsum(), snrs[::-1].cumsum()[::-1]) > _NEGLIGIBLE_ECHOES
+    kept = np.minimum(snrs.cumsum(), snrs[::-1].cumsum()[::-1]) > NEGLIGIBLE_LOSS
     kept[delays[snrs[delays].argmax()]] = True
     kept = kept[delays]
     return branch._replace(taps=branch.taps[:, kept], paths=Paths(streams[kept], delays[kept]))
@@ -215,35 +245,40 @@ def match(branches: Sequence[BranchEstimate], layout: Layout) -> MatchedFrame:
     ranks = np.full((streams, layout.frame_symbols), -1)
     ranks[:, layout.data_positions] = np.arange(count).reshape(-1, streams).T
     factors = assemble(layout.placement, np.ones(count, np.complex64), 0)
-    for samples, taps, paths, precisions in branches:
-        order = np.lexsort((paths.streams, -paths.delays))  # in which their symbols rank
-        _accumulate(
-            (samples, precisions.astype(float)),
-            (
-                np.ascontiguousarray(taps[:, order], complex),
-                Paths(*(each[order] for each in paths)),
-            ),
-            (ranks, factors),
-            output,
-            band,
+    sums, symbols = _Sums(output, band), _Symbols(ranks, factors)
+    for samples, taps, (sources, delays), precisions in branches:
+        order = np.lexsort((sources, -delays))  # in which their symbols rank
+        channel = _Channel(
+            np.ascontiguousarray(taps[:, order], complex), sources[order], delays[order]
         )
+        _accumulate(samples, precisions.astype(float), channel, symbols, sums)
     if layout.constellation.is_real:
         return MatchedFrame(2 * output.real, 2 * band.real)
     return MatchedFrame(output, band)
 
 
+class _Channel(NamedTuple):
+    taps: DoubleComplex2D
+    streams: Index1D
+    delays: Index1D
+
+
+class _Symbols(NamedTuple):
+    ranks: Index2D  # a symbol's place among the data, or -1
+    factors: Complex2D  # its scrambler, or its value if it is known
+
+
+class _Sums(NamedTuple):
+    output: DoubleComplex1D
+    band: DoubleComplex2D
+
+
 @kernel
 def _accumulate(
-    received: tuple[Array, Array],
-    channel: tuple[Array, Paths],
-    frame: tuple[Array, Array],
-    output: Array,
-    band: Array,
+    samples: Complex1D, precisions: Double1D, channel: _Channel, symbols: _Symbols, sums: _Sums
 ) -> None:
     """Add one row of H at a time. Taps move in straight lines between their segments' centres."""
-    samples, precisions = received
-    taps, (streams, delays) = channel
-    ranks, factors = frame  # a symbol's place among the data, or -1; its scrambler, or its value
+    (taps, streams, delays), (ranks, factors), (output, band) = channel, symbols, sums
     row, columns = np.empty(len(delays), np.complex128), np.empty(len(delays), np.uintp)
     for time in range(len(samples)):
         position = (time - (SEGMENT - 1) / 2) / SEGMENT

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from ..support import checks
-from .ctw.equalizer import Ctw
+from .ctw import ctw
 from .interface import Equalizer
 from .mmse import AverageMmse, Mmse
 from .paper import Lms, PaperCtw, Piecewise
 from .trellis import Map
 
 EQUALIZERS: dict[str, Callable[..., Equalizer]] = {
-    "ctw": Ctw,
+    "ctw": ctw,
     "ctw-paper": PaperCtw,
     "piecewise": Piecewise,
     "lms": Lms,
@@ -23,7 +23,7 @@ EQUALIZERS: dict[str, Callable[..., Equalizer]] = {
 
 
 def make_equalizer(equalizer: str | Equalizer, **options: Any) -> Equalizer:
-    """The equalizer with this name and these settings; an `Equalizer` is returned as it is."""
+    """Make the equalizer with this name and these settings. An `Equalizer` is returned as it is."""
     if isinstance(equalizer, Equalizer):
         if options:
             checks.refuse("options", options, "left out when the equalizer is not given by name")

@@ -1,156 +1,199 @@
-"""Taps, phase and noise level of all the branches, fitted to soft symbols until they agree."""
+"""Fitting the taps, the phase and the noise level to soft symbols, in turn until they agree."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.jit import kernel
-from ..kernels.scalars import single, squared
+from ..dsp.levels import typical_amplitude
+from ..dsp.samples import resized, scaled_down
+from ..dsp.significance import NEGLIGIBLE_LOSS
 from ..support.arrays import Array
-from ..waveforms import Layout
-from . import tap_prior
-from .branch import MAX_ROUNDS, Branch
-from .carrier import Carrier
-from .estimate import ChannelEstimate, delay_range, matched_residual, symbol_snrs
-from .observation import Observation
-from .residual import Evidence
-from .tap_prior import STATIC, FadingModel
+from .branch import NO_TAPS, STATIC, Branch
+from .budget import Budget
+from .carrier import Carrier, locked_phases, shared_frequency, turned
+from .evidence import Evidence, Source, training_evidence
+from .observation import Observation, observe
+from .residual import Residual, residual_of, with_measured_noise
+from .solver import solve_taps
+from .state import Capture, ChannelState
+from .tap_prior import FadingModel, TapPrior, best_model, coherence, speed_for, static_model
 from .taps import SEGMENT, whole_segments
 
+SETTLED_NOISE = 2.0
+"""A round of fitting that changes the noise by less than this factor is the last."""
 
-class FitSettings(NamedTuple):
-    """See `ChannelTracker`."""
-
-    shrink: bool
-    track: bool
-    assume_fading: bool
+_MAX_ROUNDS = 8  # only very clean signals need so many
+_HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 
 
-class ChannelFit:
-    def __init__(self, branches: list[Branch], settings: FitSettings) -> None:
-        self.branches = branches
-        self._shrink, self._track = settings.shrink, settings.track
-        self._segments = segments = len(branches[0].received) // SEGMENT
-        self._carrier = Carrier(branches, segments)
-        slow = tap_prior.speed_for(segments / 2, segments)
-        self._is_warm = False
-        self._slowest = slow if settings.assume_fading else STATIC
+def first_fit(capture: Capture, span: range, budget: Budget) -> ChannelState:
+    """Fit taps at the delays in `span` to a frame's known symbols, with nothing cancelled."""
+    layout = capture.layout
+    # An early echo of the first symbols came before the first sample: it counts as lost.
+    samples = resized(capture.samples, layout.frame_symbols + len(span) - 1, -span.start)
+    gain, length = typical_amplitude(samples), whole_segments(samples.shape[1])
+    branches = [Branch.of(row) for row in scaled_down(samples, gain, length)]
+    training = training_evidence(layout, length)
+    blank = ChannelState(
+        capture, span, (), 1.0, gain, False, Carrier(), branches, training, (), frozenset()
+    )
+    return _fit_to_training(blank, budget)
 
-    @property
-    def is_moving(self) -> bool:
-        return self._carrier.variances is not None or self._speed != STATIC
 
-    @property
-    def snrs(self) -> list[float]:
-        return [branch.snr for branch in self.branches]
+def fit_again(state: ChannelState, branches: Sequence[Branch], budget: Budget) -> ChannelState:
+    """Start again from the known symbols, on these branches and with what they have cancelled."""
+    gain = typical_amplitude(np.array([branch.samples for branch in branches]))
+    blank = replace(
+        state,
+        gain=state.gain * gain,
+        carrier=Carrier(),
+        branches=[branch.without_taps(gain) for branch in branches],
+        evidence=training_evidence(state.layout, state.length),
+        residuals=(),
+        applied=frozenset(),
+    )
+    return _fit_to_training(blank, budget)
 
-    def warm_up(self, training: Evidence) -> None:
-        for branch in self.branches:
-            branch.fit_static(training, branch.least_noise, self._shrink, watch=False)
-        self._is_warm = True
 
-    def refit(
-        self, symbols: Evidence, end: int, may_turn: bool = False, keep_noise: bool = False
-    ) -> None:
-        """To the symbols before `end`. With `keep_noise`, its level can only rise."""
-        branches = self.branches
-        seen = symbols.until(whole_segments(end + branches[0].channel_length - 1))
-        floors = [max(branch.noise * keep_noise, branch.least_noise) for branch in branches]
-        if self.is_moving:
-            is_static = False
-            for branch in branches:
-                branch.look_at(seen)
-        else:
-            is_static = True
-            for branch, floor in zip(branches, floors, strict=True):
-                is_static &= branch.fit_static(
-                    seen, floor, self._shrink, self._track, self._is_warm
-                )
-        self._is_warm = False
-        if self._track and (may_turn or self._slowest != STATIC or not is_static):
-            self._fit_moving(floors, may_turn)
+def fit(
+    start: ChannelState, evidence: Evidence, budget: Budget, may_turn: bool = False
+) -> ChannelState:
+    """Return the estimate that suits these symbols best, searching from `start`.
 
-    def summarize(self, symbols: Evidence, layout: Layout) -> ChannelEstimate:
-        rows, paths = map(max, zip(*(b.taps.values.shape for b in self.branches), strict=True))
-        shape, length = (len(self.branches), rows, paths), self._segments * SEGMENT
-        channel = ChannelEstimate.blank(shape, length, layout.streams)
-        for number, branch in enumerate(self.branches):
-            errors = branch.errors
-            if self._carrier.variances is not None:
-                errors = errors + self._carrier.variances * single(branch.gain)
-            branch.look_at(symbols)
-            branch.describe(channel, number, errors, layout.frame_symbols)
-        snr = sum(self.snrs) / layout.streams
-        if len(self.branches) > 1:
-            snr /= _allow_for_overlap(channel, symbols.means, layout.lead_in, layout.training_end)
-        coherence = min(self._coherence, self._carrier.coherence) * SEGMENT
-        return channel._replace(snr_db=10 * math.log10(max(snr, 1e-6)), coherence=coherence)
+    A moving phase is looked for if the taps seem to move, or with `may_turn`.
+    """
+    rounds = _Rounds(start, evidence, budget)
+    rounds.run(start.capture.track, may_turn)
+    return rounds.result(evidence)
+
+
+def _fit_to_training(blank: ChannelState, budget: Budget) -> ChannelState:
+    layout, training = blank.layout, blank.evidence
+    head, taps = layout.training_end, layout.streams * blank.taps_length
+    if not _HEAD_START * taps < head < layout.known_until / 2:
+        return fit(blank, training, budget)
+    rounds = _Rounds(blank, training.until(whole_segments(head)), budget)
+    rounds.run(may_move=False)
+    rounds.look_at(training)
+    rounds.run(blank.capture.track, may_keep=True)
+    return rounds.result(training)
+
+
+class _Rounds:
+    """This is the work in progress of one fit, on the samples that its symbols reach."""
+
+    def __init__(self, start: ChannelState, evidence: Evidence, budget: Budget) -> None:
+        self._start, self._budget, self._taps_length = start, budget, start.taps_length
+        self._carrier, self._branches = start.carrier, start.branches
+        segments = start.length // SEGMENT
+        slowest = speed_for(segments / 2, segments) if start.is_fading else STATIC
+        self._prior = TapPrior(segments, slowest, start.capture.shrink)
+        is_biased = evidence.source is Source.EQUALIZER
+        self._least_noise = [max(b.noise * is_biased, b.least_noise) for b in start.branches]
+        self.look_at(evidence)
+
+    def look_at(self, evidence: Evidence) -> None:
+        start = self._start
+        self._evidence = evidence.until(whole_segments(evidence.end + self._taps_length - 1))
+        is_known = self._evidence is start.evidence and self._branches is start.branches
+        self._residuals = start.residuals if is_known and start.residuals else self._new_residuals()
+
+    def run(self, may_move: bool, may_turn: bool = False, may_keep: bool = False) -> None:
+        """Choose a model, solve for the taps and measure the noise, until little changes.
+
+        `may_keep` says that the taps were fitted to most of these symbols, and may do as they are.
+        """
+        for _ in range(_MAX_ROUNDS):
+            # Before any taps are known, they interfere with each other in ways that mimic movement.
+            has_taps = self._branches[0].taps is not NO_TAPS
+            seen, models = self._models(may_move and has_taps)
+            is_moving = self._is_moving or any(model.speed != STATIC for model in models)
+            if may_keep and not is_moving and all(map(_gains_nothing, self._branches, models)):
+                return
+            may_lock = may_move and self._prior.slowest == STATIC and (may_turn or is_moving)
+            if may_lock and self._lock_phase(seen, models):
+                seen, models = self._models(may_move=True)
+            before, may_keep = self._branches, False
+            self._solve(models)
+            if is_moving and self._remove_shared_turn(seen[0]):
+                continue
+            is_settled = all(map(_is_settled, before, self._branches))
+            if has_taps and (is_settled or self._budget.is_spent):
+                return
+
+    def result(self, evidence: Evidence) -> ChannelState:
+        residuals = self._residuals
+        if evidence is not self._evidence:
+            residuals = [residual_of(branch, evidence) for branch in self._branches]
+        return replace(
+            self._start,
+            carrier=self._carrier,
+            branches=self._branches,
+            evidence=evidence,
+            residuals=residuals,
+        )
 
     @property
     def _speed(self) -> int:
-        return max(branch.speed for branch in self.branches)
+        return max(branch.taps.speed for branch in self._branches)
 
     @property
-    def _coherence(self) -> float:
-        return tap_prior.coherence(self._speed, self._segments)
+    def _is_moving(self) -> bool:
+        return self._carrier.variances is not None or self._speed != STATIC
 
-    def _fit_moving(self, noise_floors: list[float], may_turn: bool) -> None:
-        """Choose the speed, solve for the taps and measure the noise, in turn until they agree."""
-        for _ in range(MAX_ROUNDS):
-            seen, models = self._choose_models()
-            is_moving = self.is_moving or any(model.speed != STATIC for model in models)
-            may_lock = self._slowest == STATIC and (may_turn or is_moving)
-            if may_lock and self._lock_phase(seen, models):
-                seen, models = self._choose_models()
-            settled = list(map(Branch.fit, self.branches, models, noise_floors))
-            if self._speed != STATIC and self._carrier.centre(seen[0].in_time, self._coherence):
-                continue
-            if all(settled):
-                return
+    def _new_residuals(self, is_fitted: bool = False) -> Sequence[Residual]:
+        return [residual_of(branch, self._evidence, is_fitted) for branch in self._branches]
 
-    def _choose_models(self) -> tuple[list[Observation], list[FadingModel]]:
-        seen = [branch.observe() for branch in self.branches]
-        return seen, [
-            tap_prior.best_model(each, branch.speed, self._slowest, self._segments, self._shrink)
-            for branch, each in zip(self.branches, seen, strict=True)
-        ]
+    def _models(self, may_move: bool) -> tuple[list[Observation], list[FadingModel]]:
+        seen, models = [], []
+        for branch, residual in zip(self._branches, self._residuals, strict=True):
+            self._budget.spend(self._evidence.means.size * self._taps_length)
+            seen.append(observe(self._evidence, branch.taps, residual, self._taps_length))
+            if may_move:
+                models.append(best_model(seen[-1], branch.taps.speed, self._prior, self._budget))
+            else:
+                models.append(static_model(seen[-1], self._prior.shrink))
+        return seen, models
 
-    def _lock_phase(self, seen: list[Observation], models: list[FadingModel]) -> bool:
-        statics = [tap_prior.static_model(each, self._shrink) for each in seen]
+    def _solve(self, models: Sequence[FadingModel]) -> None:
+        evidence, fitted = self._evidence, []
+        each_branch = zip(self._branches, self._residuals, models, self._least_noise, strict=True)
+        for branch, residual, model, least_noise in each_branch:
+            taps = solve_taps(branch.samples, evidence.means, residual.weights, model, self._budget)
+            branch = branch._replace(taps=taps)
+            fitted.append(with_measured_noise(branch, residual_of(branch, evidence), least_noise))
+        self._branches, self._residuals = zip(*fitted, strict=True)
+
+    def _lock_phase(self, seen: Sequence[Observation], models: Sequence[FadingModel]) -> bool:
+        statics = [static_model(each, self._prior.shrink) for each in seen]
         fading_gain = sum(m.evidence - s.evidence for m, s in zip(models, statics, strict=True))
-        return self._carrier.lock(seen, statics, fading_gain)
+        found = locked_phases(self._carrier, seen, statics, fading_gain, self._prior.segments)
+        self._carrier = self._carrier._replace(variances=found and found[1])
+        if found:
+            self._turn(found[0])
+        return bool(found)
+
+    def _remove_shared_turn(self, seen: Observation) -> bool:
+        segments = self._prior.segments
+        if self._speed == STATIC:
+            return False
+        frequency = shared_frequency(self._branches, seen.in_time, coherence(self._speed, segments))
+        if frequency:
+            self._turn(frequency * np.arange(segments))
+        return bool(frequency)
+
+    def _turn(self, phases: Array) -> None:
+        self._carrier, self._branches = turned(self._carrier, self._branches, phases)
+        self._residuals = self._new_residuals(self._residuals[0].is_fitted)
 
 
-@kernel
-def _allow_for_overlap(channel: ChannelEstimate, means: Array, start: int, end: int) -> float:
-    """Divide the precisions by how many times over the branches hold the same noise.
-
-    That is 2 for half-symbol samples. It is the noise that is measured after combining them, over
-    the noise that independent branches would give, on the training from `start` to `end`.
-    """
-    reach, head = delay_range(channel)[1] + 1, -(-end // SEGMENT) * SEGMENT
-    start, end = start + reach, end - reach
-    if end - start < SEGMENT:
-        return 1.0
-    residual = matched_residual(channel, _first(means, head))
-    snrs, found, expected = symbol_snrs(channel, _first(channel.precisions, head)), 0.0, 1e-300
-    for stream in range(len(means)):
-        for index in range(start, end):
-            found += squared(residual[stream, index])
-            expected += snrs[stream, index]
-    if not found / expected > 1 + 5 / math.sqrt(len(means) * (end - start)):
-        return 1.0
-    overlap, precisions = min(found / expected, len(channel.counts)), channel.precisions.ravel()
-    for index in range(len(precisions)):
-        precisions[index] /= single(overlap)
-    return overlap
+def _is_settled(before: Branch, after: Branch) -> bool:
+    is_steady = abs(math.log(after.noise / before.noise)) < math.log(SETTLED_NOISE)
+    return is_steady and abs(after.taps.speed - before.taps.speed) <= 1
 
 
-@kernel
-def _first(rows: Array, count: int) -> Array:
-    result = np.empty((len(rows), count), rows.dtype)
-    for row in range(len(rows)):
-        for index in range(count):
-            result[row, index] = rows[row, index]
-    return result
+def _gains_nothing(branch: Branch, model: FadingModel) -> bool:
+    saved = branch.taps.errors.item(0) - float(model.variances.sum())
+    return saved < NEGLIGIBLE_LOSS / 2 * branch.noise

@@ -1,195 +1,141 @@
-"""What a set of taps leaves of one branch's samples, and what that says.
-
-What is unknown about the symbols acts as interference, so each sample is weighted by how much
-of that it holds: probes and decoded data are one case.
-"""
+"""What a branch's taps leave of its samples, and how much each sample is to be trusted."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..dsp.significance import WASTEFUL, power_threshold
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, ZERO, scaled, single, squared
-from ..modulation import SoftSymbols
-from ..support.arrays import Array
-from ..waveforms.placement import Placement, assemble, spread
-from .noise import CLICK, likeliest_noise, local_excess
-from .taps import Paths, convolve, convolve_powers
+from ..kernels.scalars import ONE, ZERO, single, squared
+from ..support.arrays import Complex1D, Float1D
+from .branch import Branch
+from .evidence import Evidence
+from .noise import IMPULSE_THRESHOLD, likeliest_noise, local_excess
+from .taps import SEGMENT, convolve, convolve_powers, subtract_from
 
-_BURST_WINDOW, _BURST_THRESHOLD = 32, 2.0  # Gaussian noise passes once in a million windows
-_INTERFERENCE_TAIL = single(60)  # times its mean; less would take wrong symbols for clicks
-_WRONG_SIGNAL = single(6)  # about the most that wrong taps can leave; more is a click
-_DRIFT_PARTS = 4  # more would show faster turns, and slow ones less clearly
-_DRIFT_RUN = 32  # samples summed before their scatter is measured, since neighbours are alike
-
-
-class Evidence(NamedTuple):
-    """Soft symbols over the first whole segments of a frame: (streams, time)."""
-
-    means: Array
-    variances: Array
-    energies: Array  # |means|²
-
-    def until(self, end: int) -> "Evidence":
-        if end >= self.means.shape[1]:
-            return self
-        return Evidence(*map(np.ascontiguousarray, [each[:, :end] for each in self]))
-
-
-class Signal(NamedTuple):
-    """A branch's samples, once interference has been taken out."""
-
-    samples: Array
-    dilation: Array  # see `Excision`
-    cost: Array
-    ambient: Array  # the `signal` there
-
-
-class Taps(NamedTuple):
-    values: Array  # (segments, paths), or one row if static
-    variances: Array  # of their errors
-    paths: Paths
+_BURST_WINDOW = 2 * SEGMENT
+_INTERFERENCE_TAIL = single(60)  # times its mean; less would take wrong symbols for impulses
 
 
 class Residual(NamedTuple):
-    """The residual of each sample, and the variances that account for it."""
+    """This holds the residual of each sample, and the variances that account for it.
 
-    values: Array  # 0 for a lost sample
-    interference: Array  # from what is unknown about the symbols, and from excision
-    unknown: Array  # the former alone
-    excision: Array  # what an equalizer feels of the latter
-    misestimation: Array  # from what is unknown about the taps
-    clicks: Array  # single samples far above those and the noise
-    bursts: Array  # stretches well above them, for whatever reason
-    weights: Array  # 1 over the noise and all of these but the misestimation; 0 for a lost sample
-
-
-@kernel
-def evidence_of(
-    placement: Placement, data: SoftSymbols, first: int, end: int, length: int
-) -> Evidence:
-    """The symbols from `first` to `end`; anything may be sent outside them."""
-    means, variances = (
-        assemble(placement, data.means, length),
-        spread(placement, data.variances, length),
-    )
-    energies = np.empty_like(variances)
-    for stream in range(len(means)):
-        for outside in (range(first), range(end, length)):
-            for index in outside:
-                means[stream, np.uintp(index)], variances[stream, np.uintp(index)] = 0, 1
-        for index in range(length):
-            energies[stream, index] = squared(means[stream, index])
-    return Evidence(means, variances, energies)
-
-
-@kernel
-def known_evidence(placement: Placement, first: int, end: int, length: int) -> Evidence:
-    """Before any data symbol is decoded."""
-    count = len(placement.scrambler)
-    nothing = SoftSymbols(np.zeros(count, np.complex64), np.empty(count, np.float32))
-    nothing.variances.fill(1)
-    return evidence_of(placement, nothing, first, end, length)
-
-
-@kernel
-def residual_of(signal: Signal, symbols: Evidence, taps: Taps, noise: float) -> Residual:
-    samples, dilation, cost, ambient = signal
-    values = convolve(taps.values, taps.paths, symbols.means)
-    tap_powers, energy = np.empty_like(taps.variances), ZERO
-    for row in range(len(tap_powers)):
-        for index in range(tap_powers.shape[1]):
-            tap_powers[row, index] = squared(taps.values[row, index]) + taps.variances[row, index]
-            energy += tap_powers[row, index]
-    # Anything may have been sent before the frame.
-    unknown = convolve_powers(tap_powers, taps.paths, symbols.variances, 1.0)
-    misestimation = convolve_powers(taps.variances, taps.paths, symbols.energies, 0.0)
-    level, wrong_symbol = single(noise), single(4) * energy / single(len(tap_powers))
-
-    clicks, weights = np.empty_like(unknown), np.empty_like(unknown)
-    for index in range(len(values)):
-        weights[index] = ONE if squared(samples[index]) > 0 else ZERO
-        values[index] = scaled(samples[index] - values[index], weights[index])
-    ratios, interference = np.empty_like(unknown), np.empty_like(unknown)
-    excision = np.empty_like(unknown)
-    for index in range(len(values)):
-        interference[index] = unknown[index] + dilation[index] * (level + ambient[index])
-        excision[index] = cost[index] * (level + ambient[index])
-    for index in range(len(values)):
-        error, expected = squared(values[index]), level + interference[index] + misestimation[index]
-        # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
-        allowance = min(_INTERFERENCE_TAIL * interference[index], wrong_symbol)
-        clicks[index] = error if error > CLICK * expected + allowance else ZERO
-        # Interference is also narrower in band, so its mean over a window scatters more.
-        ratios[index] = error / (expected + clicks[index] + interference[index])
-
-    bursts = local_excess(ratios, _BURST_WINDOW, _BURST_THRESHOLD)
-    for index in range(len(values)):
-        disturbance = level + interference[index] + clicks[index]
-        bursts[index] = (bursts[index] - ONE) * (disturbance + misestimation[index])
-        weights[index] /= disturbance + bursts[index]
-    return Residual(values, interference, unknown, excision, misestimation, clicks, bursts, weights)
-
-
-@kernel
-def noise_in(residual: Residual, signal: Signal, noise: float) -> float:
-    """The noise level that a fit's residual shows, from a first guess."""
-    errors, explained = np.empty_like(residual.weights), np.empty_like(residual.weights)
-    for index in range(len(errors)):
-        # The fit absorbed a share of each sample's disturbance, which is given back here.
-        absorbed = residual.misestimation[index] * residual.weights[index]
-        dilation = signal.dilation[index]
-        others = residual.unknown[index] + residual.clicks[index] + dilation * signal.ambient[index]
-        errors[index] = squared(residual.values[index]) * (ONE + absorbed) / (ONE + dilation)
-        explained[index] = others / (ONE + dilation)
-    return likeliest_noise(errors, explained, noise)
-
-
-@kernel
-def leave_one_out(samples: Array, residual: Residual) -> Array:
-    """The samples, moved so that each leaves the residual of a fit that had not seen it.
-
-    Taps fitted to a sample pull it toward the soft symbols. Pushing it back out keeps a symbol's
-    own decision from leaking into its extrinsic value. With the leverage h, the leave-one-out
-    residual is r / (1 - h) (Allen, 1974), taken here to first order.
+    Attributes:
+        values: A lost sample has a residual of 0.
+        unknown: This variance comes from what is unknown about the symbols.
+        interference: This is `unknown` plus what excision adds.
+        misestimation: This variance comes from what is unknown about the taps.
+        impulses: This is the power of single samples that lie far above those and the noise.
+        bursts: This is the excess of runs of samples that lie well above them, for any reason.
+        weights: Each is 1 over the noise and all of these but the misestimation, or 0 if lost.
+        is_fitted: The taps were fitted to these very samples and symbols.
     """
-    moved = np.empty_like(samples)
-    for index in range(len(moved)):
-        leverage = residual.misestimation[index] * residual.weights[index]
-        moved[index] = samples[index] + scaled(residual.values[index], leverage)
-    return moved
+
+    values: Complex1D
+    unknown: Float1D
+    interference: Float1D
+    misestimation: Float1D
+    impulses: Float1D
+    bursts: Float1D
+    weights: Float1D
+    is_fitted: bool
 
 
-class Misfit(NamedTuple):
-    """Signs that the taps are out of date."""
+def residual_of(branch: Branch, evidence: Evidence, is_fitted: bool = False) -> Residual:
+    """Return the residual over the samples that `evidence` covers."""
+    taps = branch.taps
+    values = convolve(taps.values, taps.paths, evidence.means)
+    subtract_from(branch.samples, values, branch.heard)
+    # Anything may have been sent before the frame.
+    unknown = convolve_powers(taps.powers, taps.paths, evidence.variances, before=1.0)
+    misestimation = convolve_powers(taps.variances, taps.paths, evidence.energies)
+    return _weighed(branch, values, unknown, misestimation, is_fitted)
 
-    excess: float  # the residual's power over the expected
-    unexplained: float  # and less the expected, where the samples have a power of about 1
-    drift: float  # the turn of the phase in four parts of the frame, as a χ² of four degrees
-    clicks: float  # their power over that of the noise
-    gain: float  # by which the soft symbols would have to be scaled to fit best
+
+def with_measured_noise(
+    branch: Branch, residual: Residual, least_noise: float
+) -> tuple[Branch, Residual]:
+    """Measure the noise in the residual of a fit, and weigh the samples again by it."""
+    errors = _unshrunk_errors(residual.values, residual.misestimation, residual.weights)
+    explained, count = residual.unknown + residual.impulses, len(errors)
+    if notches := branch.notches:
+        dilation = notches.dilation[:count]
+        explained = (explained + dilation * notches.signal[:count]) / (1 + dilation)
+        errors /= 1 + dilation
+    noise = max(likeliest_noise(errors, explained, branch.noise), least_noise)
+
+    taps, misestimation = branch.taps, residual.misestimation
+    if noise < branch.noise:  # The taps are better than the old weights made them seem.
+        factor = single(_weight_ratio(residual.interference, branch.noise, noise))
+        taps = taps.of(taps.values, taps.variances * factor, taps.paths, taps.speed)
+        misestimation = misestimation * factor
+    raw_noise = branch.raw_noise if branch.subtracted else noise
+    branch = branch._replace(taps=taps, noise=noise, raw_noise=raw_noise)
+    return branch, _weighed(branch, residual.values, residual.unknown, misestimation, True)
+
+
+def _weighed(
+    branch: Branch, values: Complex1D, unknown: Float1D, misestimation: Float1D, is_fitted: bool
+) -> Residual:
+    interference, count, noise = unknown, len(values), branch.noise
+    if notches := branch.notches:
+        interference = unknown + notches.dilation[:count] * (single(noise) + notches.signal[:count])
+    wrong_symbol = 4 * (branch.taps.gain + branch.taps.errors.item(0))
+    impulses, ratios = _impulses(values, interference, misestimation, noise, wrong_symbol)
+    bursts = local_excess(ratios, _BURST_WINDOW, power_threshold(WASTEFUL, _BURST_WINDOW))
+    weights = _weigh(bursts, interference + impulses, misestimation, branch.heard, noise)
+    return Residual(
+        values, unknown, interference, misestimation, impulses, bursts, weights, is_fitted
+    )
 
 
 @kernel
-def misfit(samples: Array, residual: Residual, noise: float, first_data: int) -> Misfit:
-    runs = (len(residual.values) - first_data) // _DRIFT_RUN
-    excess = unexplained = clicks = shortfall = energy = single(1e-20)
-    turns, spreads = np.zeros(_DRIFT_PARTS), np.full(_DRIFT_PARTS, 1e-20)
-    for run in range(runs):
-        start, turn = first_data + run * _DRIFT_RUN, ZERO
-        for index in range(np.uintp(start), np.uintp(start + _DRIFT_RUN)):
-            value = residual.values[index]
-            output = samples[index] - value
-            expected = single(noise) + residual.interference[index] + residual.clicks[index]
-            weight = ONE / expected
-            turn += (output.real * value.imag - output.imag * value.real) * weight
-            shortfall += (output.real * value.real + output.imag * value.imag) * weight
-            energy += squared(output) * weight
-            excess += squared(value) * weight
-            unexplained += min(squared(value), _WRONG_SIGNAL) - (expected - residual.clicks[index])
-            clicks += residual.clicks[index]
-        turns[run * _DRIFT_PARTS // runs] += turn
-        spreads[run * _DRIFT_PARTS // runs] += turn * turn
-    count, drift = max(runs * _DRIFT_RUN, 1), (turns**2 / spreads).sum()
-    gain = 1.0 + shortfall / energy
-    return Misfit(excess / count, unexplained / count, drift, clicks / count / noise, gain)
+def _impulses(
+    values: Complex1D,
+    interference: Float1D,
+    misestimation: Float1D,
+    noise: float,
+    wrong_symbol: float,
+) -> tuple[Float1D, Float1D]:
+    """Return the power of each impulse, and every sample's power over the expected."""
+    impulses, ratios = np.empty(len(values), np.float32), np.empty(len(values), np.float32)
+    for index in range(len(values)):
+        error = squared(values[index])
+        expected = single(noise) + interference[index] + misestimation[index]
+        # Interference comes as rare wrong symbols, so its tail is far longer than the noise's.
+        allowance = min(_INTERFERENCE_TAIL * interference[index], single(wrong_symbol))
+        impulses[index] = error if error > IMPULSE_THRESHOLD * expected + allowance else ZERO
+        # Interference is also narrower in band, so its mean over a window scatters more.
+        ratios[index] = error / (expected + impulses[index] + interference[index])
+    return impulses, ratios
+
+
+@kernel
+def _weigh(
+    bursts: Float1D, disturbance: Float1D, misestimation: Float1D, heard: Float1D, noise: float
+) -> Float1D:
+    """Return the weights, and turn `bursts` from factors into variances."""
+    weights = np.empty(len(bursts), np.float32)
+    for index in range(len(bursts)):
+        level = single(noise) + disturbance[index]
+        bursts[index] = (bursts[index] - ONE) * (level + misestimation[index])
+        weights[index] = heard[index] / (level + bursts[index])
+    return weights
+
+
+@kernel
+def _unshrunk_errors(values: Complex1D, misestimation: Float1D, weights: Float1D) -> Float1D:
+    """Square the residuals, and give back the part of each that the fit absorbed."""
+    errors = np.empty(len(values), np.float32)
+    for index in range(len(values)):
+        errors[index] = squared(values[index]) * (ONE + misestimation[index] * weights[index])
+    return errors
+
+
+@kernel
+def _weight_ratio(interference: Float1D, old_noise: float, new_noise: float) -> float:
+    old = new = ZERO
+    for index in range(len(interference)):
+        old += ONE / (single(old_noise) + interference[index])
+        new += ONE / (single(new_noise) + interference[index])
+    return old / new

@@ -9,76 +9,91 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import fast_convolution
+from ..dsp.transforms import padded_spectra, signals_of
+from ..kernels.fourier import power_of_two
 from ..kernels.jit import inline, kernel
-from ..kernels.scalars import scaled, variable
+from ..kernels.scalars import scaled
 from ..kernels.simd import LANES, filled, load, store, times_minus_j, total
-from ..support.arrays import Array
+from ..support.arrays import Complex1D, Complex2D, Float1D, Float2D, Index1D
 
 SEGMENT = 16
-"""Samples over which taps stand still: four vectors. At 2400 Bd and 5 Hz that errs by -30 dB."""
+"""Taps stand still for so many samples: four vectors. At 2400 Bd and 5 Hz that errs by -30 dB."""
+
+TAPS_A_TRANSFORM = 64
+"""Applying so many taps one by one costs as much as an FFT of the signal."""
 
 
 class Paths(NamedTuple):
-    """For each tap: the stream that it takes, and its delay. Both rise, the stream more slowly."""
+    """Each tap takes one stream at one delay. Both rise from tap to tap, the stream more slowly."""
 
-    streams: Array
-    delays: Array
-
-
-def one_stream(delays: Array) -> Paths:
-    return Paths(np.zeros_like(delays), delays)
+    streams: Index1D
+    delays: Index1D
 
 
-@kernel
-def paths_of(columns: Array, channel_length: int) -> Paths:
-    """From their numbers in the list of all: each delay of one stream, then those of the next."""
-    paths = Paths(np.empty_like(columns), np.empty_like(columns))
-    for index, column in enumerate(columns):
-        paths.streams[index], paths.delays[index] = divmod(column, channel_length)
-    return paths
+def one_stream(delays: Index1D) -> Paths:
+    return Paths(np.zeros(len(delays), np.intp), delays)
+
+
+def paths_of(columns: Index1D, delays_a_stream: int) -> Paths:
+    """Return the paths with these numbers, counting all the delays of one stream after another."""
+    return Paths(*np.divmod(columns, delays_a_stream))
 
 
 def whole_segments(length: int) -> int:
-    """`length`, rounded up to a multiple of `SEGMENT`."""
+    """Round a length up to a multiple of `SEGMENT`."""
     return -(-length // SEGMENT) * SEGMENT
 
 
-class _Piece(NamedTuple):
-    """Segments that read from one row of floats, in which each path has its time 0 somewhere."""
+def convolve(taps: Complex2D, paths: Paths, signals: Complex2D) -> Complex1D:
+    """Return Σ taps[segment of t, a] × signals[streams[a], t - delays[a]], over the paths a."""
+    if len(taps) > 1 or not (size := _transform_size(paths, signals)):
+        return _convolve(taps, paths.streams, paths.delays, signals)
+    responses = np.zeros((len(signals), size), np.complex64)
+    responses[paths] = taps[0]
+    spectra = padded_spectra(responses, size) * padded_spectra(signals, size)
+    return signals_of(spectra.sum(axis=0, keepdims=True))[0, : signals.shape[1]]
 
-    first: int
-    end: int
-    source: Array
-    origins: Array
+
+def convolve_powers(taps: Float2D, paths: Paths, powers: Float2D, before: float = 0.0) -> Float1D:
+    """Convolve real values likewise. They are taken to be `before` ahead of their start."""
+    return _convolve_powers(taps, paths.streams, paths.delays, powers, before)
 
 
-@kernel
-def _pieces(floats: Array, width: int, paths: Paths, before: float) -> tuple[_Piece, ...]:
-    """The middle of the signals as they lie, and their two ends in a copy that has margins."""
-    reach, (streams, length) = 0, floats.shape
-    for delay in paths.delays:
-        reach = max(reach, abs(delay))
-    edge, count = -(-reach // SEGMENT), length // (width * SEGMENT)
-    margin, first, last = (
-        edge * SEGMENT * width,
-        min(edge, count),
-        max(count - edge, min(edge, count)),
-    )
-    copy = np.empty((streams, length + 2 * margin), np.float32)
-    for stream in range(streams):
-        source, target = floats[stream], copy[stream, margin:]
-        for index in range(margin):
-            copy[stream, index], target[np.uintp(length + index)] = before, 0
-        for index in range(min(2 * margin, length)):
-            mirrored = np.uintp(length - 1 - index)
-            target[index], target[mirrored] = source[index], source[mirrored]
-    direct, copied = np.empty_like(paths.delays), np.empty_like(paths.delays)
-    for index, delay in enumerate(paths.delays):
-        direct[index] = paths.streams[index] * length - width * delay
-        copied[index] = paths.streams[index] * copy.shape[1] + margin - width * delay
-    ends, middle = copy.ravel(), _Piece(first, last, floats.ravel(), direct)
-    return _Piece(variable(0), first, ends, copied), middle, _Piece(last, count, ends, copied)
+def correlate(signals: Complex2D, paths: Paths, other: Complex1D, span: int) -> Complex2D:
+    """Sum conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
+    if span < len(other) or not (size := _transform_size(paths, signals)):
+        return _correlate(signals, paths.streams, paths.delays, other, span)
+    spectra = padded_spectra(signals, size).conj() * padded_spectra(other[None], size)
+    return signals_of(spectra)[paths][None]
+
+
+def _transform_size(paths: Paths, signals: Complex2D) -> int:
+    """Return the size of the FFT that applies these static taps, or 0 if it would be slower."""
+    if len(paths.delays) <= TAPS_A_TRANSFORM * (len(signals) + 1):
+        return 0
+    return power_of_two(signals.shape[1] + int(abs(paths.delays).max()))
+
+
+@inline
+def _with_margins(
+    rows: Float2D, width: int, streams: Index1D, delays: Index1D, before: float
+) -> tuple[Float1D, Index1D]:
+    """Copy the rows between margins, and find where each path has its time 0 in the copy."""
+    margin, length = 0, rows.shape[1]
+    for index in range(len(delays)):
+        margin = max(margin, width * abs(delays[index]))
+    copy = np.empty(len(rows) * (length + 2 * margin), np.float32)
+    for stream in range(len(rows)):
+        start = np.uintp(stream * (length + 2 * margin))
+        first, end = start + np.uintp(margin), start + np.uintp(margin + length)
+        for at in range(np.uintp(margin)):
+            copy[start + at], copy[end + at] = before, 0
+        for at in range(np.uintp(length)):
+            copy[first + at] = rows[stream, at]
+    origins = np.empty(len(delays), np.intp)
+    for index in range(len(delays)):
+        origins[index] = streams[index] * (length + 2 * margin) + margin - width * delays[index]
+    return copy, origins
 
 
 @inline
@@ -87,88 +102,78 @@ def _multiply_add(sums: Any, values: Any, tap: complex) -> Any:
 
 
 @inline
-def _segment(floats: Array, at: int) -> Any:
+def _segment(floats: Float1D, at: int) -> Any:
     first, second = load(floats, at), load(floats, at + LANES)
     return first, second, load(floats, at + 2 * LANES), load(floats, at + 3 * LANES)
 
 
-@inline
-def add(floats: Array, at: int, vector: Any) -> None:
-    store(floats, at, load(floats, at) + vector)
-
-
 @kernel
-def convolve(taps: Array, paths: Paths, signals: Array) -> Array:
-    """Σ taps[segment of t, a] × signals[streams[a], t - delays[a]]."""
-    if len(taps) == 1 and fast_convolution.is_faster(paths.delays, len(signals)):
-        return fast_convolution.convolve(taps[0], paths.streams, paths.delays, signals)
+def _convolve(taps: Complex2D, streams: Index1D, delays: Index1D, signals: Complex2D) -> Complex1D:
+    source, origins = _with_margins(signals.view(np.float32), 2, streams, delays, 0.0)
     result = np.empty(signals.shape[1], np.complex64)
     floats = result.view(np.float32)
-    for begin, end, source, origins in _pieces(signals.view(np.float32), 2, paths, 0.0):
-        for segment in range(begin, end):
-            row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
-            # The segment stays in registers, as products with the taps' real and imaginary parts.
-            first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
-            for index in range(np.uintp(len(origins))):
-                tap, (a, b, c, d) = taps[row, index], _segment(source, origins[index] + start)
-                first, second = _multiply_add(first, a, tap), _multiply_add(second, b, tap)
-                third, fourth = _multiply_add(third, c, tap), _multiply_add(fourth, d, tap)
-            store(floats, start, first[0] - times_minus_j(first[1]))
-            store(floats, start + LANES, second[0] - times_minus_j(second[1]))
-            store(floats, start + 2 * LANES, third[0] - times_minus_j(third[1]))
-            store(floats, start + 3 * LANES, fourth[0] - times_minus_j(fourth[1]))
+    for segment in range(len(result) // SEGMENT):
+        row, start = np.uintp(min(segment, len(taps) - 1)), 2 * SEGMENT * segment
+        # The segment stays in registers, as products with the taps' real and imaginary parts.
+        first = second = third = fourth = (filled(source, 0.0), filled(source, 0.0))
+        for index in range(np.uintp(len(origins))):
+            tap, (a, b, c, d) = taps[row, index], _segment(source, origins[index] + start)
+            first, second = _multiply_add(first, a, tap), _multiply_add(second, b, tap)
+            third, fourth = _multiply_add(third, c, tap), _multiply_add(fourth, d, tap)
+        store(floats, start, first[0] - times_minus_j(first[1]))
+        store(floats, start + LANES, second[0] - times_minus_j(second[1]))
+        store(floats, start + 2 * LANES, third[0] - times_minus_j(third[1]))
+        store(floats, start + 3 * LANES, fourth[0] - times_minus_j(fourth[1]))
     return result
 
 
 @kernel
-def convolve_powers(taps: Array, paths: Paths, powers: Array, before: float) -> Array:
-    """As `convolve`, for real values, which are taken to be `before` ahead of their start."""
+def _convolve_powers(
+    taps: Float2D, streams: Index1D, delays: Index1D, powers: Float2D, before: float
+) -> Float1D:
+    source, origins = _with_margins(powers, 1, streams, delays, before)
     result = np.empty(powers.shape[1], np.float32)
-    for begin, end, source, origins in _pieces(powers, 1, paths, before):
-        for segment in range(begin, end):
-            row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
-            first = second = filled(source, 0.0)
-            for index in range(np.uintp(len(origins))):
-                tap, at = taps[row, index], origins[index] + start
-                first += load(source, at) * tap
-                second += load(source, at + LANES) * tap
-            store(result, start, first)
-            store(result, start + LANES, second)
+    for segment in range(len(result) // SEGMENT):
+        row, start = np.uintp(min(segment, len(taps) - 1)), SEGMENT * segment
+        first = second = filled(source, 0.0)
+        for index in range(np.uintp(len(origins))):
+            tap, at = taps[row, index], origins[index] + start
+            first += load(source, at) * tap
+            second += load(source, at + LANES) * tap
+        store(result, start, first)
+        store(result, start + LANES, second)
     return result
 
 
 @kernel
-def correlate(signals: Array, paths: Paths, other: Array, span: int) -> Array:
-    """Σ conj(signals[streams[a], t - delays[a]]) × other[t] over each `span`: (spans, paths)."""
-    if span == len(other) and fast_convolution.is_faster(paths.delays, len(signals)):
-        return fast_convolution.correlate(signals, paths.streams, paths.delays, other)
-    count, row = len(paths.delays), 0
-    floats, sums = other.view(np.float32), np.zeros(2 * LANES * count, np.float32)
-    result = np.empty((len(other) // span, count), np.complex64)
-    for begin, end, source, origins in _pieces(signals.view(np.float32), 2, paths, 0.0):
-        for segment in range(begin, end):
-            a, b, c, d = _segment(floats, 2 * SEGMENT * segment)
+def _correlate(
+    signals: Complex2D, streams: Index1D, delays: Index1D, other: Complex1D, span: int
+) -> Complex2D:
+    source, origins = _with_margins(signals.view(np.float32), 2, streams, delays, 0.0)
+    floats, sums = other.view(np.float32), np.empty(2 * LANES * len(delays), np.float32)
+    result = np.empty((len(other) // span, len(delays)), np.complex64)
+    for row in range(len(result)):
+        for at in range(len(sums)):
+            sums[at] = 0
+        for start in range(2 * row * span, 2 * (row + 1) * span, 2 * SEGMENT):
+            a, b, c, d = _segment(floats, start)
             ja, jb, jc, jd = times_minus_j(a), times_minus_j(b), times_minus_j(c), times_minus_j(d)
-            for index in range(count):
-                e, f, g, h = _segment(source, origins[index] + 2 * SEGMENT * segment)
-                add(sums, 2 * LANES * index, e * a + f * b + g * c + h * d)
-                add(sums, 2 * LANES * index + LANES, e * ja + f * jb + g * jc + h * jd)
-            if (segment + 1) * SEGMENT == (row + 1) * span:
-                for index in range(count):
-                    at = 2 * LANES * index
-                    result[row, index] = complex(
-                        total(load(sums, at)), total(load(sums, at + LANES))
-                    )
-                sums.fill(0)
-                row += 1
+            for index in range(len(delays)):
+                (e, f, g, h), at = _segment(source, origins[index] + start), 2 * LANES * index
+                store(sums, at, load(sums, at) + (e * a + f * b + g * c + h * d))
+                at += LANES
+                store(sums, at, load(sums, at) + (e * ja + f * jb + g * jc + h * jd))
+        for index in range(len(delays)):
+            at = 2 * LANES * index
+            result[row, index] = complex(total(load(sums, at)), total(load(sums, at + LANES)))
     return result
 
 
 @kernel
 def correlate_every_delay(
-    signals: Array, powers: Array, other: Array, other_powers: Array, width: int
-) -> tuple[Array, Array]:
-    """As `correlate` by segments, at each stream's first `width` delays; and so for the powers.
+    signals: Complex2D, powers: Float2D, other: Complex1D, other_powers: Float1D, width: int
+) -> tuple[Complex2D, Float2D]:
+    """Correlate by segments at each stream's first `width` delays: the signals, and their powers.
 
     A whole segment of a signal counts toward the segment in which most of its echo lies, so that a
     silent one costs nothing. `width` is whole vectors, and the others are longer by as much.
@@ -191,16 +196,24 @@ def correlate_every_delay(
                     power += load(other_powers, late) * powers[stream, np.uintp(time)]
                 row = min((start + delay + SEGMENT // 2) // SEGMENT, shape[0] - 1)
                 at = row * shape[1] + stream * width + delay
-                add(power_products, at, power)
-                add(result, 2 * at, first[0] + times_minus_j(first[1]))
-                add(result, 2 * at + LANES, second[0] + times_minus_j(second[1]))
+                store(power_products, at, load(power_products, at) + power)
+                store(result, 2 * at, load(result, 2 * at) + first[0] + times_minus_j(first[1]))
+                at = 2 * at + LANES
+                store(result, at, load(result, at) + second[0] + times_minus_j(second[1]))
     return products, power_products
 
 
 @kernel
-def weighted(signal: Array, weights: Array) -> Array:
-    """A complex signal times real weights."""
-    result = np.empty_like(signal)
-    for index in range(len(signal)):
+def weighted(signal: Complex1D, weights: Float1D) -> Complex1D:
+    """Multiply a signal by real weights, as far as the weights reach."""
+    result = np.empty(len(weights), np.complex64)
+    for index in range(len(result)):
         result[index] = scaled(signal[index], weights[index])
     return result
+
+
+@kernel
+def subtract_from(samples: Complex1D, predicted: Complex1D, weights: Float1D) -> None:
+    """Replace `predicted` by the weighted error, (samples - predicted) × weights."""
+    for index in range(len(predicted)):
+        predicted[index] = scaled(samples[index] - predicted[index], weights[index])

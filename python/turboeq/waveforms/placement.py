@@ -48,7 +48,7 @@ def assemble(placement: Placement, data: Symbols, length: int) -> Complex2D:
 
 
 @kernel
-def extract(placement: Placement, frame: Complex2D) -> Symbols:
+def extract(placement: Placement, frame: Float2D | Complex2D) -> Symbols:
     """Take the data symbols out of a frame and descramble them, which undoes `assemble`."""
     scrambler = placement.scrambler
     data = np.empty(len(scrambler), np.complex64)

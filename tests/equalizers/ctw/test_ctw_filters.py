@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 from gnuradio import turboeq
 from gnuradio.turboeq.equalizers.ctw.contexts import (
-    contexts_of,
     exact_estimates,
-    root_estimates,
+    wiener_estimates,
 )
 from gnuradio.turboeq.equalizers.ctw.expectation_propagation import inflate_variances, propagate
-from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, wiener_filter
+from gnuradio.turboeq.equalizers.ctw.wiener import Estimates, WienerFilter
 from gnuradio.turboeq.equalizers.ctw.wiener_tree import new_tree, tree_estimates
 from gnuradio.turboeq.estimation import ChannelEstimate
-from gnuradio.turboeq.estimation.estimate import BranchEstimate, put_branch
+from gnuradio.turboeq.estimation.estimate import BranchEstimate
 from gnuradio.turboeq.estimation.taps import paths_of
 from gnuradio.turboeq.modulation import SoftSymbols
 from scipy.linalg import convolution_matrix
@@ -58,10 +57,9 @@ class Link:
             )
             for y, h, n in zip(samples, taps, NOISE, strict=True)
         ]
-        channel = ChannelEstimate.blank((2, 1, 4 * streams), length, streams)
-        for number, branch in enumerate(branches):
-            put_branch(channel, number, branch)
-        self.root = wiener_filter(channel._replace(snr_db=10.0, coherence=coherence), layout)
+        self.root = WienerFilter(
+            ChannelEstimate.of(branches, streams, 10.0, coherence), layout, 1.0
+        )
 
         weighted = matrices.conj().transpose(0, 2, 1) / NOISE[:, None, None]
         self.gram = (weighted @ matrices).sum(axis=0)
@@ -95,25 +93,25 @@ each_kind = pytest.mark.parametrize("kind", [("bpsk", 1), ("qpsk", 1), ("bpsk", 
 def test_root_is_the_wiener_filter_for_the_mean_variance(kind):
     link = Link(*kind)
     values, variances = map(link.inner, link.mmse(link.assumed))
-    found = root_estimates(contexts_of(link.root, link.soft))
+    found = wiener_estimates(link.root, link.root.apply(link.soft))
     np.testing.assert_allclose(link.inner(found.values), values, atol=3e-3)
     np.testing.assert_allclose(link.inner(found.variances).mean(1), variances.mean(1), atol=3e-3)
 
 
 @each_kind
-def test_filters_for_short_stretches_join_up(kind):
+def test_filters_for_short_intervals_join_up(kind):
     link = Link(*kind, coherence=200)
     expected, _ = link.mmse(link.assumed)
-    found = root_estimates(contexts_of(link.root, link.soft))
-    assert link.root.design.stretch < 64
+    found = wiener_estimates(link.root, link.root.apply(link.soft))
+    assert link.root.interval < 64
     assert np.mean(abs(link.inner(found.values - expected)) ** 2) < 0.01 * link.error(expected)
 
 
 @each_kind
 def test_exact_filters_follow_their_neighbours_variances(kind):
     link = Link(*kind)
-    contexts = contexts_of(link.root, link.soft)
-    found, neighbours = exact_estimates(contexts), contexts.filtered.neighbours
+    filtered = link.root.apply(link.soft)
+    found, neighbours = exact_estimates(link.root, filtered), filtered.neighbours
     own = link.layout.spread(link.soft.variances, link.length).ravel()
     for stream, index in ((0, 200), (link.layout.streams - 1, 555)):
         variances = link.assumed.copy()
@@ -125,12 +123,12 @@ def test_exact_filters_follow_their_neighbours_variances(kind):
     assert neighbours.streams[0].max() == link.layout.streams - 1
 
 
-def test_exact_filters_stay_sound_where_the_stretches_differ():
+def test_exact_filters_stay_sound_where_the_intervals_differ():
     link = Link("qpsk", coherence=200)
     is_known = np.arange(link.count) % 144 < 70
     soft = SoftSymbols(np.where(is_known, link.sent, 0), np.float32(~is_known))
-    contexts = contexts_of(link.root, soft)
-    exact, root = exact_estimates(contexts), root_estimates(contexts)
+    filtered = link.root.apply(soft)
+    exact, root = exact_estimates(link.root, filtered), wiener_estimates(link.root, filtered)
     assert link.error(exact.values) < link.error(root.values)
     assert exact.variances[INNER].max() < 1.3 * root.variances[INNER].max()
 
@@ -142,14 +140,14 @@ def test_deeper_trees_come_closer_to_exact_mmse(kind):
     gaps = []
     for depth in (0, 1, 3, 6):
         tree = new_tree(depth, link.layout.is_real, "nlms", 0.0)
-        contexts = contexts_of(link.root, link.soft)
-        estimates, weights = tree_estimates(tree, contexts, link.soft.means)
+        filtered = link.root.apply(link.soft)
+        estimates, weights = tree_estimates(tree, link.root, filtered, link.soft.means)
         gaps.append(np.mean(abs(link.inner(estimates.values - exact)) ** 2))
         assert weights.sum() == pytest.approx(1)
         claimed = link.inner(estimates.variances).mean() / link.parts
         assert claimed == pytest.approx(link.error(estimates.values), rel=0.12)
         if depth == 0 and link.layout.streams == 1:  # several share the root's centroid
-            np.testing.assert_allclose(estimates, root_estimates(contexts), atol=0.01)
+            np.testing.assert_allclose(estimates, wiener_estimates(link.root, filtered), atol=0.01)
     assert gaps == sorted(gaps, reverse=True)
 
 
@@ -158,9 +156,9 @@ def test_an_estimate_ignores_its_own_soft_symbol(kind):
     link = Link(*kind)
     flipped = SoftSymbols(link.soft.means.copy(), link.soft.variances)
     flipped.means[600] += 1
-    for method in (root_estimates, exact_estimates):
+    for method in (wiener_estimates, exact_estimates):
         before, after = (
-            method(contexts_of(link.root, soft)).values for soft in (link.soft, flipped)
+            method(link.root, link.root.apply(soft)).values for soft in (link.soft, flipped)
         )
         assert abs(after[600] - before[600]) < 1e-3
         assert abs(after[598:603] - before[598:603]).max() > 0.01
@@ -168,7 +166,7 @@ def test_an_estimate_ignores_its_own_soft_symbol(kind):
 
 def test_propagation_divides_the_estimate_out_of_the_posterior():
     link = Link("qpsk")
-    z, v = estimates = root_estimates(contexts_of(link.root, link.soft))
+    z, v = estimates = wiener_estimates(link.root, link.root.apply(link.soft))
     m, each = posterior = link.prior.posterior(*estimates)
     p = each.mean()
 
@@ -193,6 +191,6 @@ def test_estimates_far_from_every_symbol_get_larger_variances():
     values[200:232] *= 1.8
     estimates = Estimates(values.astype("F"), np.full(400, 0.01, "f"))
     posterior = points.prior(np.zeros(800)).posterior(*estimates)
-    variances = inflate_variances(estimates, posterior, real=False).variances
+    variances = inflate_variances(estimates, posterior, is_real=False).variances
     assert (variances[200:232] > 0.3).all()
     assert (np.delete(variances, np.s_[184:248]) < 0.011).all()

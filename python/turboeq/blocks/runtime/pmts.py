@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ...estimation import Effort
 from ...support import checks
 from ...support.arrays import Array, Llrs
 from ...waveforms.layout import Part
@@ -30,6 +31,8 @@ def to_pmt(value: Any) -> Any:
         for key, entry in value.items():
             result = pmt.dict_add(result, symbol(key), to_pmt(entry))
         return result
+    if isinstance(value, Effort):
+        return to_pmt(value._asdict())
     if isinstance(value, tuple) and any(isinstance(each, Part) for each in value):
         return pmt.make_tuple(*(to_pmt(part._asdict()) for part in value))
     if isinstance(value, bytes):

@@ -14,7 +14,7 @@ from ...channels import NAMED_TAPS, add_noise, noise_density, parse_channel
 from ...channels.disturbance import Disturbance
 from ...coding.sequences import seeded_payload
 from ...equalizers import Equalizer
-from ...equalizers.ctw import Ctw
+from ...equalizers.ctw import Ctw, ctw
 from ...kernels.compiler import plans
 from ...link import Receiver, Synchronizer, Transmitter, pulse_shape
 from ...recordings.faults import Faults
@@ -98,7 +98,7 @@ def warm_up_synchronizer(waveform: Waveform, channel_length: int | None) -> None
 def _decode_hard_frames(equalizer: Equalizer, channel_length: int, psk: str, has_qam: bool) -> None:
     """Interference, noise from one direction, a far echo, and an amplifier's distortion."""
     # The tree is seldom worth its time before EP, so it is reached without.
-    with_tree = replace(equalizer, ep_passes=0) if isinstance(equalizer, Ctw) else equalizer
+    with_tree = ctw(ep_passes=0) if isinstance(equalizer, Ctw) else equalizer
     cases = [(equalizer, psk, *each, _FAINT_NOISE) for each in _HARD_CHANNELS]
     cases.append((with_tree, psk, "proakis-c", 1, _DOUBTFUL_NOISE))
     if has_qam:

@@ -1,5 +1,5 @@
-"""The default equalizer: a context tree of Wiener filters, with expectation propagation."""
+"""The default equalizer: a Wiener filter, a context tree and expectation propagation."""
 
-from .equalizer import Ctw
+from .equalizer import Ctw, ctw
 
-__all__ = ["Ctw"]
+__all__ = ["Ctw", "ctw"]

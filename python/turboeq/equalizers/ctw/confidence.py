@@ -12,7 +12,7 @@ import numpy as np
 
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, ZERO, squared
-from ...support.arrays import Array
+from ...support.arrays import Complex3D, Float1D
 
 # Up to this correlation of pulses, or this cut in the variance, the LLRs are true as they stand.
 _HARMLESS_LIKENESS, _HARMLESS_GAIN = 0.65, 1.4
@@ -20,22 +20,30 @@ _EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5  # how fast the factor falls beyond th
 _LEAST, _WHEN_MOVING = 0.55, 0.85  # its floor, and a further factor for moving taps
 
 
+def confidence(
+    first_variances: Float1D, variances: Float1D, taps: Complex3D, is_moving: bool
+) -> float:
+    """Return a factor up to 1, from the error variances of the first iteration and of the last."""
+    factor, gain = 1.0, _total_precision(variances) / _total_precision(first_variances)
+    if gain > _HARMLESS_GAIN:
+        exponent = min(
+            max(_EXPONENT_SLOPE * (_likeness(taps) - _HARMLESS_LIKENESS), 0), _MAX_EXPONENT
+        )
+        factor = max((gain / _HARMLESS_GAIN) ** -exponent, _LEAST)
+    return factor * (_WHEN_MOVING if is_moving else 1)
+
+
 @kernel
-def confidence(first_variances: Array, variances: Array, taps: Array, is_moving: bool) -> float:
-    """A factor up to 1, from the error variances of the first iteration and of the last."""
-    first = last = ZERO
+def _total_precision(variances: Float1D) -> float:
+    total = ZERO
     for index in range(len(variances)):
-        first += ONE / first_variances[index]
-        last += ONE / variances[index]
-    gain = last / first
-    exponent = min(max(_EXPONENT_SLOPE * (_likeness(taps) - _HARMLESS_LIKENESS), 0), _MAX_EXPONENT)
-    factor = min(max((gain / _HARMLESS_GAIN) ** -exponent, _LEAST), 1.0)
-    return float(factor * (_WHEN_MOVING if is_moving else 1))
+        total += ONE / variances[index]
+    return total
 
 
 @kernel
-def _likeness(taps: Array) -> float:
-    """The largest correlation between the received pulses of two symbols."""
+def _likeness(taps: Complex3D) -> float:
+    """Return the largest correlation between the received pulses of two symbols."""
     branches, streams, length = taps.shape
     products = np.zeros((streams, streams, length), np.complex128)
     for branch in range(branches):

@@ -1,8 +1,9 @@
-"""Each symbol's context: the variances of the neighbours that interfere with it most.
+"""Estimates of the symbols from the Wiener filter's output, and from each symbol's context.
 
-The root assumes one variance for all symbols. If a few neighbours deviate from it by Δ, the
-matrix inversion lemma makes the Wiener filter a short one, c, on the root's output:
-(I + Δ B) c = e₀. So a context costs the same on any length of channel.
+A context is the variances of the neighbours that interfere with a symbol most. The filter assumes
+one variance for all symbols. If a few neighbours deviate from it by Δ, the matrix inversion lemma
+makes the better filter a short one, c, on its output: (I + Δ B) c = e₀. So a context costs the same
+on any length of channel.
 """
 
 from typing import NamedTuple
@@ -12,167 +13,162 @@ import numpy as np
 from ...estimation.taps import SEGMENT, Paths, convolve_powers
 from ...kernels.jit import kernel
 from ...kernels.scalars import ONE, scaled, single
-from ...modulation import SoftSymbols
-from ...support.arrays import Array
-from ...waveforms.placement import extract, select, select_into, spread
+from ...support.arrays import (
+    Array,
+    Complex1D,
+    Complex2D,
+    Complex3D,
+    Float1D,
+    Float2D,
+    Float3D,
+    Index1D,
+    Index2D,
+)
+from ...waveforms.placement import extract, select, spread
 from .neighbours import CONTEXT, EXACT_NEIGHBOURS
-from .wiener import Design, Estimates, Filtered, WienerFilter, filtered_by, local_means, localized
+from .wiener import Estimates, Filtered, WienerFilter
 
 _BATCH = 192  # symbols solved side by side, as vector code
 
 
-class Contexts(NamedTuple):
-    """One pass of the root over soft symbols, from which estimates can be drawn."""
+class _Positions(NamedTuple):
+    """This holds the neighbours' streams and lags, and where the data and its intervals lie."""
 
-    design: Design
-    feedback: SoftSymbols
-    filtered: Filtered
-
-
-@kernel
-def contexts_of(root: WienerFilter, feedback: SoftSymbols) -> Contexts:
-    return Contexts(root.design, feedback, filtered_by(root, feedback))
+    streams: Index2D
+    lags: Index2D
+    interval: int
+    first: int
+    end: int
 
 
-@kernel
-def root_variances(filtered: Filtered) -> Array:
-    """Of the root's error in each stretch, on average: 1 / B[t, t] - v (Tüchler et al., 2002)."""
-    variances = np.empty_like(filtered.gains)
-    for stretch, gain in enumerate(filtered.gains):
-        variances[stretch] = max(ONE / gain - filtered.assumed[stretch], single(1e-6))
-    return variances
+def wiener_estimates(wiener: WienerFilter, filtered: Filtered) -> Estimates:
+    """Return x̄ + u / B[t, t], with error variances that follow the contexts."""
+    feedback, near = filtered.feedback, filtered.neighbours
+    priors = spread(wiener.placement, feedback.variances, wiener.length)
+    isi_gains = near.isi_gains.reshape(wiener.streams, -1, CONTEXT - 1)
+    if isi_gains.shape[1] > 1:
+        isi_gains = isi_gains.repeat(wiener.interval // SEGMENT, axis=1)
+    interference = [
+        convolve_powers(gains, Paths(streams[1:], -lags[1:]), priors)
+        for gains, streams, lags in zip(isi_gains, near.streams, near.lags)  # noqa: B905
+    ]
+    rows = interference[0][None] if wiener.streams == 1 else np.array(interference)
+    corrections, variances = (
+        extract(wiener.placement, filtered.output),
+        select(wiener.placement, rows),
+    )
+    floors = _error_floors(filtered.gains, near.assumed, near.isi_gains)
+    _unbias(corrections, variances, wiener.levels.bounds, filtered.gains, floors)
+    return wiener.estimates(feedback.means, corrections, variances)
 
 
-@kernel
-def root_estimates(contexts: Contexts) -> Estimates:
-    """x̄ + u / B[t, t], from the root alone, with error variances that follow the contexts."""
-    design, feedback, filtered = contexts
-    corrections = extract(design.placement, filtered.output)
-    priors = spread(design.placement, feedback.variances, filtered.output.shape[1])
-    variances, near = _residual_isi(contexts, priors), filtered.neighbours
-    for stretch, rest in enumerate(root_variances(filtered)):
-        scale = ONE / filtered.gains[stretch]
-        for index in range(1, CONTEXT):
-            rest -= near.isi_gains[stretch, index - 1] * near.assumed[stretch, index]
-        for index in range(np.uintp(design.bounds[stretch]), np.uintp(design.bounds[stretch + 1])):
-            corrections[index] = scaled(corrections[index], scale)
-            variances[index] += rest
-    return localized(design, feedback.means, corrections, variances)
+def exact_estimates(wiener: WienerFilter, filtered: Filtered) -> Estimates:
+    """Give each symbol its own Wiener filter over its strongest neighbours.
 
-
-@kernel
-def exact_estimates(contexts: Contexts) -> Estimates:
-    """From each symbol's own Wiener filter: the limit of an ever deeper tree."""
-    design, feedback, filtered = contexts
-    priors = spread(design.placement, feedback.variances, filtered.output.shape[1])
-    corrections, variances = _eliminate(design, filtered, priors)
-    corrections = extract(design.placement, corrections)
-    return localized(design, feedback.means, corrections, select(design.placement, variances))
-
-
-@kernel
-def possible_gain(contexts: Contexts) -> float:
-    """The share of the root's error variance that following the contexts could save.
-
-    To second order, each neighbour adds its ISI gain times the square of its deviation.
+    That is the limit of an ever deeper tree.
     """
-    bounds = contexts.design.bounds
-    squares = local_means(_residual_isi(contexts, _squared_deviations(contexts)), contexts.design)
-    gain = 0.0
-    for stretch, variance in enumerate(root_variances(contexts.filtered)):
-        members = bounds[stretch + 1] - bounds[stretch]
-        gain += members * squares[stretch] * contexts.filtered.gains[stretch] / variance
-    return float(gain / bounds[-1])
+    placement, feedback, near = wiener.placement, filtered.feedback, filtered.neighbours
+    priors, runs = spread(placement, feedback.variances, wiener.length), placement.runs
+    data = runs.item(0, 0), runs.item(-1, 0) + runs.item(-1, 2)
+    positions = _Positions(near.streams, near.lags, wiener.interval, *data)
+    corrections, variances = _eliminate(
+        filtered.output, covariances_of(wiener, filtered), priors, near.assumed, positions
+    )
+    return wiener.estimates(
+        feedback.means, extract(placement, corrections), select(placement, variances)
+    )
+
+
+def covariances_of(wiener: WienerFilter, filtered: Filtered) -> Array:
+    """Return B among the positions of a context, in the type of the filter's output."""
+    covariances = filtered.neighbours.covariances
+    return covariances.real.copy() if wiener.is_real else covariances
 
 
 @kernel
-def _squared_deviations(contexts: Contexts) -> Array:
-    """Of each symbol's variance from the one that the root assumed, over the frame."""
-    design, feedback, filtered = contexts
-    deviations = spread(design.placement, feedback.variances, filtered.output.shape[1])
-    for stretch, assumed in enumerate(filtered.assumed):
-        stream, time = divmod(stretch, len(filtered.assumed) // len(deviations))
-        own = deviations[stream, time * design.stretch : (time + 1) * design.stretch]
-        for index in range(len(own)):
-            own[index] = (own[index] - assumed) * (own[index] - assumed)
-    return deviations
+def _error_floors(gains: Float1D, assumed: Float2D, isi_gains: Float2D) -> Float1D:
+    """Return each interval's error variance without the part that the neighbours account for.
+
+    The whole of it is 1 / B[t, t] - v on average (Tüchler, Singer and Koetter, 2002).
+    """
+    floors = np.empty(len(gains), np.float32)
+    for interval in range(len(gains)):
+        floors[interval] = max(ONE / gains[interval] - assumed[interval, 0], single(1e-6))
+        for index in range(1, CONTEXT):
+            floors[interval] -= isi_gains[interval, index - 1] * assumed[interval, index]
+    return floors
 
 
 @kernel
-def _residual_isi(contexts: Contexts, powers: Array) -> Array:
-    """Σ |B[t + k, t] / B[t, t]|² × powers[t + k] over the neighbours k of each data symbol t."""
-    design, (streams, lags, _, isi_gains, _) = contexts.design, contexts.filtered.neighbours
-    times, result = len(isi_gains) // len(powers), np.empty(len(design.weakness), np.float32)
-    taps = np.empty((powers.shape[1] // SEGMENT if times > 1 else 1, CONTEXT - 1), np.float32)
-    for stream in range(len(powers)):
-        for row in range(len(taps)):
-            stretch = stream * times + row * SEGMENT // design.stretch
-            for index in range(CONTEXT - 1):
-                taps[row, index] = isi_gains[stretch, index]
-        own = convolve_powers(taps, Paths(streams[stream, 1:], -lags[stream, 1:]), powers, 0.0)
-        select_into(result, design.placement, stream, own)
-    return result
+def _unbias(
+    corrections: Complex1D, variances: Float1D, bounds: Index1D, gains: Float1D, floors: Float1D
+) -> None:
+    for interval in range(len(gains)):
+        scale, floor = ONE / gains[interval], floors[interval]
+        for index in range(np.uintp(bounds[interval]), np.uintp(bounds[interval + 1])):
+            corrections[index] = scaled(corrections[index], scale)
+            variances[index] += floor
 
 
 @kernel
-def _eliminate(design: Design, filtered: Filtered, priors: Array) -> tuple[Array, Array]:
+def _eliminate(
+    output: Float2D | Complex2D,
+    covariances: Float3D | Complex3D,
+    priors: Float2D,
+    assumed: Float2D,
+    positions: _Positions,
+) -> tuple[Float2D | Complex2D, Float2D]:
     """Take in one neighbour's deviation after another, until the symbol itself is left.
 
     By Sherman and Morrison's formula, a deviation δ of the neighbour p changes the output to
     u - g B[:, p] u[p] and its covariance to B - g B[:, p] B[p, :], where g = δ / (1 + δ B[p, p]).
     """
-    output, near, runs = filtered.output, filtered.neighbours, design.placement.runs
-    size, reach = EXACT_NEIGHBOURS + 1, abs(near.lags[0, 0])
-    for lag in near.lags.flat:
-        reach = max(reach, abs(lag))
-    outputs, prior_variances = _padded(output, reach), _padded(priors, reach)
-    corrections, variances = np.zeros_like(output), np.zeros_like(priors)
+    streams, lags, interval_length, first, last = positions
+    size, times, length = EXACT_NEIGHBOURS + 1, len(assumed) // len(output), output.shape[1]
+    corrections, variances = (
+        np.empty(output.shape, output.dtype),
+        np.empty(priors.shape, np.float32),
+    )
     gram = np.empty((size, size, _BATCH), output.dtype)
-    values = np.empty((size, _BATCH), output.dtype)
-    trust = np.empty(_BATCH, np.float32)
-    for stretch in range(len(filtered.assumed)):
-        stream, time = divmod(stretch, len(filtered.assumed) // len(output))
-        streams, lags = near.streams[stream], near.lags[stream]
-        end = min((time + 1) * design.stretch, runs[-1, 0] + runs[-1, 2])
-        for start in range(max(time * design.stretch, runs[0, 0]), end, _BATCH):
+    values, trust = np.empty((size, _BATCH), output.dtype), np.empty((size, _BATCH), np.float32)
+    for interval in range(len(assumed)):
+        stream, time = interval // times, interval % times
+        end = min((time + 1) * interval_length, last)
+        for start in range(max(time * interval_length, first), end, _BATCH):
             lanes = np.uintp(min(_BATCH, end - start))
             for i in range(size):
-                source = outputs[streams[i], reach + start + lags[i] :]
-                for lane in range(lanes):
-                    values[i, lane] = source[lane]
+                other, at = np.uintp(streams[stream, i]), start + lags[stream, i]
+                if at < 0 or at + _BATCH > length:  # Beyond the frame there is nothing.
+                    for lane in range(lanes):
+                        values[i, lane], trust[i, lane] = 0, 0
+                inside = max(min(length - at, np.intp(lanes)), 0)
+                for lane in range(np.uintp(max(-at, 0)), np.uintp(inside)):
+                    values[i, lane] = output[other, np.uintp(at) + lane]
+                    trust[i, lane] = priors[other, np.uintp(at) + lane]
                 for j in range(i + 1):
-                    covariance = filtered.covariances[stretch, j, i]
+                    covariance = covariances[interval, j, i]
                     for lane in range(lanes):
                         gram[j, i, lane] = covariance
 
             for pivot in range(size - 1, 0, -1):
-                neighbours = prior_variances[streams[pivot], reach + start + lags[pivot] :]
-                # This stretch's assumption, even for a neighbour that lies in the next.
-                assumed = near.assumed[stretch, pivot]
+                # This is the interval's own assumption, even for a neighbour that lies in the next.
+                usual = assumed[interval, pivot]
                 for lane in range(lanes):
-                    change = neighbours[lane] - assumed
+                    change = trust[pivot, lane] - usual
                     remaining = max(ONE + change * gram[pivot, pivot, lane].real, single(1e-4))
-                    trust[lane] = change / remaining
+                    trust[pivot, lane] = change / remaining
                 for i in range(pivot):
                     for lane in range(lanes):
-                        values[i, lane] -= trust[lane] * gram[i, pivot, lane] * values[pivot, lane]
+                        values[i, lane] -= (
+                            trust[pivot, lane] * gram[i, pivot, lane] * values[pivot, lane]
+                        )
                     for j in range(i, pivot):
                         for lane in range(lanes):
                             coupling = gram[i, pivot, lane] * gram[j, pivot, lane].conjugate()
-                            gram[i, j, lane] -= trust[lane] * coupling
+                            gram[i, j, lane] -= trust[pivot, lane] * coupling
 
             for lane in range(lanes):
-                scale, at = ONE / max(gram[0, 0, lane].real, single(1e-9)), np.uintp(start) + lane
-                corrections[stream, at] = values[0, lane] * scale
-                variances[stream, at] = scale - filtered.assumed[stretch]
+                scale = ONE / max(gram[0, 0, lane].real, single(1e-9))
+                corrections[stream, np.uintp(start) + lane] = values[0, lane] * scale
+                variances[stream, np.uintp(start) + lane] = scale - assumed[interval, 0]
     return corrections, variances
-
-
-@kernel
-def _padded(signals: Array, reach: int) -> Array:
-    streams, length = signals.shape
-    padded = np.zeros((streams, length + 2 * reach), signals.dtype)
-    for stream in range(streams):
-        for index in range(length):
-            padded[stream, np.uintp(reach + index)] = signals[stream, index]
-    return padded

@@ -1,97 +1,114 @@
-"""The root's matrices at each frequency: (streams, streams, frequencies).
+"""The Wiener filter's matrices at each frequency: (intervals, streams, streams, frequencies).
 
 The frequencies come last, so that each step of the small matrix algebra is a loop of vector code.
 """
 
 import numpy as np
 
+from ...dsp.transforms import padded_spectra
 from ...estimation.estimate import BranchEstimate
 from ...estimation.taps import SEGMENT
-from ...kernels.fourier import transform, transform_back
-from ...kernels.jit import kernel
+from ...kernels.fourier import transform_back
+from ...kernels.jit import inline, kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single
-from ...support.arrays import Array
+from ...support.arrays import Complex3D, Complex4D, Float1D, Float2D
+
+LEAST_SNR = single(1e-9)
 
 
-@kernel
-def add_gram(
-    grams: Array, branch: BranchEstimate, stretch: int, twiddles: Array, is_real: bool
-) -> None:
-    """A branch's part of G = Hᴴ W H, from its taps in the middle of each stretch of time.
+def add_gram(grams: Complex4D, branch: BranchEstimate, interval: int, is_real: bool) -> None:
+    """Add a branch's part of G = Hᴴ W H, from its taps in the middle of each interval.
 
     To real symbols, the taps' real and imaginary parts are two branches.
     """
-    _, taps, paths, precisions = branch
+    _, taps, (streams, delays), precisions = branch
+    (_, count, _, size), length = grams.shape, len(precisions)
+    if len(taps) > 1:
+        starts = np.arange(0, length, interval)
+        taps = taps[(starts + np.minimum(starts + interval, length)) // (2 * SEGMENT)]
+    for part in (taps.real, taps.imag) if is_real else (taps,):
+        responses = np.zeros((len(part), count, size), np.complex64)
+        responses[:, streams, delays % size] = part
+        spectra = padded_spectra(responses.reshape(-1, size), size).reshape(responses.shape)
+        _add_products(grams, spectra, precisions, interval, 1 + is_real)
+
+
+@kernel
+def _add_products(
+    grams: Complex4D, spectra: Complex3D, precisions: Float1D, interval: int, parts: int
+) -> None:
     times, streams, _, size = grams.shape
-    responses = np.empty((streams, size), np.complex64)
     for time in range(times):
-        own = precisions[time * stretch : (time + 1) * stretch]
         sums = squares = single(1e-30)
-        for index in range(len(own)):
-            sums += own[index]
-            squares += own[index] * own[index]
+        end = min((time + 1) * interval, len(precisions))
+        for index in range(np.uintp(time * interval), np.uintp(end)):
+            sums += precisions[index]
+            squares += precisions[index] * precisions[index]
         # Weighted by itself, the precision is that of the samples which count.
-        weight = squares / sums * single(1 + is_real) if sums > 1e-20 else ZERO
-        row = min((time * stretch + len(own) // 2) // SEGMENT, len(taps) - 1)
-        for part in range(1 + is_real):
-            responses.fill(0)
-            for index, delay in enumerate(paths.delays):
-                tap = taps[row, index]
-                tap = (tap.imag if part else tap.real) if is_real else tap
-                responses[paths.streams[index], delay & (size - 1)] = tap
-            for i in range(streams):
-                transform(responses[i], twiddles)
-            for i in range(streams):
-                for j in range(streams):
-                    for index in range(size):
-                        product = responses[i, index].conjugate() * responses[j, index]
-                        grams[time, i, j, index] += scaled(product, weight)
+        weight = squares / sums * single(parts) if sums > 1e-20 else ZERO
+        row = min(time, len(spectra) - 1)
+        for i in range(streams):
+            for j in range(streams):
+                for index in range(size):
+                    product = spectra[row, i, index].conjugate() * spectra[row, j, index]
+                    grams[time, i, j, index] += scaled(product, weight)
+
+
+def mean_diagonals(grams: Complex4D) -> Float1D:
+    """Return the diagonal of G in time, for each interval of each stream."""
+    return np.einsum("tiif->it", grams.real).ravel() / single(grams.shape[-1]) + LEAST_SNR
 
 
 @kernel
 def wiener_spectra(
-    gram: Array,
-    variances: Array,
-    noise: float,
-    gain: float,
-    twiddles: Array,
-    results: tuple[Array, Array],
-) -> None:
-    """With F = (G V + noise I)⁻¹, the `results` become gain × F, and F G transformed to lags."""
-    (inverse, response), (streams, _, size) = results, gram.shape
-    for i in range(streams):
-        for j in range(streams):
-            variance, added = variances[j] / gain, noise / gain if i == j else ZERO
-            for index in range(size):
-                inverse[i, j, index] = scaled(gram[i, j, index], variance) + added
-    _invert(inverse)
-    share = ONE / (gain * single(size))
-    for i in range(streams):
-        for j in range(streams):
-            for index in range(size):
-                response[i, j, index] = scaled(inverse[i, 0, index] * gram[0, j, index], share)
-            for k in range(1, streams):
+    grams: Complex4D, variances: Float1D, floors: Float1D, parts: int, twiddles: Float2D
+) -> tuple[Complex4D, Complex4D, Float1D]:
+    """Return `parts` × F, then B = F G transformed to lags, and B's diagonal, for F = (G V + I)⁻¹.
+
+    The noise I is raised by `floors` × V. Both have a value for each interval of each stream.
+    """
+    times, streams, _, size = grams.shape
+    filters, responses = np.empty(grams.shape, np.complex64), np.zeros(grams.shape, np.complex64)
+    gains, scale = np.empty(len(variances), np.float32), ONE / single(parts)
+    for time in range(times):
+        noise = ONE
+        for stream in range(streams):
+            noise += floors[stream * times + time] * variances[stream * times + time]
+        for i in range(streams):
+            for j in range(streams):
+                variance, added = (
+                    variances[j * times + time] * scale,
+                    noise * scale * single(i == j),
+                )
                 for index in range(size):
-                    response[i, j, index] += scaled(inverse[i, k, index] * gram[k, j, index], share)
-            transform_back(response[i, j], twiddles)
+                    filters[time, i, j, index] = scaled(grams[time, i, j, index], variance) + added
+        _invert(filters[time])
+        for i in range(streams):
+            for j in range(streams):
+                for k in range(streams):
+                    for index in range(size):
+                        product = filters[time, i, k, index] * grams[time, k, j, index]
+                        responses[time, i, j, index] += scaled(product, scale / single(size))
+                transform_back(responses[time, i, j], twiddles)
+            gains[i * times + time] = responses[time, i, i, 0].real + LEAST_SNR
+    return filters, responses, gains
 
 
-@kernel
-def _invert(matrices: Array) -> None:
-    """In place, by Gauss-Jordan. G V + I has the pivots of a positive definite matrix."""
+@inline
+def _invert(matrices: Complex3D) -> None:
+    """Invert in place, by Gauss-Jordan. G V + I has the pivots of a positive definite matrix."""
     streams, _, size = matrices.shape
     for pivot in range(streams):
-        row, inverse = matrices[pivot], matrices[pivot, pivot]
         for index in range(size):
-            inverse[index] = ONE / inverse[index].real
+            matrices[pivot, pivot, index] = ONE / matrices[pivot, pivot, index].real
         for j in range(streams):
             for index in range(size if j != pivot else 0):
-                row[j, index] = scaled(row[j, index], inverse[index].real)
+                inverse = matrices[pivot, pivot, index].real
+                matrices[pivot, j, index] = scaled(matrices[pivot, j, index], inverse)
         for i in range(streams):
-            if i != pivot:
-                factors = matrices[i, pivot]
-                for j in range(streams):
-                    for index in range(size if j != pivot else 0):
-                        matrices[i, j, index] -= factors[index] * row[j, index]
-                for index in range(size):
-                    factors[index] = scaled(factors[index], -inverse[index].real)
+            for j in range(streams if i != pivot else 0):
+                for index in range(size if j != pivot else 0):
+                    matrices[i, j, index] -= matrices[i, pivot, index] * matrices[pivot, j, index]
+            for index in range(size if i != pivot else 0):
+                inverse = matrices[pivot, pivot, index].real
+                matrices[i, pivot, index] = scaled(matrices[i, pivot, index], -inverse)

@@ -1,183 +1,156 @@
-"""The context tree on top of the root's filter: each node starts at its region's Wiener filter."""
+"""The context tree on top of the Wiener filter: each node starts at its region's own filter."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, scaled, single, squared
-from ...kernels.simd import filled, load, total
-from ...support.arrays import Array, Symbols
-from ...waveforms.placement import spread
-from ..tree import ContextTree, TreeOutput
-from .contexts import Contexts, root_variances
+from ...support.arrays import (
+    Array,
+    Complex2D,
+    Float1D,
+    Float2D,
+    Float3D,
+    Index1D,
+    Index2D,
+    Symbols,
+    power,
+)
+from ...waveforms.placement import select, spread
+from ..tree import ContextTree
+from .contexts import covariances_of
 from .neighbours import CONTEXT
-from .overlap import narrowed
-from .wiener import Estimates, localized
+from .wiener import Estimates, Filtered, WienerFilter
 
 _SHARPNESS = 0.02  # over the error variance; low, because the targets are themselves noisy
 
 
-class _Rows(NamedTuple):
-    """One for each data symbol, free of that symbol's own mean and variance."""
-
-    regressors: Array
-    contexts: Array  # the neighbours' variances times `importance`
-    stretches: Array
-    importance: Array
-
-
 class _Nodes(NamedTuple):
-    """For each stretch and node."""
+    """The arrays are (intervals, nodes, ...).
 
-    filters: Array  # of unit gain
-    isi_gains: Array  # the share of each part of a context that passes the filter
-    floors: Array  # the rest of its error variance
+    Attributes:
+        filters: These have a gain of 1.
+        errors: A filter's error variance is the first of these, plus the others times the
+            neighbours' parts of the context.
+    """
+
+    filters: Array
+    errors: Array
 
 
 def new_tree(depth: int, is_real: bool, update: str, step: float) -> ContextTree:
-    """Its nodes have feed-forward taps on the root's output; if they adapt, feedback taps too."""
+    """Make a tree with taps on the Wiener filter's output and, if it adapts, on the feedback."""
     width = CONTEXT * (2 if step else 1) * (1 if is_real else 2)
     return ContextTree(depth, width, is_real, update, step, sharpness=0.0)
 
 
-def tree_estimates(tree: ContextTree, near: Contexts, prior: Symbols) -> tuple[Estimates, Array]:
-    """The mixture's estimates and the mean weight of each level.
+def tree_estimates(
+    tree: ContextTree, wiener: WienerFilter, filtered: Filtered, decoded: Symbols
+) -> tuple[Estimates, Array]:
+    """Return the mixture's estimates, and the mean weight of each level.
 
-    The nodes are scored, and adapted, against the decoder's `prior` means, which owe nothing
-    to the noise in the estimates and so favour no node.
+    The nodes are scored, and adapted, against the `decoded` means, which owe nothing to the noise
+    in the estimates and so favour no node.
     """
-    rows = _gather(near, bool(tree.step))
-    leaves = tree.regrow(rows.contexts)
-    assert tree.centroids is not None
-    nodes = _wiener_nodes(near, rows, tree.centroids)
-    targets, tree.sharpness = _targets(near, prior)
-    regressors, filters = rows.regressors.view(np.float32), nodes.filters.view(np.float32)
-    output = tree.run(regressors, leaves, targets, targets[:0], filters, rows.stretches)
-    return _mixed(near, rows, nodes, leaves, output)
-
-
-@kernel
-def _gather(near: Contexts, has_feedback: bool) -> _Rows:
-    design, feedback, filtered = near
-    output, count, neighbours = filtered.output, len(feedback.means), filtered.neighbours
-    streams, last, means = len(output), output.shape[1] - 1, narrowed(filtered.means, output[0])
+    feedback, scrambler = filtered.feedback, wiener.placement.scrambler
+    intervals = np.arange(len(filtered.gains), dtype=np.int32).repeat(np.diff(wiener.levels.bounds))
     # Neighbours count as much as they interfere. A symbol's own variance must not steer it.
     importance = np.zeros(CONTEXT, np.float32)
-    for index in range(1, CONTEXT):
-        importance[index] = max(np.sqrt(neighbours.isi_gains[:, index - 1].mean()), 1e-3)
-    variances = spread(design.placement, feedback.variances, last + 1)
+    importance[1:] = np.maximum(np.sqrt(filtered.neighbours.isi_gains.mean(axis=0)), 1e-3)
+    variances = spread(wiener.placement, feedback.variances, wiener.length)
+    contexts = _around_data(wiener, filtered, variances) * importance
+    leaves = tree.regrow(contexts)
+    assert tree.centroids is not None
+    nodes = _wiener_nodes(wiener, filtered, tree.centroids[:, 1:] / importance[1:], importance)
 
-    regressors = np.empty((count, CONTEXT * (1 + has_feedback)), output.dtype)
-    contexts, stretches = np.empty((count, CONTEXT), np.float32), np.empty(count, np.int32)
-    for stretch in range(len(filtered.gains)):
-        stretches[design.bounds[stretch] : design.bounds[stretch + 1]] = stretch
-    for stream in range(streams):
-        others, lags = neighbours.streams[stream], neighbours.lags[stream]
-        for start, first, length in design.placement.runs:
-            for time in range(start, start + length):
-                row = np.uintp(stream * (count // streams) + first + time - start)
-                own_mean, own = means[stream, np.uintp(time)], np.uintp(stretches[row])
-                for i in range(CONTEXT):
-                    at = np.uintp(others[i]), np.uintp(min(max(time + lags[i], 0), last))
-                    regressors[row, i] = output[at] + filtered.covariances[own, i, 0] * own_mean
-                    contexts[row, i] = variances[at] * importance[i]
-                    if has_feedback:
-                        regressors[row, CONTEXT + i] = means[at] if i else 0
-    return _Rows(regressors, contexts, stretches, importance)
+    regressors = _regressors(wiener, filtered, intervals, has_feedback=bool(tree.step))
+    filters = np.zeros((*nodes.filters.shape[:2], regressors.shape[1]), regressors.dtype)
+    filters[..., :CONTEXT] = nodes.filters
+    noise = np.maximum(1 / filtered.gains - filtered.assumed, 1e-6)
+    tree.sharpness = _SHARPNESS * float(np.mean(1 / noise))
+    # The targets are scaled so that the least-squares fit to them has a gain of 1.
+    scales = (1 + np.minimum(noise, 4)) / max(float(power(decoded).mean()), 0.1)
+    targets = decoded * scrambler * scales[intervals]
+    values, weights = tree.run(
+        regressors.view("f"), leaves, targets, targets[:0], filters.view("f"), intervals
+    )
+    places = intervals.astype(np.intp), leaves.astype(np.intp)
+    variances = _mixed_variances(nodes.errors, *places, weights, contexts)
+    corrections: Array = values * scrambler.conj() - feedback.means
+    mean_weights = np.einsum("ij->j", weights) / len(weights)
+    return wiener.estimates(feedback.means, corrections, variances), mean_weights
 
 
-@kernel
-def _wiener_nodes(near: Contexts, rows: _Rows, centroids: Array) -> _Nodes:
-    """Solve (I + Δ B) c = e₀ for each centroid.
+def _around_data(wiener: WienerFilter, filtered: Filtered, frame: Array) -> Array:
+    """Return a frame's values at the positions of each data symbol's context, a row a symbol."""
+    return _gathered(
+        frame, filtered.neighbours.streams, filtered.neighbours.lags, wiener.data_positions
+    )
 
-    The regions are found over the whole frame, so each stretch scales them by its own level.
+
+def _regressors(
+    wiener: WienerFilter, filtered: Filtered, intervals: Array, has_feedback: bool
+) -> Array:
+    """Return the output around each data symbol, with that symbol's own mean put back."""
+    means = np.ascontiguousarray(filtered.means.real) if wiener.is_real else filtered.means
+    couplings = covariances_of(wiener, filtered)[:, :, 0].take(intervals, axis=0)
+    rows = _around_data(wiener, filtered, filtered.output)
+    rows += couplings * select(wiener.placement, means)[:, None]
+    if not has_feedback:
+        return rows
+    fed_back = _around_data(wiener, filtered, means)
+    fed_back[:, 0] = 0
+    return np.hstack([rows, fed_back])
+
+
+def _wiener_nodes(
+    wiener: WienerFilter, filtered: Filtered, centroids: Array, importance: Array
+) -> _Nodes:
+    """Solve (I + Δ B) c = e₀ for each centroid of the neighbours' variances.
+
+    The regions are found over the whole frame, so each interval scales them by its own level.
     """
-    assumed, covariances = near.filtered.neighbours.assumed, near.filtered.covariances
-    shape = len(covariances), len(centroids)
-    filters = np.zeros((*shape, rows.regressors.shape[1]), covariances.dtype)
-    isi_gains, floors = np.zeros((*shape, CONTEXT), np.float32), np.zeros(shape, np.float32)
-    mean_variance = near.feedback.variances.sum() / len(near.feedback.variances) + 1e-12
-    variances = np.empty(CONTEXT)
-    system = np.zeros((CONTEXT, CONTEXT + 1), covariances.dtype) * np.float64(1)  # in double
-    for stretch, node in np.ndindex(*shape):
-        root, among = assumed[stretch], covariances[stretch]
-        variances[0] = root[0]
-        for i in range(1, CONTEXT):
-            variances[i] = centroids[node, i] / rows.importance[i] * root[i] / mean_variance
-        for i in range(CONTEXT):
-            for j in range(CONTEXT):
-                system[i, j] = (i == j) + (variances[i] - root[i]) * among[i, j]
-            system[i, CONTEXT] = i == 0
-        _solve(system)
-
-        gain = floor = 0.0
-        for i in range(CONTEXT):
-            through = 0 * system[0, 0]
-            for j in range(CONTEXT):
-                through += among[i, j] * system[j, CONTEXT]
-            if i == 0:
-                gain = max(through.real, 1e-9)
-                floor = 1 / gain
-            isi_gain = squared(through) / gain**2
-            floor -= isi_gain * variances[i]
-            filters[stretch, node, i] = system[i, CONTEXT] * (1 / gain)
-            isi_gains[stretch, node, i] = isi_gain / rows.importance[i] if i else 0.0
-        floors[stretch, node] = floor
-    return _Nodes(filters, isi_gains, floors)
+    assumed = filtered.neighbours.assumed[:, None].astype(float)
+    covariances = covariances_of(wiener, filtered)[:, None]
+    relative = np.insert(centroids / (filtered.feedback.mean_variance + 1e-12), 0, 1, axis=1)
+    variances = assumed * relative
+    systems = (1 + 1e-6) * np.eye(CONTEXT) + (variances - assumed)[..., None] * covariances
+    filters = np.linalg.solve(systems, np.broadcast_to(np.eye(CONTEXT, 1), (*variances.shape, 1)))
+    responses = (covariances @ filters)[..., 0]
+    gains = np.maximum(responses[..., :1].real, 1e-9)
+    isi_gains = power(responses) / gains**2
+    floors = 1 / gains - (isi_gains * variances).sum(axis=-1, keepdims=True)
+    errors = np.concatenate([floors, isi_gains[..., 1:] / importance[1:]], axis=-1)
+    return _Nodes(filters[..., 0] / gains, errors.astype(np.float32))
 
 
 @kernel
-def _solve(system: Array) -> None:
-    """Gauss-Jordan, into the last column. With no variance below 0, every pivot is positive."""
-    for pivot in range(CONTEXT):
-        scale = 1 / max(system[pivot, pivot].real, 1e-6)
-        for column in range(pivot + 1, CONTEXT + 1):
-            system[pivot, column] *= scale
-            for row in range(CONTEXT):
-                if row != pivot:
-                    system[row, column] -= system[row, pivot] * system[pivot, column]
+def _gathered(
+    frame: Float2D | Complex2D, streams: Index2D, lags: Index2D, positions: Index1D
+) -> Float2D | Complex2D:
+    rows = np.empty((len(frame) * len(positions), CONTEXT), frame.dtype)
+    for stream in range(len(frame)):
+        for index in range(len(positions)):
+            for i in range(CONTEXT):
+                time = min(max(positions[index] + lags[stream, i], 0), frame.shape[1] - 1)
+                value = frame[np.uintp(streams[stream, i]), np.uintp(time)]
+                rows[np.uintp(stream * len(positions) + index), i] = value
+    return rows
 
 
 @kernel
-def _targets(near: Contexts, prior: Symbols) -> tuple[Symbols, float]:
-    """Scaled so that the least-squares fit to them has a gain of 1; and the tree's sharpness."""
-    bounds, scrambler = near.design.bounds, near.design.placement.scrambler
-    energy = single(0)
-    for row in range(len(prior)):
-        energy += squared(prior[row])
-    certainty, noise = max(energy / len(prior), 0.1), root_variances(near.filtered)
-    targets = np.empty_like(prior)
-    for stretch in range(len(noise)):
-        scale = single((1 + min(noise[stretch], 4)) / certainty)
-        for row in range(np.uintp(bounds[stretch]), np.uintp(bounds[stretch + 1])):
-            targets[row] = scaled(prior[row] * scrambler[row], scale)
-    return targets, _SHARPNESS * (ONE / noise).mean()
-
-
-@kernel
-def _mixed(
-    near: Contexts, rows: _Rows, nodes: _Nodes, leaves: Array, output: TreeOutput
-) -> tuple[Estimates, Array]:
-    """Each node's error variance for the symbol's true context is mixed like the estimates."""
-    (values, weights), (_, isi_gains, floors) = output, nodes
-    means, scrambler = near.feedback.means, near.design.placement.scrambler
+def _mixed_variances(
+    errors: Float3D, intervals: Index1D, leaves: Index1D, weights: Float2D, contexts: Float2D
+) -> Float1D:
+    """Mix each node's error variance for the symbol's true context, as the estimates were."""
     count, levels = weights.shape
-    variances, level_weights = np.empty(count, np.float32), np.zeros(levels, np.float32)
+    variances = np.zeros(count, np.float32)
     for row in range(count):
-        stretch, node = np.uintp(rows.stretches[row]), np.uint32(leaves[row])
-        isi_gain, floor = filled(isi_gains, 0.0), single(0)
-        for height in range(levels):
-            weight = weights[row, np.uintp(levels - 1 - height)]
-            above = np.uint32(node >> height)
-            isi_gain += (
-                load(isi_gains, (np.intp(stretch) * floors.shape[1] + above) * CONTEXT) * weight
-            )
-            floor += floors[stretch, above] * weight
-        variances[row] = floor + total(isi_gain * load(rows.contexts, row * CONTEXT))
-    for level in range(levels):
-        level_weights[level] = weights[:, level].sum() / count
-    corrections = np.empty_like(means)
-    for row in range(count):
-        corrections[row] = values[row] * scrambler[row].conjugate() - means[row]
-    return localized(near.design, means, corrections, variances), level_weights
+        interval = np.uintp(intervals[row])
+        for level in range(levels):
+            node = np.uintp(leaves[row] >> (levels - 1 - level))
+            variance = errors[interval, node, 0]  # A symbol's own part of its context is 0.
+            for i in range(CONTEXT):
+                variance += errors[interval, node, i] * contexts[row, i]
+            variances[row] += weights[row, level] * variance
+    return variances

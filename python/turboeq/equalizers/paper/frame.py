@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation import ChannelEstimate, ChannelTracker
+from ...estimation import Capture, ChannelEstimate, ChannelTracker
+from ...estimation.summary import middle_taps
 from ...modulation import SoftSymbols
 from ...support.arrays import Array, Llrs, Samples, Symbols, power
 from ...waveforms import Layout
@@ -72,13 +73,17 @@ class AdaptiveFrame(FrameEqualizer):
         channel_length: int,
     ) -> None:
         self._settings, self._layout = settings, layout
-        tracker = ChannelTracker(samples, layout, channel_length, track=False, clean=False)
+        tracker = ChannelTracker(
+            Capture(samples, layout, channel_length, track=False), channel_length, ()
+        )
         channel, nothing = tracker.estimate, np.zeros(0, np.complex64)
-        self._seen = Diagnostics(channel.snr_db, nothing, tracker.taps()[:, 0])
+        self._seen = Diagnostics(channel.snr_db, nothing, middle_taps(tracker.state)[:, 0])
         signal = sum(float(power(branch.taps).sum()) for branch in channel.branches)
-        self._gain = tracker.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
+        self._gain = tracker.state.gain * math.sqrt(max(signal, _LEAST_SIGNAL * len(samples)))
         wide = samples.astype(np.complex128)  # the gain, or its inverse, may not fit a float32
-        scaled = np.where(power(wide) < (_IMPULSE * tracker.gain) ** 2, wide * (1 / self._gain), 0)
+        scaled = np.where(
+            power(wide) < (_IMPULSE * tracker.state.gain) ** 2, wide * (1 / self._gain), 0
+        )
         self._windows = _place_windows(scaled, channel, settings)
 
         is_real = settings.widely_linear and layout.is_real

@@ -5,57 +5,121 @@ applied to the samples, leaves branches whose noise is white and independent, as
 assumes. Order 0 serves an interferer that comes by one path, and higher ones its echoes.
 """
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
-from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, ZERO, scaled, single, squared
-from ...support.arrays import Array, Samples
+from ...kernels.fourier import power_of_two
+from ...support.arrays import Array, Samples, power
+from ...waveforms.placement import select
 from ..branch import Branch
+from ..budget import Budget
+from ..estimate import estimate_of
+from ..evidence import Source
+from ..fit import fit_again
+from ..ladder import Proposal
+from ..noise import LEAST_NOISE
+from ..state import ChannelState
 from ..taps import SEGMENT, convolve, correlate, paths_of
-from .interference import without_clicks
+from .interference import without_impulses
 
-ORDERS = (0, 3, 12)
-"""Those tried. Each lengthens the channel by as many symbols."""
-
-_WORTH_WHITENING = (
-    1.15  # the gain in SNR; samples half a symbol apart promise a little by themselves
-)
-_LOADING = 0.03  # of the noise, in the quick test, where errors of the taps would pass for a gain
-_DEEPEST_NULL = 1e-6
+_ORDERS = (0, 3, 12)  # Each lengthens the channel by as many symbols.
+# A gain in SNR. Samples half a symbol apart promise a little by themselves, and so does a long fit.
+_WORTH_WHITENING = 1.12
+_UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 # Half-symbol samples leave a third of the directions empty, and interferers fill up to half.
 _NOISE_RANK = 0.42  # between them lies the noise; raising what is below would only raise errors
-_BINS = 32
+_LOADING = 0.03  # of the noise, in the quick test, where errors of the taps would pass for a gain
 _BLOCK = 4 * SEGMENT  # samples that share a weight
 
 
-class SharedNoise:
-    """The covariances of the branches' latest residuals, at the lags up to the highest order."""
+@dataclass(frozen=True)
+class SpatialWhitening:
+    """This starts the estimate again on whitened samples, if the branches share much noise."""
 
-    def __init__(self, branches: Sequence[Branch], streams: int) -> None:
-        residuals = np.array(
-            [without_clicks(b.residual.values, b.residual.clicks) for b in branches]
-        )
-        unknown = np.sum([branch.residual.unknown for branch in branches], axis=0)
-        self._covariances, self._unknown, self._count = _covariances(residuals, unknown, ORDERS[-1])
-        length = 1 + max(branch.taps.paths.delays.max() for branch in branches)
-        self._taps = np.zeros((length, len(branches), streams), complex)
-        for number, (values, _, paths) in enumerate(branch.taps for branch in branches):
-            row = min(len(values), residuals.shape[1] // SEGMENT) // 4
-            self._taps[paths.delays, number, paths.streams] = values[row]
+    name = "whitening"
+
+    def applies_to(self, state: ChannelState) -> bool:
+        """The noise is measured where the symbols are known, so decoding would add nothing."""
+        return len(state.branches) > 1 and state.evidence.source is Source.TRAINING
+
+    def propose(self, state: ChannelState, budget: Budget) -> Proposal | None:
+        is_seen = sum(branch.snr for branch in state.branches) > _UNSEEN_SNR
+        if is_seen and not _SharedNoise(state).is_directional():
+            return None
+        noise = _SharedNoise(state if state.is_moving else _unshrunk(state, budget))
+        if not noise.is_directional():
+            return None
+        # Orders are compared on what the other cancellers left, and without what those cost.
+        cleaned = np.array([state.carrier.restored(branch.samples) for branch in state.branches])
+        branches = [branch._replace(notches=None) for branch in state.branches]
+        best, before = state, _data_snr(replace(state, branches=branches))
+        snr = before
+        for order in _ORDERS:
+            if state.taps_length + order <= state.capture.most_taps:
+                trial = _fit_whitened(state, cleaned, noise.whitener(order), budget)
+                if (trial_snr := _data_snr(trial)) > snr * (
+                    1 if best is state else _WORTH_WHITENING
+                ):
+                    best, snr = trial, trial_snr
+
+        def whiten() -> ChannelState:
+            result = best
+            if state.branches[0].subtracted:
+                received = np.array([branch.received for branch in state.branches])
+                result = _fit_whitened(state, received, best.whiteners[-1], budget)
+            return replace(result, whitening_gain=state.whitening_gain * snr / before)
+
+        count = state.layout.data_symbols
+        evidence, cost = count * math.log(snr / before), count * math.log(_WORTH_WHITENING)
+        return Proposal(evidence, cost, whiten, changes_much=True)
+
+
+def _unshrunk(state: ChannelState, budget: Budget) -> ChannelState:
+    """Fit all the taps: one that was shrunk would leave signal to be whitened like noise."""
+    free = replace(state, capture=state.capture._replace(shrink=False, track=False))
+    return fit_again(free, state.branches, budget)
+
+
+def _fit_whitened(
+    state: ChannelState, samples: Samples, whitener: Array, budget: Budget
+) -> ChannelState:
+    longer = replace(state, whiteners=[*state.whiteners, whitener])
+    return fit_again(longer, [*map(Branch.of, whitened(samples, whitener))], budget)
+
+
+def _data_snr(state: ChannelState) -> float:
+    """Return the data's SNR as an equalizer would see it, with the errors of the taps."""
+    channel = estimate_of(state)
+    snrs = channel.symbol_snrs([branch.precisions for branch in channel.branches])
+    return float(select(state.layout.placement, snrs).mean()) + 1e-9
+
+
+class _SharedNoise:
+    """This holds the covariances of a state's residuals, at the lags up to the highest order."""
+
+    def __init__(self, state: ChannelState) -> None:
+        residuals = np.array([*map(without_impulses, state.residuals)])
+        unknown = np.sum([residual.unknown for residual in state.residuals], axis=0)
+        self._covariances, self._unknown, self._count = _covariances(residuals, unknown)
+        length = 1 + max(branch.taps.paths.delays.max() for branch in state.branches)
+        self._taps = np.zeros((length, len(residuals), state.layout.streams), complex)
+        for number, (values, _, paths, *_) in enumerate(branch.taps for branch in state.branches):
+            self._taps[paths.delays, number, paths.streams] = values[len(values) // 4]
 
     def is_directional(self) -> bool:
-        """Whether hᴴ R⁻¹ h, summed over frequency, beats weighting each branch by its own noise."""
+        """Say whether hᴴ R⁻¹ h, over all frequencies, beats weighting each branch by its noise."""
+        bins = power_of_two(2 * len(self._covariances))
         tapered = self._covariances * np.linspace(1, 0, len(self._covariances) + 1)[:-1, None, None]
         tapered[0] /= 2
-        half = fft.fft(tapered, _BINS, axis=0)
+        half = fft.fft(tapered, bins, axis=0)
         noise = half + half.conj().transpose(0, 2, 1)
         levels = self._covariances[0].diagonal().real + 1e-30
         noise += np.diag(_LOADING * levels)
-        stride = -(-len(self._taps) // _BINS)
-        response = fft.fft(self._taps, stride * _BINS, axis=0)[::stride]
+        stride = -(-len(self._taps) // bins)
+        response = fft.fft(self._taps, stride * bins, axis=0)[::stride]
         weights = response / levels[:, None]
         best = np.vdot(response, np.linalg.solve(noise, response)).real
         gains = (weights.conj() * response).real.sum(axis=1)
@@ -63,7 +127,7 @@ class SharedNoise:
         return bool(best > _WORTH_WHITENING * np.sum(gains**2 / (passed + 1e-30)))
 
     def whitener(self, order: int) -> Array:
-        """(lags, branches out, branches in)"""
+        """Return the prediction error filter: (lags, branches out, branches in)."""
         taps, later = self._taps.conj(), np.pad(self._taps, ((0, order), (0, 0), (0, 0)))
         signal = np.array(
             [np.einsum("dis,djs->ij", later[lag:][: len(taps)], taps) for lag in range(order + 1)]
@@ -74,7 +138,7 @@ class SharedNoise:
 
 
 def whitened(samples: Samples, whitener: Array) -> Samples:
-    """What a lost sample would have spoiled is lost too."""
+    """Apply a whitener. What a lost sample would have spoiled is lost too."""
     taps = whitener.astype(np.complex64).transpose(1, 2, 0).reshape(len(samples), 1, -1).copy()
     paths = paths_of(np.arange(taps.shape[2]), len(whitener))
     result = np.array([convolve(own, paths, samples) for own in taps])
@@ -84,7 +148,7 @@ def whitened(samples: Samples, whitener: Array) -> Samples:
 
 
 def unwhitened(taps: Array, whitener: Array) -> Array:
-    """The taps (branches, streams, delays) that this filter turns into the given ones."""
+    """Return the taps (branches, streams, delays) that this filter turns into the given ones."""
     inverse, original = np.linalg.inv(whitener[0]), np.zeros(taps.shape, complex)
     for delay in range(taps.shape[-1]):
         lags = range(1, min(len(whitener), delay + 1))
@@ -94,7 +158,7 @@ def unwhitened(taps: Array, whitener: Array) -> Array:
 
 
 def _prediction_error_filter(covariances: Array, least: float) -> Array:
-    """From R[k] = E n(t) n(t - k)ᴴ, by the Yule-Walker equations.
+    """Solve the Yule-Walker equations for the covariances R[k] = E n(t) n(t - k)ᴴ.
 
     The first block row of the inverse of their block Toeplitz matrix is P⁻¹ [I, A₁, A₂, ...], with
     the error's covariance P = U Λ Uᴴ. The filter is Λ^(-1/2) Uᴴ [I, A₁, A₂, ...], which also keeps
@@ -107,37 +171,26 @@ def _prediction_error_filter(covariances: Array, least: float) -> Array:
     )
     levels, directions = np.linalg.eigh(toeplitz)
     floor = levels[int(_NOISE_RANK * len(levels))] / 2
-    levels = np.maximum(levels, max(floor, least, _DEEPEST_NULL * levels[-1], 1e-30))
+    levels = np.maximum(levels, max(floor, least, LEAST_NOISE / 10 * levels[-1], 1e-30))
     first_row = directions[:count] / levels @ directions.conj().T
     precisions, axes = np.linalg.eigh(first_row[:, :count])
     scaled_row = (axes / np.sqrt(precisions)).conj().T @ first_row
     return scaled_row.reshape(count, size, count).transpose(1, 0, 2)
 
 
-@kernel
-def _covariances(residuals: Array, unknown: Array, order: int) -> tuple[Array, float, float]:
-    """With each block weighted by its purity. Also the unknown symbols' power, and the count."""
-    count, length = residuals.shape
-    weighted = residuals.copy()
-    total = squares = left = 1e-30
-    for start in range(0, length, _BLOCK):
-        end, seen, expected = min(start + _BLOCK, length), single(1e-30), ZERO
-        for index in range(start, end):
-            expected += unknown[index]
-        for branch in range(count):
-            for index in range(start, end):
-                seen += squared(weighted[branch, index])
-        # The power of a block scatters. Where little else is there, it must not pass for noise.
-        purity = max(ONE - single(1.3) * expected / seen, ZERO)
-        for branch in range(count):
-            for index in range(start, end):
-                weighted[branch, index] = scaled(weighted[branch, index], purity)
-        total, squares = total + purity**2 * (end - start), squares + purity**4 * (end - start)
-        left += purity**2 * expected
+def _covariances(residuals: Samples, unknown: Array) -> tuple[Array, float, float]:
+    """Return R[k], the power that unknown symbols have in it, and the effective number of samples.
 
-    covariances = np.empty((order + 1, count, count), np.complex128)
-    paths = paths_of(np.arange(count * (order + 1)), order + 1)
-    for row in range(count):
-        for index, product in enumerate(correlate(weighted, paths, weighted[row], length)[0]):
-            covariances[paths.delays[index], row, paths.streams[index]] = product / total
-    return covariances, left / total, max(total * total / squares, 1.0)
+    Each block of samples is weighted by how little of it comes from unknown symbols.
+    """
+    (count, length), lags = residuals.shape, _ORDERS[-1] + 1
+    starts = np.arange(0, length, _BLOCK)
+    sizes, expected = np.diff(starts, append=length), np.add.reduceat(unknown, starts)
+    seen = np.add.reduceat(power(residuals).sum(axis=0), starts) + np.float32(1e-30)
+    # The power of a block scatters. Where little else is there, it must not pass for noise.
+    purities = np.maximum(1 - 1.3 * expected / seen, 0)
+    weighted, weights = residuals * purities.repeat(sizes), purities.astype(float) ** 2
+    total, paths = weights @ sizes + 1e-30, paths_of(np.arange(count * lags), lags)
+    products = np.array([correlate(weighted, paths, row, length) for row in weighted], complex)
+    covariances = products.reshape(count, count, lags).transpose(2, 0, 1) / total
+    return covariances, weights @ expected / total, max(total**2 / (weights**2 @ sizes + 1e-30), 1)
