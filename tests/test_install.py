@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 from flowgraphs import command
+from gnuradio.turboeq.kernels.loading import folders
 from installations import PACKAGE, ROOT, call, make_venv, packages_of, pip
 
 pytestmark = pytest.mark.installs
@@ -40,10 +41,8 @@ def from_git(source, tmp_path_factory):
 
 def borrow_kernels(package):
     """Saves a minute. A kernel is named by its sources, so only the same sources find it."""
-    for kernel in PACKAGE.rglob("*.nb[ic]"):
-        target = package / kernel.relative_to(PACKAGE)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(kernel, target)
+    kernels = folders.BESIDE_THE_PACKAGE.relative_to(PACKAGE)
+    shutil.copytree(folders.lasting_root(), package / kernels, dirs_exist_ok=True)
 
 
 def check_installation(prefix, python, home, **variables):
@@ -85,11 +84,13 @@ def test_cmake_installs_and_uninstalls_with_no_compiler(source, tmp_path):
     assert not list(packages.rglob("*.nbi"))
 
     borrow_kernels(packages / "gnuradio/turboeq")
-    shutil.rmtree(packages / "gnuradio/turboeq/channels/__pycache__")
+    channels = "gnuradio/turboeq/__pycache__/kernels/*/*.channels.channel-*"
+    for folder in list(packages.glob(channels)):
+        shutil.rmtree(folder)
     configure(source, tmp_path, sys.executable, "-DTURBOEQ_COMPILE=--waveform hfdl --equalizer ctw")
     call("make", "-C", "build", "install", home=tmp_path, NUMBA_CACHE_DIR=tmp_path / "roots")
-    made = {path.suffix for path in packages.glob("gnuradio/turboeq/channels/__pycache__/*")}
-    assert made == {".nbi", ".nbc", ".pyc"}
+    assert list(packages.glob(f"{channels}/**/*.nbc"))
+    assert list(packages.glob("gnuradio/turboeq/channels/__pycache__/*.pyc"))
     check_installation(prefix, sys.executable, tmp_path, PYTHONPATH=packages)
     assert "pytest" in subprocess.check_output(["ctest", "-N"], cwd=tmp_path / "build", text=True)
 

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from flowgraphs import SHORT, finish, python, run, stored, vector_source
+from flowgraphs import ROOT, SHORT, finish, python, run, stored, vector_source
 from gnuradio import blocks, gr, turboeq
 from gnuradio.turboeq.blocks.runtime.backlog import Backlog
 from gnuradio.turboeq.equalizers import make_equalizer
@@ -170,13 +170,8 @@ def test_the_noise_and_the_iterations_change_while_running():
 
 def test_no_kernel_is_left_to_load_once_the_blocks_are_made():
     script = """
-        import gc
-        from numba.core.dispatcher import Dispatcher
         from gnuradio import gr, turboeq
-
-        def loaded():
-            kernels = [k for k in gc.get_objects() if issubclass(type(k), Dispatcher)]
-            return {(k.__name__, signature) for k in kernels for signature in k.signatures}
+        from kernel_calls import loaded
 
         waveform = turboeq.waveform("paper")
         source = turboeq.channel_model_source(waveform, "proakis-c", 6, frames=10)
@@ -186,5 +181,5 @@ def test_no_kernel_is_left_to_load_once_the_blocks_are_made():
         top.run()
         print(len(before) > 0, chain[-1].errors.frames, loaded() - before)
     """
-    result = python("-c", textwrap.dedent(script))
+    result = python("-c", textwrap.dedent(script), cwd=ROOT / "tests/helpers")
     assert result.stdout == "True 10 set()\n", result.stderr

@@ -15,10 +15,15 @@ PACKAGE = Path(turboeq.__file__).parent
 _PRIVATE = ("GRC_", "GR_", "XDG_", "NUMBA_CACHE_DIR", "TURBOEQ_", "PYTHONPATH")
 
 
-def attempt(*command, home, **variables):
-    """Run in `home`, with nothing of the checkout or of the developer's settings."""
+def users_environment(home, **variables):
+    """The environment with nothing of the checkout or of the developer's settings."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith(_PRIVATE)}
-    environment.update(HOME=str(home), **{key: str(value) for key, value in variables.items()})
+    return environment | {key: str(value) for key, value in {"HOME": home, **variables}.items()}
+
+
+def attempt(*command, home, **variables):
+    """Run in `home`, as a user would."""
+    environment = users_environment(home, **variables)
     return subprocess.run(
         list(map(str, command)), capture_output=True, text=True, cwd=home, env=environment
     )

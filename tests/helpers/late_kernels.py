@@ -10,7 +10,7 @@ from gnuradio import turboeq
 from gnuradio.turboeq.blocks.runtime.warm_up import warm_up_receiver, warm_up_synchronizer
 from gnuradio.turboeq.channels import add_noise, parse_channel
 from gnuradio.turboeq.channels.disturbance import Disturbance
-from numba.core.dispatcher import Dispatcher
+from kernel_calls import loaded
 
 CASES = [  # a channel, the antennas, and what is added at four samples a symbol
     ("random", 1, Disturbance("tone", -25, 0.03)),
@@ -21,12 +21,6 @@ CASES = [  # a channel, the antennas, and what is added at four samples a symbol
     ("random", 1, Disturbance(phase_noise=0.5)),
     ("1," + "0," * 150 + "0.8", 1, Disturbance()),
 ]
-
-
-def loaded():
-    modules = [module for name, module in sys.modules.items() if "turboeq" in name]
-    kernels = {each for m in modules for each in vars(m).values() if isinstance(each, Dispatcher)}
-    return {f"{each.py_func.__name__}{types}" for each in kernels for types in each.signatures}
 
 
 def heard(sent, channel, antennas, disturbance, rng):

@@ -3,11 +3,13 @@
 import re
 import sys
 
+import numba
 import numpy as np
 from gnuradio import turboeq
 from gnuradio.turboeq.coding import bcjr
 from gnuradio.turboeq.equalizers.paper import windows
 from gnuradio.turboeq.equalizers.tree import ContextTree
+from gnuradio.turboeq.kernels.jit import OPTIONS
 from llvmlite import binding
 
 KERNELS = {"bcjr": bcjr._bcjr, "tree": windows._run}
@@ -49,6 +51,8 @@ def for_arm(ir):
 if __name__ == "__main__":
     found = results()
     for name, kernel in KERNELS.items():
-        found[f"{name} assembly"] = kernel.inspect_asm(kernel.signatures[-1])
-        found[f"{name} for ARM"] = for_arm(kernel.inspect_llvm(kernel.signatures[-1]))
+        # numba does not show the code of what it has loaded from a cache.
+        fresh = numba.njit(kernel.loaded[-1], **OPTIONS)(kernel.function)
+        found[f"{name} assembly"] = fresh.inspect_asm(fresh.signatures[0])
+        found[f"{name} for ARM"] = for_arm(fresh.inspect_llvm(fresh.signatures[0]))
     np.savez(sys.argv[1], **found)

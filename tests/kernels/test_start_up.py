@@ -1,97 +1,127 @@
-"""The kernel cache, tried on a copy of the package with two small kernels; and BLAS threads."""
+"""The kernel cache, tried on a copy of the package with small kernels."""
 
 import os
+import shutil
 import sys
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
+import time
 
-import numpy as np
 import pytest
-from gnuradio import turboeq
-from gnuradio.turboeq.equalizers import make_equalizer
-from gnuradio.turboeq.kernels.compiler import progress
-from installations import call, copy_package, make_read_only
-from threadpoolctl import threadpool_info, threadpool_limits
+from installations import call, make_read_only
+from probes import NOTICE, PROBE, package_with_probe, start
 
-PROBE = """
-from .kernels.jit import kernel
+pytestmark = pytest.mark.first_start
 
-@kernel
-def step(x):
-    return x + 1
-
-@kernel
-def twice(x):
-    return step(step(x))
-"""
-USE = "from gnuradio.turboeq.probe import twice; print(twice(0), len(twice.stats.cache_hits))"
-NOTICE = "compiling kernels"
+CACHED = (2, "nothing", "")
 
 
 @pytest.fixture
 def package(tmp_path):
-    folder = copy_package(tmp_path / "packages")
-    (folder / "probe.py").write_text(PROBE)
-    return folder
+    return package_with_probe(tmp_path / "packages")
 
 
-def start(package, home, before=(), code=USE):
-    """The result, whether it came from the cache, and standard error."""
-    result = call(*before, sys.executable, "-c", code, home=home, PYTHONPATH=package.parents[1])
-    value, hits = map(int, result.stdout.split())
-    return value, bool(hits), result.stderr
+def kernel_files(folder):
+    return set(folder.rglob("*.nb[ic]"))
 
 
-@pytest.mark.first_start
 def test_a_read_only_install_compiles_once_and_says_so_once(package, tmp_path):
     before = make_read_only(package)
-    value, is_cached, said = start(package, tmp_path, before)
-    assert (value, is_cached, said.count(NOTICE)) == (2, False, 1)
-    assert start(package, tmp_path, before) == (2, True, "")
-    assert not list(package.rglob("*.nbi"))
+    value, compiled, said = start(package, tmp_path, before=before)
+    assert (value, compiled, said.count(NOTICE)) == (2, "in workers", 1)
+    assert start(package, tmp_path, before=before) == CACHED
+    assert not kernel_files(package) and kernel_files(tmp_path / ".cache/numba")
 
 
-@pytest.mark.first_start
-def test_kernels_compiled_at_installation_serve_a_user_who_cannot_write_there(package, tmp_path):
+@pytest.mark.parametrize("locked", ["packages", "."], ids=["a home", "no home"])
+def test_kernels_compiled_at_installation_serve_a_user_who_cannot_write_there(
+    package, tmp_path, locked
+):
     start(package, tmp_path)
-    assert start(package, tmp_path, make_read_only(package)) == (2, True, "")
+    assert start(package, tmp_path, before=make_read_only(tmp_path / locked)) == CACHED
 
 
-@pytest.mark.first_start
+def test_numba_cache_dir_is_the_only_place_used(package, tmp_path):
+    start(package, tmp_path)
+    beside, chosen = kernel_files(package), {"NUMBA_CACHE_DIR": tmp_path / "chosen"}
+    assert start(package, tmp_path, **chosen)[:2] == (2, "in workers")
+    assert start(package, tmp_path, **chosen) == CACHED
+    assert kernel_files(package) == beside and kernel_files(tmp_path / "chosen")
+
+
 def test_with_nowhere_to_write_it_runs_and_says_why_it_is_slow(package, tmp_path):
-    before = make_read_only(tmp_path)
-    value, is_cached, said = start(package, tmp_path, before)
-    assert (value, is_cached, said.count("No folder is writable")) == (2, False, 1)
+    value, compiled, said = start(package, tmp_path, before=make_read_only(tmp_path))
+    assert (value, compiled, said.count("No folder is writable")) == (2, "here", 1)
 
 
-@pytest.mark.first_start
-def test_a_cache_that_cannot_be_saved_is_no_failure(package, tmp_path):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
-    code = "import sys; sys.dont_write_bytecode = True; " + limit + USE
-    assert start(package, tmp_path, code=code)[:2] == (2, False)
-    assert not list(package.rglob("*.nbc"))
-
-
-@pytest.mark.first_start
-def test_kernels_of_older_sources_are_removed(package, tmp_path):
+def test_a_full_disk_is_no_failure_and_does_not_stop_the_cache_being_read(package, tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert start(package, tmp_path, first=full, PYTHONDONTWRITEBYTECODE=1)[:2] == (2, "here")
+    assert not kernel_files(package)
     start(package, tmp_path)
-    older = set(package.rglob("*.nb[ic]"))
-    gone, neighbour = (package / "__pycache__" / f"{n}.f_0-1.nbi" for n in ("gone", "__main__"))
-    gone.touch()
-    neighbour.touch()
+    assert start(package, tmp_path, first=full) == CACHED
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [
+        ("*.nb[ic]", lambda data: b""),
+        ("*.nbi", lambda data: data[: len(data) // 2]),
+        ("*.nbc", lambda data: data[:3000] + bytes(1000) + data[4000:]),
+        ("*.nbc", None),
+        ("manifest", lambda data: b"\xff" * len(data)),
+    ],
+    ids=["empty", "truncated", "overwritten", "deleted", "manifest"],
+)
+def test_a_damaged_cache_costs_one_compilation(package, tmp_path, pattern, damage):
+    start(package, tmp_path)
+    count = len(kernel_files(package))
+    for path in package.rglob(pattern):
+        path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
+    assert start(package, tmp_path)[:2] == (2, "in workers")
+    assert start(package, tmp_path) == CACHED and len(kernel_files(package)) == count
+
+
+def test_a_package_that_is_moved_keeps_its_kernels(package, tmp_path):
+    start(package, tmp_path)
+    shutil.move(tmp_path / "packages", tmp_path / "moved")
+    assert start(tmp_path / "moved/gnuradio/turboeq", tmp_path) == CACHED
+
+
+def test_outdated_kernels_are_removed_and_those_for_other_settings_stay(package, tmp_path):
+    start(package, tmp_path, NUMBA_BOUNDSCHECK=1)
+    checked = kernel_files(package)
+    start(package, tmp_path, NUMBA_BOUNDSCHECK=0)
+    older = kernel_files(package) - checked
+    target = min(older).parents[3]
+    gone, neighbour = (target / f"gnuradio.turboeq.{name}-0" for name in ("gone", "__main__"))
+    unused = target.with_name("unused")
+    for folder in (gone, neighbour, unused):
+        folder.mkdir()
+    os.utime(unused, (time.time() - 40 * 24 * 3600,) * 2)
+
     (package / "probe.py").write_text(PROBE.replace("x + 1", "x + 10"))
-    assert start(package, tmp_path)[:2] == (20, False)
-    newer = set(package.rglob("*.nb[ic]"))
-    assert not newer & {*older, gone} and neighbour in newer and len(newer) == len(older) + 1
+    assert start(package, tmp_path, NUMBA_BOUNDSCHECK=0)[:2] == (20, "in workers")
+    newer = kernel_files(package)
+    assert not newer & older and newer > checked and len(newer - checked) == len(older)
+    assert [each.exists() for each in (gone, neighbour, unused)] == [False, True, False]
 
 
-SHARED = """
+SOURCES = {
+    "probe": """
+from . import tables
+from .kernels.jit import kernel
+from .steps import (
+    Pair,
+    hidden,
+)
+
+@kernel
+def twice(pair: Pair):
+    return pair.high + tables.TABLE[0] + hidden()
+""",
+    "steps": """
 from typing import NamedTuple
-import numpy as np
+from .constants import HIDDEN
 from .kernels.jit import inline
-
-STEP, UNREAD, TABLE, HIDDEN = 1, 0, np.array([10, 20]), 100
 
 class Pair(NamedTuple):
     high: int
@@ -100,42 +130,35 @@ class Pair(NamedTuple):
 @inline
 def hidden():
     return HIDDEN
-"""
-READER = """
-from . import shared
-from .kernels.jit import kernel
-from .shared import STEP, Pair, hidden
-
-@kernel
-def twice(pair):
-    return later() + pair.high
-
-@kernel
-def later():
-    return STEP + shared.TABLE[0] + hidden()
-"""
+""",
+    "tables": "import numpy as np\nTABLE = np.array([10, 20])",
+    "constants": "HIDDEN = 100",
+    "unread": "UNREAD = 0",
+}
 
 
-@pytest.mark.first_start
-def test_a_kernel_is_compiled_again_only_if_what_it_reads_has_changed(package, tmp_path):
-    (package / "probe.py").write_text(READER)
-    code = "import sys; sys.dont_write_bytecode = True; from gnuradio.turboeq.shared import Pair; "
-    code += USE.replace("twice(0)", "twice(Pair(high=1000, low=0))")
-    source = SHARED
-    for old, new, expected in [
-        ("", "", (1111, False)),
-        ("1, 0,", "1, 7,", (1111, True)),
-        ("1, 7,", "2, 7,", (1112, False)),
-        ("[10,", "[30,", (1132, False)),
-        ("100", "400", (1432, False)),
-        ("high: int\n    low: int", "low: int\n    high: int", (1432, False)),
+def test_a_kernel_is_compiled_again_only_if_what_it_imports_has_changed(package, tmp_path):
+    for name, source in SOURCES.items():
+        (package / f"{name}.py").write_text(source)
+    for name, old, new, expected in [
+        ("unread", "", "", (1110, "in workers")),
+        ("unread", "0", "7", (1110, "nothing")),
+        ("tables", "[10,", "[30,", (1130, "in workers")),
+        ("constants", "100", "400", (1430, "in workers")),
+        ("steps", "high: int\n    low: int", "low: int\n    high: int", (1430, "in workers")),
     ]:
-        source = source.replace(old, new)
-        (package / "shared.py").write_text(source)
-        assert start(package, tmp_path, code=code)[:2] == expected, new
+        (package / f"{name}.py").write_text(SOURCES[name].replace(old, new))
+        use = "twice(Pair(high=1000, low=0))"
+        assert start(package, tmp_path, use, PYTHONDONTWRITEBYTECODE=1)[:2] == expected, name
 
 
-@pytest.mark.first_start
+def test_a_source_that_is_edited_during_a_run_does_not_get_the_old_code(package, tmp_path):
+    source = f"pathlib.Path({str(package / 'probe.py')!r})"
+    edit = f"import pathlib; {source}.write_text({PROBE.replace('x + 1', 'x + 10')!r})"
+    assert start(package, tmp_path, first=edit).value == 2
+    assert start(package, tmp_path).value == 20
+
+
 def test_nothing_is_left_to_compile_after_compile(tmp_path):
     pytest.importorskip("pmt")
     from flowgraphs import command
@@ -144,43 +167,8 @@ def test_nothing_is_left_to_compile_after_compile(tmp_path):
     assert "waveform is 'morse'" in command("compile", "--waveform", "morse").stderr
     code = (
         "from gnuradio import turboeq; w = turboeq.waveform('hfdl');"
+        "turboeq.burst_receiver(w, 12000);"
         "assert not turboeq.Receiver(w).decode(w.layout.modulate([0] * w.payload_bits)).bits.any()"
     )
     cache = {"NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
     assert call(sys.executable, "-c", code, home=tmp_path, **cache).stderr == ""
-
-
-def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
-
-def test_decoding_uses_one_blas_thread_and_restores_the_users_setting():
-    seen, both_inside = [], threading.Barrier(2, timeout=60)
-
-    class Watcher(turboeq.Equalizer):
-        def start(self, *frame):
-            both_inside.wait()
-            seen.append(blas_threads())
-            return make_equalizer("ctw").start(*frame)
-
-    waveform = turboeq.waveform("paper")
-    symbols = turboeq.Transmitter(waveform).modulate(np.zeros(waveform.payload_bits))
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
-        if blas_threads() != {2}:
-            pytest.skip("needs a BLAS with threads")
-        list(pool.map(turboeq.Receiver(waveform, Watcher()).decode, [symbols] * 2))
-        assert seen == [{1}, {1}] and blas_threads() == {2}
-
-
-def test_a_long_wait_shows_its_count_and_can_be_refused(monkeypatch, capsys):
-    clock = iter([1, 2, 9, 9])  # asked when a line is printed, and whether one is due
-    monkeypatch.delenv("TURBOEQ_QUIET")
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
-    monkeypatch.setattr(progress, "_kernels", 0)
-    monkeypatch.setattr(progress, "_told_at", 0)
-    for _ in range(3):
-        progress.count_kernel(is_kept=True)
-    notice, _, count = capsys.readouterr().err.splitlines()
-    assert NOTICE in notice and count == "turboeq: compiling kernel 3"
-    with progress.refusing(), pytest.raises(RuntimeError, match="interrupted"):
-        progress.count_kernel(is_kept=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..kernels.compiler import progress
+from ..kernels.loading import workers
 from .modem import Hierarchy
 from .runtime.base import Block
 
@@ -34,7 +34,7 @@ def run_chain(*chain: Any) -> None:
     try:
         top.run()
     except KeyboardInterrupt:
-        with progress.refusing():
+        with workers.refusing():
             top.stop()
             top.wait()
         raise

@@ -53,10 +53,10 @@ class EqualizerBlock(ReceiverBlock, FrameBlock):
         if not isinstance(options, Mapping | None):
             checks.refuse("options", options, "a dict, such as {'depth': 3}")
         receiver = Receiver(waveform, **settings, **(options or {}))
-        locator = FrameLocator(waveform, receiver.channel_length)
-        self._cutter: FrameSeeker = FrameSeeker(length, locator, antennas)
         # An equalizer of the user's own is shown real frames only.
         self._adopt(receiver, warms_up=isinstance(settings["equalizer"], str))
+        locator = FrameLocator(waveform, receiver.channel_length)
+        self._cutter: FrameSeeker = FrameSeeker(length, locator, antennas)
 
     def stop(self) -> bool:
         before = self.cut_frames

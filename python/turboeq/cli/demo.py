@@ -25,13 +25,12 @@ def run(arguments: argparse.Namespace) -> None:
     from ..analysis import ErrorCount
     from ..blocks.chain import run_chain
     from ..blocks.runtime.framing import Info
-    from ..blocks.runtime.warm_up import source_that_waits
     from ..coding.sequences import seeded_payload
     from ..link import Frame
     from ..support import checks
     from ..waveforms import waveform
 
-    with checking_arguments(), source_that_waits():
+    with checking_arguments():
         frames, seed = checks.whole_number("frames", arguments.frames, 1), arguments.seed
         paper = waveform("paper", modulation=arguments.modulation)
         source = blocks.channel_model_source(paper, arguments.channel, arguments.ebn0, frames, seed)

@@ -180,10 +180,10 @@ def _old_numba() -> Iterator[Finding]:
 
 
 def _kernel_cache() -> Finding:
-    from ..kernels.compiler.cache import cache_folder
+    from ..kernels.loading import folders
 
-    if folder := cache_folder():
-        where = "beside the package" if folder.name == "__pycache__" else f"in {folder.parent}"
+    if root := folders.lasting_root():
+        where = "beside the package" if root == folders.BESIDE_THE_PACKAGE else f"in {root.parent}"
         return Finding("ok", f"Compiled kernels are kept {where}")
     text = "The kernel cache is not writable, so every start compiles again"
     return Finding("FAULT", text, ["export NUMBA_CACHE_DIR=FOLDER, naming one that you can write"])

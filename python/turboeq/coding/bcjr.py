@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kernels.jit import inline, kernel
+from ..kernels.jit import expect, inline, kernel
 from ..kernels.registers import registers
 from ..kernels.scalars import exp, log, single
 from ..kernels.simd import filled, load, load_each_twice, pair_sums, store, total
@@ -54,6 +54,7 @@ class Bcjr(FrameDecoder):
         self._sizes = (0,) * len(code.generators), (0,) * (len(self._end_states) // _LANES)
         if code.terminated:
             self._end_states[unread:] = 0
+        expect(_bcjr, each_output=self._sizes[0], each_vector=self._sizes[1])
 
     def decode(self, llrs: Llrs) -> Decoded:
         if self._is_plain:

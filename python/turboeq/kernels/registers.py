@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from numba import carray, types
+from numba import carray, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..support.arrays import Array
-from .jit import inline
 from .simd import LANES
 
 
@@ -20,9 +19,9 @@ def _on_stack(_: Any, each: Any, dtype: Any) -> Any:
     return types.CPointer(dtype.instance_type)(each, dtype), emit
 
 
-@inline
+@njit(inline="always")  # before it is compiled, so that the room is on its caller's stack
 def registers(each: tuple[float, ...], dtype: type) -> Array:
-    """Room for one number or one vector for each item of a tuple, unset, until the kernel returns.
+    """Return unset room, until the kernel returns, for a number or vector an item of a tuple.
 
     A tuple's length is part of its type. So LLVM unrolls the loops over it, finds every index
     constant, and keeps the elements in registers.

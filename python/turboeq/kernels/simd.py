@@ -2,7 +2,7 @@
 
 Vectors are LLVM's generic ones, which it maps to AVX, SSE or NEON, whichever the machine has.
 They add, subtract and multiply with each other and with scalars. Indices are flat offsets into
-a C-contiguous array of any shape, and are not checked.
+a C-contiguous array of any shape, and are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
@@ -10,8 +10,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 """Elements in a vector of float32. A vector of float64 has half as many."""
@@ -43,8 +44,14 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
+    array, first = (
+        cgutils.create_struct_proxy(signature.args[0])(context, builder, args[0]),
+        args[1],
+    )
+    if config.BOUNDSCHECK:
+        for offset in (first, builder.add(first, first.type(pointee.count - 1))):
+            cgutils.do_boundscheck(context, builder, offset, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [first]), pointee.as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
@@ -181,24 +188,20 @@ exchange_halves = _exchanger(4)
 
 
 def _define_arithmetic(instruction: str, *operators: Any) -> None:
-    @_primitive
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        vector = left if isinstance(left, _Vector) else right
+    def result_type(left: Any, right: Any) -> _Vector | None:
+        vector, other = (left, right) if isinstance(left, _Vector) else (right, left)
+        fits = other == vector or isinstance(other, types.Float | types.Integer)
+        return vector if fits and isinstance(vector, _Vector) else None
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            operands = [_as_vector(context, builder, *pair, vector) for pair in pairs]
-            return getattr(builder, instruction)(*operands, flags=_FLAGS)
-
-        return vector(left, right), emit
-
-    def resolve(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        if isinstance(left, _Vector) or isinstance(right, _Vector):
-            return lambda left, right: apply(left, right)
-        return None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        operands = [_as_vector(context, builder, *pair, signature.return_type) for pair in pairs]
+        return getattr(builder, instruction)(*operands, flags=_FLAGS)
 
     for symbol in operators:
-        overload(symbol)(resolve)
+        type_callable(symbol)(lambda _: result_type)
+        for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+            lower_builtin(symbol, *kinds)(emit)
 
 
 _define_arithmetic("fadd", operator.add, operator.iadd)

@@ -1,4 +1,4 @@
-"""Moving values between a frame's data symbols and their places in it, from Python or a kernel."""
+"""Moving values between a frame's data symbols and their places in it."""
 
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ def spread(placement: Placement, values: Float1D | Complex1D, length: int) -> Ar
 
 
 @kernel
-def select(placement: Placement, frame: Float2D) -> Array:
+def select(placement: Placement, frame: Float2D | Complex2D) -> Array:
     """Take the values at the data symbols out of a frame, which undoes `spread`."""
     values = np.empty(len(placement.scrambler), frame.dtype)
     for stream in range(len(frame)):
@@ -84,12 +84,3 @@ def select(placement: Placement, frame: Float2D) -> Array:
             for index in range(count):
                 values[first + index] = frame[stream, at + index]
     return values
-
-
-@kernel
-def select_into(values: Array, placement: Placement, stream: int, row: Array) -> None:
-    """Do what `select` does, for one stream."""
-    for number in range(len(placement.runs)):
-        at, first, count = _run(placement, stream, number)
-        for index in range(count):
-            values[first + index] = row[at + index]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...kernels.fourier import power_of_two, transform, transform_back, twiddles_for
-from ...kernels.jit import kernel
+from ...kernels.jit import inline, kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single, squared
-from ...support.arrays import Array, Samples, Symbols
+from ...support.arrays import Array, Complex2D, Float2D, Samples, Symbols
 
 _NOISE_SHARE = 0.05  # of the signal's power, assumed in weighing samples
 _WORTH_A_STEP = 0.1  # of what is unexplained; what a smaller one explains is mostly noise
@@ -27,7 +27,7 @@ def trained_taps(samples: Samples, known: Symbols, delays: int, steps: int = _MO
     return _solve(samples, np.ascontiguousarray(known), delays, steps, twiddles)
 
 
-@kernel
+@inline
 def spectrum_of(values: Array, spectrum: Array, twiddles: Array) -> None:
     """Fill `spectrum` with the transform of the values and of the zeros that follow them."""
     for n in range(len(spectrum)):
@@ -38,7 +38,7 @@ def spectrum_of(values: Array, spectrum: Array, twiddles: Array) -> None:
 
 
 @kernel
-def _solve(samples: Samples, known: Symbols, delays: int, steps: int, twiddles: Array) -> Array:
+def _solve(samples: Samples, known: Complex2D, delays: int, steps: int, twiddles: Float2D) -> Array:
     streams, size = len(known), twiddles.shape[1] // 2
     weights, ridge = _weights(known[0], delays), single(streams * delays)
     spectra = np.empty((streams, size), np.complex64)
@@ -73,7 +73,7 @@ def _solve(samples: Samples, known: Symbols, delays: int, steps: int, twiddles: 
     return taps.reshape(len(samples), streams, delays)
 
 
-@kernel
+@inline
 def _weights(known: Symbols, delays: int) -> Array:
     weights, unknown = np.empty(len(known) + delays - 1, np.float32), delays
     for n in range(len(weights)):
@@ -83,7 +83,7 @@ def _weights(known: Symbols, delays: int) -> Array:
     return weights
 
 
-@kernel
+@inline
 def _echoes(taps: Array, spectra: Array, twiddles: Array) -> Array:
     """X h, for the taps of one stream after another."""
     streams, size = spectra.shape
@@ -97,7 +97,7 @@ def _echoes(taps: Array, spectra: Array, twiddles: Array) -> Array:
     return total
 
 
-@kernel
+@inline
 def _pull(signal: Array, spectra: Array, delays: int, twiddles: Array) -> Array:
     """Xᴴ y."""
     streams, size = spectra.shape

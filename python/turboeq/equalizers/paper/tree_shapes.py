@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kernels.simd import LANES
 from ...support import checks
 from ...support.arrays import Samples
 from ...waveforms import Layout
@@ -11,6 +12,7 @@ from ..interface import Equalizer, FrameEqualizer
 from ..tree import MAX_DEPTH, ContextTree
 from .frame import AdaptiveFrame
 from .settings import Settings
+from .windows import expect_tree
 
 MAX_RLS_ENTRIES = 2**25
 """Of all the nodes' inverse correlation matrices together: 256 MB."""
@@ -26,6 +28,11 @@ class Lms(Settings, Equalizer):
 
     def check(self, layout: Layout, channel_length: int) -> None:
         self._check_size(1, channel_length)
+
+    def expect_kernels(self) -> None:
+        """Announce the variants of the kernels for the first pass, of one filter, and the rest."""
+        expect_tree(Lms._plant(self, LANES, False))
+        expect_tree(self._plant(LANES, False))
 
     @property
     def _depth(self) -> int:

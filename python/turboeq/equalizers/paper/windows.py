@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...kernels.jit import expect, kernel
 from ...kernels.simd import LANES, filled, load, padded, store, times_minus_j
 from ...support.arrays import (
     Array,
@@ -118,6 +118,12 @@ def run_tree(tree: ContextTree, rows: Rows, inputs: Inputs, supervision: Supervi
     output = TreeOutput.blank(len(rows.positions), tree.depth)
     _run(*tree.for_kernel(), rows, inputs, supervision, output)
     return output
+
+
+def expect_tree(tree: ContextTree) -> None:
+    """Announce `run_tree` for a tree like this one, so that its kernel is loaded ahead."""
+    state, inverses = tree.for_kernel()
+    expect(_run, state=state, inverses=inverses)
 
 
 @kernel

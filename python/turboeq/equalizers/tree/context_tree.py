@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...kernels.jit import expect
 from ...support.arrays import Array, Symbols
 from . import quantizer
 from .mixture import State, TreeOutput, run_rows
@@ -108,6 +109,11 @@ class ContextTree:
         added = None if starts is None or segments is None else (starts, segments)
         run_rows(*self.for_kernel(), (regressors, leaves, targets, points), added, output)
         return output
+
+    def expect_run(self) -> None:
+        """Announce that `run` will be called with `starts`, so that its kernel is loaded ahead."""
+        state, inverses = self.for_kernel()
+        expect(run_rows, state=state, inverses=inverses)
 
     def for_kernel(self) -> tuple[State, Array | None]:
         """Return the first two arguments of `run_rows`, for a caller that is itself a kernel."""

@@ -1,1 +1,0 @@
-"""What is behind `@kernel`: a quicker back end for numba, the cache, and word of the wait."""
