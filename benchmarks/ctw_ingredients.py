@@ -7,22 +7,21 @@ A cell is the change in Eb/N0 for BER 1e-3 from the default's, and the time over
 
 import argparse
 import math
-from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
-from gnuradio.turboeq.equalizers.ctw import equalizer as ctw
+from gnuradio.turboeq.equalizers.ctw import ctw
+from gnuradio.turboeq.equalizers.ctw.stages import CarryOver, ExpectationPropagation, Wiener
 from thresholds import REACH_DB, Link, crossing, indoor_responses
 
 
-def plain_ep():
-    """EP with one variance for all symbols, through the root's filter."""
-    return patch.multiple(ctw, _DIAGONAL_SHARE=0.0)
-
-
 def options(**settings):
-    return ", ".join(f"`{name}={value}`" for name, value in settings.items()), settings, nullcontext
+    return ", ".join(f"`{name}={value}`" for name, value in settings.items()), ctw(**settings)
+
+
+def stages(name, *kept):
+    return name, replace(ctw(), stages=kept)
 
 
 VARIANTS = [
@@ -30,7 +29,13 @@ VARIANTS = [
     options(depth=4),
     options(ep_passes=1),
     options(ep_passes=2),
-    ("EP with one mean variance", {}, plain_ep),
+    stages(
+        "EP with one mean variance",
+        CarryOver(),
+        Wiener(),
+        ExpectationPropagation(is_diagonal=False),
+    ),
+    stages("EP that carries nothing over", Wiener(), ExpectationPropagation()),
     options(ep_passes=0, depth=0),
     options(ep_passes=0, depth=2),
     options(ep_passes=0, depth=4),
@@ -44,14 +49,12 @@ VARIANTS = [
 def column(link, start):
     base = crossing(link.ber_of(), start)
     yield f"{base:.2f} dB"
-    for _, settings, experiment in VARIANTS:
-        with experiment():
-            change = crossing(link.ber_of(**settings), base) - base
-        costs = []
-        for number in range(9):  # in turns, so that a change in the machine's load hits both
-            with experiment():
-                seconds = link.seconds(base, number, **settings)
-            costs.append(seconds / link.seconds(base, number))
+    for _, equalizer in VARIANTS:
+        change = crossing(link.ber_of(equalizer=equalizer), base) - base
+        costs = [  # in turns, so that a change in the machine's load hits both
+            link.seconds(base, number, equalizer=equalizer) / link.seconds(base, number)
+            for number in range(9)
+        ]
         shown = f"{change:+.2f}" if math.isfinite(change) else f"> {REACH_DB}"
         yield f"{shown} ({np.median(costs):.1f}×)"
 
@@ -70,7 +73,7 @@ def main():
         "QPSK, clicks": ("paper:modulation=qpsk", clicks, 30, 5),
         "HFDL, Watterson": ("hfdl:bit_rate=1200,slots=2", "watterson:poor", 20, 5.5),
     }
-    columns = {"": ["Default", *(name for name, *_ in VARIANTS)]}
+    columns = {"": ["Default", *(name for name, _ in VARIANTS)]}
     for name, (waveform, channel, frames, start) in cases.items():
         if channel:
             columns[name] = list(column(Link(waveform, channel, frames), start))

@@ -7,21 +7,17 @@ DIR holds hf-band-noise/, sea-noise/, underwater/ and room/; without it, they ar
 
 import argparse
 import math
-from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import hard_signals as hard
 import numpy as np
 from gnuradio import turboeq
-from gnuradio.turboeq.acquisition.timing import sounding
 from gnuradio.turboeq.analysis import plots
 from gnuradio.turboeq.channels import NAMED_TAPS, add_noise, noise_density
 from gnuradio.turboeq.dsp.excision import excise, white
-from gnuradio.turboeq.equalizers.ctw import refitting
+from gnuradio.turboeq.equalizers.ctw import ctw
 from gnuradio.turboeq.equalizers.tree import ContextTree
-from gnuradio.turboeq.estimation import tracker
-from gnuradio.turboeq.link.channel_span import SpanningFrame
 from numpy.lib.stride_tricks import sliding_window_view
 from thresholds import crossing
 
@@ -29,27 +25,13 @@ FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "ctw" / "interference.
 BURSTS = 20
 
 
-def nothing(*_):
-    return False
-
-
-def without_excision():
-    return patch(f"{tracker.cancel_interference.__module__}.looks_coloured", nothing)
-
-
-def without_whitening():
-    return patch.object(tracker.ChannelTracker, "_whiten", nothing)
-
-
-@contextmanager
-def as_white_noise():
-    with without_excision(), without_whitening():
-        yield
-
-
-def without_even_weights():
-    design = refitting.wiener_filter
-    return patch.object(refitting, "wiener_filter", lambda *given: design(*given[:2]))
+def ctw_without(*names):
+    """Return the default equalizer, with these cancellers left off its list."""
+    default = ctw()
+    kept = [canceller for canceller in default.cancellers if canceller.name not in names]
+    if len(kept) + len(names) != len(default.cancellers):
+        raise ValueError(f"not all of {names} are cancellers of ctw")
+    return replace(default, cancellers=kept)
 
 
 def all_cases(data):
@@ -63,48 +45,33 @@ def cases(data):
 
 
 def ablation(data):
-    for part, without, name in (
-        ("Excision", without_excision, "swept tone, SIR -10 dB"),
-        (
-            "Blind cleaning",
-            lambda: patch.object(sounding, "suppressed", lambda rows: rows),
-            "tone, SIR -30 dB",
-        ),
-        ("Whitening", without_whitening, "three antennas, white interferer, SIR -15 dB"),
-        ("Even weights", without_even_weights, "phase noise 0.3 degrees, 16-QAM, 40 dB"),
-        (
-            "The image",
-            lambda: patch.object(tracker, "cancel_image", nothing),
-            "I/Q imbalance, 64-QAM",
-        ),
-        (
-            "Distortion",
-            lambda: patch.object(tracker, "cancel_distortion", nothing),
-            "amplifier, Rapp at 0 dB, 64-QAM",
-        ),
-        ("The length", lambda: patch.object(SpanningFrame, "_grow", nothing), "room, 16-QAM"),
+    for canceller, name in (
+        ("excision", "swept tone, SIR -10 dB"),
+        ("whitening", "three antennas, white interferer, SIR -15 dB"),
+        ("image", "I/Q imbalance, 64-QAM"),
+        ("distortion", "amplifier, Rapp at 0 dB, 64-QAM"),
+        ("far echoes", "room, 16-QAM"),
     ):
         if case := all_cases(data).get(name):
-            with without():
-                print(f"Without {part.lower()}: {name}: {case.delivered(BURSTS)}", flush=True)
+            count = case.delivered(BURSTS, equalizer=ctw_without(canceller))
+            print(f"Without {canceller}: {name}: {count} of {BURSTS}", flush=True)
 
 
 def sir(_):
     figure, levels = plots.new_figure(7, 4.4), np.arange(10, -51, -10)
     axes = figure.subplots()
     for name, interferer, antennas, without in (
-        ("Carrier", hard.tones(1), 1, nullcontext),
-        ("Keyed carrier", hard.keyed, 1, nullcontext),
-        ("Swept carrier", hard.swept, 1, nullcontext),
-        ("Noise in a tenth of the band", hard.band, 1, nullcontext),
-        ("White, from one direction, 3 antennas", hard.white, 3, nullcontext),
-        ("Carrier, taken as white noise", hard.tones(1), 1, as_white_noise),
+        ("Carrier", hard.tones(1), 1, ()),
+        ("Keyed carrier", hard.keyed, 1, ()),
+        ("Swept carrier", hard.swept, 1, ()),
+        ("Noise in a tenth of the band", hard.band, 1, ()),
+        ("White, from one direction, 3 antennas", hard.white, 3, ()),
+        ("Carrier, taken as white noise", hard.tones(1), 1, ("excision", "whitening")),
     ):
-        with without():
-            links = (hard.Case(hard.radio(interferer, db, antennas), 8) for db in levels)
-            counts = [link.delivered(BURSTS // 2) for link in links]
+        links = (hard.Case(hard.radio(interferer, db, antennas), 8) for db in levels)
+        counts = [link.delivered(BURSTS // 2, equalizer=ctw_without(*without)) for link in links]
         print(name, dict(zip(levels.tolist(), counts, strict=True)), flush=True)
-        style = {} if without is nullcontext else {"color": "k", "linestyle": "--"}
+        style = {"color": "k", "linestyle": "--"} if without else {}
         axes.plot(
             levels, counts, marker="os^vDx"[len(axes.lines)], fillstyle="none", label=name, **style
         )
