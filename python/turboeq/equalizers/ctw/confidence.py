@@ -1,48 +1,61 @@
 """How far the final LLRs of `ctw` can be believed.
 
 Cancelling a symbol's neighbours brings back a little of what they learned from it, so a wrong
-pair can confirm each other. The LLRs then overstate: more so as neighbours' pulses are alike, and
-as the iterations have cut the error variance. The errors of moving taps last for many symbols,
-which does the same. The constants are fits to simulated error counts; docs/results.md checks them.
+pair can confirm each other. The LLRs then overstate. Of the precision that the iterations have
+added, a fraction is discounted: a power of the correlation between neighbours' pulses. The errors
+of moving taps last for many symbols, which overstates too, and costs a constant factor.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.scalars import ONE, ZERO, squared
+from ...kernels.scalars import squared
 from ...support.arrays import Complex3D, Float1D
 
-# Up to this correlation of pulses, or this cut in the variance, the LLRs are true as they stand.
-_HARMLESS_LIKENESS, _HARMLESS_GAIN = 0.65, 1.4
-_EXPONENT_SLOPE, _MAX_EXPONENT = 2.6, 0.5  # how fast the factor falls beyond them
-_LEAST, _WHEN_MOVING = 0.55, 0.85  # its floor, and a further factor for moving taps
+# benchmarks/fit_confidence.py fits both to simulated bit errors.
+_CORRELATION_EXPONENT = 5.1
+_WHEN_MOVING = 0.78
+
+
+class Conditions(NamedTuple):
+    """These are the facts about a frame that its confidence depends on.
+
+    Attributes:
+        correlation: This is the largest between the received pulses of two symbols.
+        added: The iterations after the first added this fraction of the estimates' precision.
+    """
+
+    correlation: float
+    added: float
+    is_moving: bool
+
+    @classmethod
+    def of(
+        cls, first_variances: Float1D, variances: Float1D, taps: Complex3D, is_moving: bool
+    ) -> "Conditions":
+        first, last = float((1 / first_variances).sum()), float((1 / variances).sum())
+        if not last > first:  # The correlation is then of no account, and takes time.
+            return cls(0.0, 0.0, is_moving)
+        return cls(_largest_correlation(taps), 1 - first / last, is_moving)
+
+    def factor(self, exponent: float, when_moving: float) -> float:
+        """Return the confidence by the law with these two numbers."""
+        return (1 - self.correlation**exponent * self.added) * when_moving**self.is_moving
 
 
 def confidence(
     first_variances: Float1D, variances: Float1D, taps: Complex3D, is_moving: bool
 ) -> float:
     """Return a factor up to 1, from the error variances of the first iteration and of the last."""
-    factor, gain = 1.0, _total_precision(variances) / _total_precision(first_variances)
-    if gain > _HARMLESS_GAIN:
-        exponent = min(
-            max(_EXPONENT_SLOPE * (_likeness(taps) - _HARMLESS_LIKENESS), 0), _MAX_EXPONENT
-        )
-        factor = max((gain / _HARMLESS_GAIN) ** -exponent, _LEAST)
-    return factor * (_WHEN_MOVING if is_moving else 1)
+    conditions = Conditions.of(first_variances, variances, taps, is_moving)
+    return conditions.factor(_CORRELATION_EXPONENT, _WHEN_MOVING)
 
 
 @kernel
-def _total_precision(variances: Float1D) -> float:
-    total = ZERO
-    for index in range(len(variances)):
-        total += ONE / variances[index]
-    return total
-
-
-@kernel
-def _likeness(taps: Complex3D) -> float:
+def _largest_correlation(taps: Complex3D) -> float:
     """Return the largest correlation between the received pulses of two symbols."""
     branches, streams, length = taps.shape
     products = np.zeros((streams, streams, length), np.complex128)
