@@ -91,6 +91,15 @@ def test_a_quantile_leaves_out_lost_samples_and_a_limiter_keeps_the_phase(level)
     np.testing.assert_allclose(samples.astype(complex) / ceiling, expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("size", [1e10, 1e20, 1e25, 3e38])
+def test_a_limiter_leaves_no_sample_above_its_ceiling(size):
+    samples = np.ones((1, 64), np.complex64)
+    samples[0, 9] = size
+    limit(samples, 30.0)
+    assert abs(samples[0, 9]) < 30.001
+    assert abs(np.delete(samples, 9) - 1).max() < 1e-5
+
+
 def test_the_power_density_is_welchs():
     samples = noise(2, 1000)
     options = {"noverlap": 48, "detrend": False, "return_onesided": False}

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from ..kernels.jit import kernel
-from ..kernels.scalars import ONE, scaled, squared
+from ..kernels.scalars import ONE, ZERO, scaled, squared
 from ..support.arrays import Samples
-from .levels import amplitude_quantile, inverse_of
+from .levels import LARGEST_AMPLITUDE, amplitude_quantile, inverse_of
 
 _IMPULSE = 30  # times the amplitude of an ordinary sample; less would cut into a strong burst
 
@@ -26,7 +26,9 @@ def limit(samples: Samples, ceiling: float) -> None:
     row, inverse = samples.reshape(samples.size), inverse_of(ceiling)
     for index in range(len(row)):
         excess = max(squared(scaled(row[index], inverse)), ONE)
-        row[index] = scaled(row[index], ONE / np.sqrt(excess))
+        # A power that overflows would make its root NaN, so such a sample is dropped.
+        gain = ONE / np.sqrt(min(excess, LARGEST_AMPLITUDE))
+        row[index] = scaled(row[index], gain if excess < LARGEST_AMPLITUDE else ZERO)
 
 
 @kernel
