@@ -1,7 +1,7 @@
 """A detected burst's exact carrier and timing, and its samples once both are taken out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,7 +101,8 @@ class Aligner:
         self._limit = Drift(1 / self.reference.shape[1], float(max_scale))
         # The echoes are placed by the front, over which the channel holds still, but not by its
         # last symbols, into which unknown ones echo.
-        chunk, front = _chunk(preamble, self._limit), _front(preamble, 10 * channel_length).shape[1]
+        self._training = _front(preamble, 10 * channel_length)
+        chunk, front = _chunk(preamble, self._limit), self._training.shape[1]
         self._training_chunks = max(round(max(front - channel_length, front / 2) / chunk), 1)
         used = self._training_chunks * chunk
         self._sidelobes = sidelobes_of(preamble, used, self._delays, OVERSAMPLING)
@@ -112,6 +113,11 @@ class Aligner:
         coarse = Alignment(detection.position, self._lead, detection.offset, 0.0)
         samples = self.cut(baseband, coarse, 0, self._preamble.shape[1] + self._delays - 1)
         soundings, drift = _measure(samples, self._preamble, self._limit)
+        if self._delays > self._training.shape[1]:
+            # Echoes of the data would fill the late delays of a correlation, and outweigh a path.
+            steady = coarse.corrected(drift, self._pivot, soundings.is_cleaned)
+            placed = self._placed_by_fit(baseband, steady, self._training, 0, self._delays)
+            return replace(placed, is_jammed=soundings.is_cleaned)
         placed = self._placed(coarse, *self._sharp_profile(soundings, drift), 0)
         return placed.corrected(drift, self._pivot, soundings.is_cleaned)
 
@@ -200,10 +206,16 @@ class Aligner:
         Their known symbols are so alike that it takes least squares to tell them apart.
         """
         training, delays = _training_in(known), self.channel_length + 2 * _STREAMS_APART
-        head = self.cut(baseband, found, -_STREAMS_APART, training.shape[1] + delays - 1)
+        return self._placed_by_fit(baseband, found, training, -_STREAMS_APART, delays)
+
+    def _placed_by_fit(
+        self, baseband: History, found: Alignment, training: Complex2D, first: int, delays: int
+    ) -> Alignment:
+        """Place a burst by a least-squares fit of so many delays, from the position `first`."""
+        head = self.cut(baseband, found, first, training.shape[1] + delays - 1)
         powers = power(trained_taps(clearest(head, training), training, delays)).sum(axis=1)
         profile = powers.reshape(-1, OVERSAMPLING, delays).sum(axis=0, dtype=float).T.ravel()
-        return self._placed(found, profile, float(np.median(profile)), -_STREAMS_APART)
+        return self._placed(found, profile, float(np.median(profile)), first)
 
     def _uncertainty(self, span: int) -> Drift:
         """Return how far the drift may be off after a measurement over so many symbols."""
