@@ -223,10 +223,13 @@ def _weights(
             influences[index] = min(looks * variance * inverse * inverse, ONE)
         ceiling = _ceiling(heights, ratios, powers[row], limits[row, 0], limits[row, 1])
 
+        # A loop that both stores and sums adds in an order that depends on where the arrays lie.
+        for index in range(size):
+            weights[row, index] = ceiling / max(heights[index], ceiling)
         mean, before, after = ZERO, single(1e-9), ZERO
         for index in range(size):
             height, ratio, part = heights[index], ratios[index], reliance[row, index]
-            weight = weights[row, index] = ceiling / max(height, ceiling)
+            weight = weights[row, index]
             own = influences[index] * ratio / height if height > ceiling else ZERO
             mean += part * weight * max(ONE - own, -ONE)
             before += part * ratio
