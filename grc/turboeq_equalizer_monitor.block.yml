@@ -92,6 +92,6 @@ documentation: >-
 
 
   Level weights: the weight of each level of the context tree, root first. The default equalizer
-  runs its tree only where that gains, so at a high SNR the root has all the weight.
+  runs its tree only if it is given a depth; otherwise the root has all the weight.
 
 file_format: 1

@@ -29,7 +29,7 @@ def received(waveform, snr_db, branches=1):
 
 def first_state(waveform, samples):
     capture = Capture(samples.astype(np.complex64), waveform.layout, longest_span=400)
-    return first_fit(capture, range(3), Budget())
+    return first_fit(capture, range(3), Budget(np.inf))
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ class Scripted:
 @pytest.mark.parametrize("evidence", [None, -np.inf, 0.99, np.nan])
 def test_a_proposal_that_does_not_outweigh_its_cost_is_never_made(state, evidence):
     log = []
-    ladder = Ladder([Scripted("weak", log, evidence, changes_much=True)], Budget())
+    ladder = Ladder([Scripted("weak", log, evidence, changes_much=True)], Budget(np.inf))
     assert ladder.climb(state) is state
     assert log == ["weak"]
     assert ladder.effort == ({"weak": 1}, {}, 0)
@@ -82,7 +82,7 @@ def test_proposals_that_outweigh_their_cost_build_on_each_other(state):
         Scripted("unsuited", log, applies=False),
         Scripted("last", log),
     ]
-    ladder = Ladder(rungs, Budget())
+    ladder = Ladder(rungs, Budget(np.inf))
     result = ladder.climb(state)
     assert log == ["first", "made first", "weak", "last", "made last"]
     assert (result.gain, result.applied) == (4 * state.gain, {"first", "last"})
@@ -92,7 +92,7 @@ def test_proposals_that_outweigh_their_cost_build_on_each_other(state):
 def test_a_large_change_asks_the_earlier_rungs_again(state):
     log = []
     rungs = [Scripted("a", log, None), Scripted("b", log, changes_much=True), Scripted("c", log)]
-    ladder = Ladder(rungs, Budget())
+    ladder = Ladder(rungs, Budget(np.inf))
     ladder.climb(state)
     assert log == ["a", "b", "made b", "a", "b", "c", "made c"]
     assert ladder.effort.tried == {"a": 2, "b": 2, "c": 1}
@@ -173,10 +173,10 @@ def with_known_data(state, symbols):
 def test_fitting_leaves_the_old_state_as_it_was(spoil):
     waveform = turboeq.waveform("paper", modulation="qpsk")
     _, symbols, samples = received(waveform, 15)
-    state = Ladder(ctw().cancellers, Budget()).climb(first_state(waveform, spoil(samples)))
+    state = Ladder(ctw().cancellers, Budget(np.inf)).climb(first_state(waveform, spoil(samples)))
     before = contents(state)
-    better = fit(state, with_known_data(state, symbols), Budget(), may_turn=True)
-    fit_again(state, state.branches, Budget())
+    better = fit(state, with_known_data(state, symbols), Budget(np.inf), may_turn=True)
+    fit_again(state, state.branches, Budget(np.inf))
     assert contents(better) != before
     assert contents(state) == before
 
@@ -198,9 +198,9 @@ def test_cancelling_leaves_the_old_state_as_it_was(name, spoil, branches, is_dec
     _, symbols, samples = received(waveform, 25, branches)
     state = first_state(waveform, spoil(samples))
     if is_decoded:
-        state = fit(state, with_known_data(state, symbols), Budget())
+        state = fit(state, with_known_data(state, symbols), Budget(np.inf))
     before = contents(state)
-    ladder = Ladder([each for each in ctw().cancellers if each.name == name], Budget())
+    ladder = Ladder([each for each in ctw().cancellers if each.name == name], Budget(np.inf))
     assert contents(ladder.climb(state)) != before
     assert name in ladder.effort.taken
     assert contents(state) == before
@@ -284,6 +284,8 @@ def at_offset(samples, offset):
     ("channel", "branches"),
     [
         ("proakis-b", 1),
+        ("random:length=4,interferer=band,sir_db=-10", 1),
+        ("random:length=4,interferer=tone,sir_db=-10", 2),
         ("underwater", 1),
     ],
 )

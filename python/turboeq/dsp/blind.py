@@ -12,11 +12,11 @@ from ..kernels.jit import kernel
 from ..kernels.scalars import ZERO, squared
 from ..support.arrays import Array, Complex2D, Samples, power
 from .excision import excise, is_coloured, white
+from .levels import LEAST_NOISE
 from .significance import WASTEFUL, power_threshold
 from .spectrogram import spectra_of
 
 _BANDS = 12  # with a covariance each; more follow longer echoes of an interferer, less exactly
-_DEEPEST_NULL = 1e-5  # single precision holds no more
 _FLOOR_WINDOW = 128  # samples
 
 
@@ -34,7 +34,7 @@ def _suppressed(row: Array) -> Array | None:
         return None
     cells = power(spectra_of(row, _FLOOR_WINDOW, _FLOOR_WINDOW))
     floor = np.median(cells[cells > 0]) / math.log(2)  # the mean, were all of them noise
-    found = excise(row, white(max(floor, _DEEPEST_NULL**2 * cells.max())))
+    found = excise(row, white(max(floor, LEAST_NOISE**2 * cells.max())))
     return None if found is None else found.cleaned / (1 + found.dilation)
 
 
@@ -72,7 +72,7 @@ def decorrelated(spectra: Complex2D) -> tuple[Complex2D, int]:
     bands = bands.transpose(1, 0, 2)
     exact = bands.astype(complex)
     levels, directions = np.linalg.eigh(exact @ exact.conj().transpose(0, 2, 1))
-    least = _DEEPEST_NULL * levels[:, -1:] + 1e-300
+    least = LEAST_NOISE * levels[:, -1:] + 1e-300
     rank = int(np.median(np.sum(levels > least, axis=1)))
     levels = np.maximum(levels, least)
     gains = np.sqrt(levels[:, :1] / levels)

@@ -11,6 +11,9 @@ from ..support.arrays import Complex1D, Double1D, Samples
 LARGEST_AMPLITUDE = single(1e36)
 """A sample or a gain up to this size leaves a filter's sums room in single precision."""
 
+LEAST_NOISE = 1e-5
+"""Single precision cannot show less noise than this fraction of the received power."""
+
 _ALL_BUT_SIGN = 0x7FFFFFFF
 
 

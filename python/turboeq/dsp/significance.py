@@ -16,6 +16,8 @@ HARMFUL = 1e-9
 
 NEGLIGIBLE_LOSS = 0.02
 """An error of this fraction of the noise costs 0.09 dB, which is worth no further work."""
+NOTICEABLE_LOSS = 0.1
+"""One of this fraction costs 0.4 dB, which is worth a whole new fit or pass of a filter."""
 
 
 @lru_cache(maxsize=256)

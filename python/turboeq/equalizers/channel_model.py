@@ -48,7 +48,7 @@ _LEAST_NOISE = 1e-7  # relative to the signal: what single-precision samples hol
 
 
 class MatchedFrame(NamedTuple):
-    """For real symbols ln p(y | x) = Re(xᴴ output) - xᴴ G x / 2, for complex ones twice that."""
+    """These give ln p(y | x) = Re(xᴴ output) - xᴴ G x / 2, or twice that for complex symbols."""
 
     output: Array
     band: Array  # band[t, k] = G[t, t + k]

@@ -43,7 +43,7 @@ class EstimatingFrame(FrameEqualizer):
 
     def echo_delays(self, reach: int) -> range:
         """Only the known symbols are asked, since those of a failed frame can make echoes up."""
-        return find_echoes(self.tracker.first_state).delays
+        return range(0) if self.tracker.looks_easy else find_echoes(self.tracker.first_state).delays
 
     def _diagnostics(self, symbols: Symbols, taps: Array, **more: Any) -> Diagnostics:
         tracker, snr_db = self.tracker, self.tracker.estimate.snr_db

@@ -37,7 +37,7 @@ class Diagnostics:
 
 
 def by_stream(symbols: Symbols, taps: Array) -> tuple[Symbols, Array]:
-    """For `Diagnostics`, from a row of all symbols and (branches, streams, channel_length)."""
+    """Shape a row of all symbols, and taps (branches, streams, delays), for `Diagnostics`."""
     streams = taps.shape[1]
     return (symbols.reshape(streams, -1), taps) if streams > 1 else (symbols, taps[:, 0])
 
@@ -47,7 +47,7 @@ class FrameEqualizer(ABC):
 
     @abstractmethod
     def equalize(self, priors: Llrs) -> Llrs:
-        """Extrinsic LLRs of the coded bits from their priors, both in the order sent.
+        """Return the coded bits' extrinsic LLRs, given their priors; both are in the order sent.
 
         The first pass is given zeros.
         """
@@ -56,9 +56,9 @@ class FrameEqualizer(ABC):
     def diagnostics(self) -> Diagnostics: ...
 
     def echo_delays(self, reach: int) -> range:
-        """The delays within ±`reach` that hold echoes, from first to last; empty if unknown.
+        """Return the delays within ±`reach` from the first echo to the last; none if unknown.
 
-        If they run past those of `channel_length`, the turbo loop starts again with more.
+        If they run past those of `channel_length`, the frame is started again with more.
         """
         return range(0)
 

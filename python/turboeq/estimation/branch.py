@@ -14,8 +14,6 @@ from .taps import Paths, one_stream
 STATIC = 0
 """This is the speed of taps that do not move."""
 
-_ROUGHNESS_OF_EXCISION = 0.1  # of the power that it adds; more would cost up to that much in SNR
-
 
 class Taps(NamedTuple):
     """The taps are (segments, paths), or one row if they are static.
@@ -91,17 +89,6 @@ class Branch(NamedTuple):
         """This is the ratio of signal to noise, less what excision costs."""
         cost = float(self.notches.cost.mean()) if self.notches else 0.0
         return self.taps.gain / self.noise / (1 + cost) + 1e-9
-
-    @property
-    def least_noise(self) -> float:
-        """The noise is never taken to be less than this.
-
-        What excision leaves in the data is known only roughly, and reaches the training too. A
-        level far below it would make those errors pass for movement and interference.
-        """
-        if not self.notches:
-            return 0.0
-        return _ROUGHNESS_OF_EXCISION * float(np.mean(self.notches.dilation * self.notches.signal))
 
     def subtracting(self, name: str, values: Complex1D, rotation: Complex1D | None) -> "Branch":
         """Take `values` out of the received samples, in place of any earlier ones of that name."""

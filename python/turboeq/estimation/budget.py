@@ -3,7 +3,6 @@
 Work is counted in complex multiply-accumulates, roughly, and never in time, so results repeat.
 """
 
-import math
 from dataclasses import dataclass
 
 _LEAST_LIMIT = 5e8  # about 0.1 s; it lets a short frame find and fit a room's hundreds of echoes
@@ -15,13 +14,12 @@ _WORK_A_STEP = 2e5  # what the interpreter takes for a step of any size
 class Budget:
     """Whatever loops or tries again calls `spend`, and stops once the budget `is_spent`."""
 
-    limit: float = math.inf
+    limit: float = _LEAST_LIMIT
     spent: float = 0
 
-    @classmethod
-    def for_frame(cls, samples: int, taps: int) -> "Budget":
-        """Make the budget for so many samples in all, and so many taps in each branch."""
-        return cls(max(_LEAST_LIMIT, _MOST_PASSES * samples * taps))
+    def allow_for(self, samples: int, taps: int) -> None:
+        """Raise the limit to what so many samples in all, and taps in each branch, may need."""
+        self.limit = max(self.limit, _MOST_PASSES * samples * taps)
 
     def spend(self, work: int) -> None:
         self.spent += _WORK_A_STEP + work

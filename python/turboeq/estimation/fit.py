@@ -21,9 +21,7 @@ from .state import Capture, ChannelState
 from .tap_prior import FadingModel, TapPrior, best_model, coherence, speed_for, static_model
 from .taps import SEGMENT, whole_segments
 
-SETTLED_NOISE = 2.0
-"""A round of fitting that changes the noise by less than this factor is the last."""
-
+_SETTLED_NOISE = 1.5  # a round that changes the noise by less than this factor is the last
 _MAX_ROUNDS = 8  # only very clean signals need so many
 _HEAD_START = 8  # symbols a delay, with which a fit to the training alone saves rounds on the whole
 
@@ -91,7 +89,7 @@ class _Rounds:
         slowest = speed_for(segments / 2, segments) if start.is_fading else STATIC
         self._prior = TapPrior(segments, slowest, start.capture.shrink)
         is_biased = evidence.source is Source.EQUALIZER
-        self._least_noise = [max(b.noise * is_biased, b.least_noise) for b in start.branches]
+        self._least_noise = [branch.noise * is_biased for branch in start.branches]
         self.look_at(evidence)
 
     def look_at(self, evidence: Evidence) -> None:
@@ -190,7 +188,7 @@ class _Rounds:
 
 
 def _is_settled(before: Branch, after: Branch) -> bool:
-    is_steady = abs(math.log(after.noise / before.noise)) < math.log(SETTLED_NOISE)
+    is_steady = abs(math.log(after.noise / before.noise)) < math.log(_SETTLED_NOISE)
     return is_steady and abs(after.taps.speed - before.taps.speed) <= 1
 
 

@@ -3,6 +3,9 @@
 A canceller looks at a state's residuals, and proposes a better state with the evidence for it. The
 ladder takes each proposal whose evidence outweighs its cost. To add a canceller, write a class like
 those in `cancelling/`, and put it on the list there; to leave one out, take it off the list.
+
+A canceller that subtracts something estimates all of it each time, as it was received, with the
+carrier's phase in it: see `ChannelState.subtracting` and `Carrier.restored`.
 """
 
 from collections import Counter

@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from ..dsp.levels import LEAST_NOISE
 from ..dsp.significance import HARMLESS, NEGLIGIBLE_LOSS, power_threshold
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, single
 from ..kernels.simd import LANES, filled, load, total
 from ..support.arrays import Float1D
-
-LEAST_NOISE = 1e-5
-"""Single precision cannot show less noise than this fraction of the received power."""
 
 IMPULSE_THRESHOLD = single(power_threshold(HARMLESS))
 """A sample whose error has this many times the expected power is an impulse."""

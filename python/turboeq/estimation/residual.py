@@ -8,7 +8,7 @@ from ..dsp.significance import WASTEFUL, power_threshold
 from ..kernels.jit import kernel
 from ..kernels.scalars import ONE, ZERO, single, squared
 from ..support.arrays import Complex1D, Float1D
-from .branch import Branch
+from .branch import NO_TAPS, Branch
 from .evidence import Evidence
 from .noise import IMPULSE_THRESHOLD, likeliest_noise, local_excess
 from .taps import SEGMENT, convolve, convolve_powers, subtract_from
@@ -44,6 +44,10 @@ class Residual(NamedTuple):
 def residual_of(branch: Branch, evidence: Evidence, is_fitted: bool = False) -> Residual:
     """Return the residual over the samples that `evidence` covers."""
     taps = branch.taps
+    if taps is NO_TAPS:
+        count = evidence.means.shape[1]
+        nothing = np.zeros(count, np.float32)
+        return _weighed(branch, branch.samples[:count], nothing, nothing, is_fitted)
     values = convolve(taps.values, taps.paths, evidence.means)
     subtract_from(branch.samples, values, branch.heard)
     # Anything may have been sent before the frame.

@@ -101,6 +101,11 @@ def _turn(direction: Complex2D, gradient: Complex2D, variances: Float2D, before:
     return unsolved
 
 
+@kernel
 def _freedom(variances: Float2D, powers: Float1D) -> float:
     """Count the coefficients that the samples determine, and not the prior."""
-    return variances.size - float(np.add.reduce(variances / powers, None))
+    freedom = 0.0
+    for row in range(len(variances)):
+        for tap in range(len(powers)):
+            freedom += 1 - variances[row, tap] / powers[tap]
+    return freedom

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ..dsp.significance import HARMLESS, NEGLIGIBLE_LOSS, power_threshold
+from ..dsp.significance import HARMLESS, NEGLIGIBLE_LOSS, NOTICEABLE_LOSS, power_threshold
 from ..support.arrays import Array, Complex1D, Samples
 from ..waveforms import Layout
 from . import tap_prior
@@ -18,7 +18,6 @@ from .residual import Residual, residual_of
 from .taps import SEGMENT
 
 _LOST_POWER = 0.25  # unexplained, of all that is received; less would restart hard frames
-_STALE_EXCESS = 1.1  # of the residual's power over the expected: 0.4 dB, worth a refit
 
 
 class Capture(NamedTuple):
@@ -71,6 +70,11 @@ class ChannelState:
         return self.capture.layout
 
     @property
+    def has_probes(self) -> bool:
+        """Known symbols reach far enough into the frame to follow a moving channel through it."""
+        return self.layout.known_until >= self.layout.frame_symbols / 2
+
+    @property
     def length(self) -> int:
         """Each branch has so many samples, in whole segments."""
         return len(self.branches[0].samples)
@@ -108,7 +112,7 @@ class ChannelState:
     @property
     def is_stale(self) -> bool:
         """The residual of the data is not what the taps and the noise level lead one to expect."""
-        most = _STALE_EXCESS + 4 / math.sqrt(self.layout.known_until)  # what chance can add
+        most = 1 + NOTICEABLE_LOSS + 4 / math.sqrt(self.layout.known_until)  # what chance can add
         return self.is_drifting or any(
             each.excess > most or each.impulses > NEGLIGIBLE_LOSS for each in self.misfits
         )

@@ -24,7 +24,6 @@ MOVEMENT_COST = 5.0
 
 _SHORTEST_COHERENCE = 3.0  # segments; any faster, taps could not stand still for one
 _MAX_FUNCTIONS = 400  # bounds the cubic cost of diagonalizing, on very long frames
-_FIXED_PART = 3.0  # the prior power of a tap's mean, relative to its fading
 _MAX_POWER = 10.0  # of all the taps, where the samples have a power of about 1
 _MAX_FREEDOM = 0.4  # parameters fitted for each known symbol; more would fit anything
 _TAP_COST = 1.0  # nats of evidence that a tap must bring: noise alone does so 4 % of the time
@@ -56,7 +55,7 @@ def _functions(speed: int, segments: int) -> Array:
     frequencies = np.pi / interval * np.arange(1, 5 * interval / (np.pi * lag))
     spectrum = math.sqrt(2 * np.pi) * lag * np.exp(-0.5 * (lag * frequencies) ** 2)
     sines = np.sin(np.outer(np.arange(segments) + 2.5 * lag, frequencies))
-    fixed = np.full((segments, 1), math.sqrt(_FIXED_PART))
+    fixed = np.ones((segments, 1))
     return np.hstack([fixed, sines * np.sqrt(2 * spectrum / interval)]).astype(np.float32)
 
 

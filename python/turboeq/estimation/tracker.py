@@ -40,20 +40,22 @@ class ChannelTracker:
 
     Attributes:
         estimate: This describes `state` for an equalizer.
+        looks_easy: The frame is being tried with no canceller asked, and has needed no update.
         first_state: This was the state before any symbol was decoded.
     """
 
     def __init__(
         self, capture: Capture, channel_length: int, cancellers: Sequence[Canceller]
     ) -> None:
-        samples = len(capture.samples) * capture.layout.frame_symbols
-        self._budget = Budget.for_frame(samples, capture.layout.streams * channel_length)
+        self._budget, self._capture = Budget(), capture
+        self._allow_for(channel_length)
         self.ladder = Ladder(cancellers, self._budget)
         self._variance: float | None = None
-        self._tolerance = NEGLIGIBLE_LOSS
+        self._is_slow = True
         self.state = first_fit(capture, range(channel_length), self._budget)
         self.estimate = estimate_of(self.state)
-        if not self._may_decode_as_it_is():
+        self.looks_easy = self._may_decode_as_it_is()
+        if not self.looks_easy:
             self._adopt(self.ladder.climb(self.state))
         self.first_state = self.state
 
@@ -64,23 +66,24 @@ class ChannelTracker:
         the frame looks nearly decoded, which counts while there is no rate of convergence to go by.
         """
         before, self._variance = self._variance, variance
-        is_slow = variance >= _SLOW * (1.0 if before is None else before)
-        self._tolerance = NEGLIGIBLE_LOSS * (1 if before is None else 0.15 if is_slow else 0.5)
-        goes_well = is_promising if before is None else not is_slow
-        return not (self._budget.is_spent or (goes_well and self.state.is_within(self._tolerance)))
+        self._is_slow = variance >= _SLOW * (1.0 if before is None else before)
+        goes_well = is_promising if before is None else not self._is_slow
+        return not (self._budget.is_spent or (goes_well and self.state.is_within(NEGLIGIBLE_LOSS)))
 
     def update(self, data: SoftSymbols, decisions: Symbols | None = None) -> Outcome:
         """Climb the ladder with the decoder's soft data symbols, and refit to them if that helps.
 
         `decisions` are the best guesses of the symbols, which may lean on the samples.
         """
+        self.looks_easy = False
         examined = self.state.against(self._evidence(self.state, data, decisions))
-        state = self.ladder.climb(examined)
+        is_sound = not examined.is_stale and examined.is_within(NEGLIGIBLE_LOSS)
+        state = self.ladder.climb(examined) if self._is_slow or not is_sound else examined
         if state.evidence.source is Source.EQUALIZER:
             self._adopt(state)
             self._variance = None
             return Outcome.LOST
-        if state is examined and not state.is_stale and state.is_within(self._tolerance):
+        if state is examined and is_sound:
             return Outcome.KEPT
         if state.evidence is not examined.evidence:
             state = state.against(self._evidence(state, data, decisions))
@@ -99,11 +102,18 @@ class ChannelTracker:
         layout = self.state.layout
         margin = _AMPLE_WITH_CHECK if layout.check.added_bits else _AMPLE_WITHOUT
         ample_db = 10 * math.log10(margin * (2**layout.bits_per_symbol - 1))
-        return self.estimate.snr_db > ample_db and not self.state.is_moving
+        is_followed = self.state.has_probes or not self.state.is_moving
+        return self.estimate.snr_db > ample_db and is_followed
 
     def _adopt(self, state: ChannelState) -> None:
         if state is not self.state:
             self.state, self.estimate = state, estimate_of(state)
+            if state.speed == STATIC:  # A broken frame shows far echoes too, but they seem to move.
+                self._allow_for(state.taps_length)
+
+    def _allow_for(self, delays: int) -> None:
+        layout, branches = self._capture.layout, len(self._capture.samples)
+        self._budget.allow_for(branches * layout.frame_symbols, layout.streams * delays)
 
     @staticmethod
     def _evidence(state: ChannelState, data: SoftSymbols, decisions: Symbols | None) -> Evidence:

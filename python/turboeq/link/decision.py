@@ -11,13 +11,12 @@ from ..waveforms import Layout
 
 # Expected wrong bits in the frame. Early iterations are too sure of themselves, so it is small.
 _NEGLIGIBLE_ERRORS = 1e-4
-_NO_DOUBT = 1e-9  # likewise, where the check says that there are some
 
 _ERASED = 0.05  # an LLR: the sign of a smaller one, as of a bit that was lost, may change for ever
 
 
 class Decision(NamedTuple):
-    """What the decoder makes of a frame. `bits` and `llrs` are those of the payload."""
+    """This is what the decoder makes of a frame. `bits` and `llrs` are those of the payload."""
 
     bits: Bits
     llrs: Llrs
@@ -28,14 +27,14 @@ class Decision(NamedTuple):
 
 
 class Decider:
-    """Decodes and checks one frame, on each of its turbo iterations."""
+    """This decodes and checks one frame, on each of its turbo iterations."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._decoder = layout, layout.decoder.start()
         self._signs = np.full(layout.information_bits, 2, np.uint8)  # neither, at first
 
     def decide(self, coded: Llrs) -> Decision:
-        """From the LLRs of the frame's coded bits, in the encoder's order."""
+        """Decode the LLRs of the frame's coded bits, which are in the encoder's order."""
         layout = self._layout
         decoded = layout.decode(coded, self._decoder)
         bits, changes, errors = _judged(decoded.information, self._signs)
@@ -45,13 +44,13 @@ class Decider:
         return Decision(bits[:size], llrs, decoded.extrinsic, payload, crc_ok, is_settled)
 
     def _is_settled(self, errors: float, crc_ok: bool | None, is_repeat: bool) -> bool:
-        """By the best witness that there is: the frame's check, the parity checks, or the LLRs.
+        """Ask the best witness that there is: the frame's check, the parity checks, or the LLRs.
 
-        A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
+        A failed check outweighs a sure decoder: the next iteration often mends such a frame.
         With no check of either kind, an iteration that changes no bit settles the frame.
         """
         if crc_ok is not None:
-            return crc_ok or errors < _NO_DOUBT
+            return crc_ok
         if self._decoder.parity_ok is not None:
             return self._decoder.parity_ok
         return is_repeat or errors < _NEGLIGIBLE_ERRORS
@@ -59,7 +58,7 @@ class Decider:
 
 @kernel
 def _judged(llrs: Llrs, signs: Bits) -> tuple[Bits, int, float]:
-    """The bits; how many differ from the `signs`, which are renewed; and the errors expected."""
+    """Return the bits, how many differ from `signs`, and the errors expected. Renew `signs`."""
     bits, changes = np.empty(len(llrs), np.uint8), 0
     for index in range(len(llrs)):
         is_one = np.uint8(llrs[index] < -_ERASED)

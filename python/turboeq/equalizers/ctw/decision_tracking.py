@@ -38,7 +38,7 @@ class DecisionTracking:
     after: "DecisionTracking | None" = None
 
     def applies_to(self, state: ChannelState) -> bool:
-        if state.layout.known_until >= state.layout.frame_symbols / 2 or state.is_fading:
+        if state.has_probes or state.is_fading:
             return False
         source = state.evidence.source
         if self.after is None:

@@ -11,7 +11,7 @@ from ...estimation.taps import SEGMENT
 from ...kernels.fourier import transform_back
 from ...kernels.jit import inline, kernel
 from ...kernels.scalars import ONE, ZERO, scaled, single
-from ...support.arrays import Complex3D, Complex4D, Float1D, Float2D
+from ...support.arrays import Complex2D, Complex3D, Complex4D, Float1D, Float2D, Index1D
 
 LEAST_SNR = single(1e-9)
 
@@ -26,11 +26,20 @@ def add_gram(grams: Complex4D, branch: BranchEstimate, interval: int, is_real: b
     if len(taps) > 1:
         starts = np.arange(0, length, interval)
         taps = taps[(starts + np.minimum(starts + interval, length)) // (2 * SEGMENT)]
-    for part in (taps.real, taps.imag) if is_real else (taps,):
-        responses = np.zeros((len(part), count, size), np.complex64)
-        responses[:, streams, delays % size] = part
-        spectra = padded_spectra(responses.reshape(-1, size), size).reshape(responses.shape)
+    for part in (taps.real.astype("F"), taps.imag.astype("F")) if is_real else (taps,):
+        responses = _dense(part, streams, delays, count, size)
+        spectra = padded_spectra(responses, size).reshape(len(part), count, size)
         _add_products(grams, spectra, precisions, interval, 1 + is_real)
+
+
+@kernel
+def _dense(taps: Complex2D, streams: Index1D, delays: Index1D, count: int, size: int) -> Complex2D:
+    """Lay each row of taps out as `count` impulse responses, one for each stream."""
+    responses = np.zeros((len(taps) * count, size), np.complex64)
+    for row in range(len(taps)):
+        for index in range(len(delays)):
+            responses[row * count + streams[index], delays[index] % size] = taps[row, index]
+    return responses
 
 
 @kernel
@@ -54,9 +63,18 @@ def _add_products(
                     grams[time, i, j, index] += scaled(product, weight)
 
 
+@kernel
 def mean_diagonals(grams: Complex4D) -> Float1D:
     """Return the diagonal of G in time, for each interval of each stream."""
-    return np.einsum("tiif->it", grams.real).ravel() / single(grams.shape[-1]) + LEAST_SNR
+    times, streams, _, size = grams.shape
+    diagonals = np.empty(streams * times, np.float32)
+    for stream in range(streams):
+        for time in range(times):
+            total = ZERO
+            for index in range(size):
+                total += grams[time, stream, stream, index].real
+            diagonals[stream * times + time] = total / single(size) + LEAST_SNR
+    return diagonals
 
 
 @kernel

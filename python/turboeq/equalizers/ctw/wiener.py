@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...dsp.significance import NOTICEABLE_LOSS
 from ...estimation import ChannelEstimate
 from ...estimation.taps import SEGMENT, whole_segments
 from ...kernels.fourier import power_of_two
@@ -31,7 +32,6 @@ _INTERVALS_A_COHERENCE = 6  # more follow the taps closer, and each costs a filt
 _SPANS_A_GUARD = 6  # channel lengths; less wastes fewer FFT points, but cuts the filter's tail
 # How deeply interference is suppressed, at most. A sharper filter rings for longer than its guard.
 _FLOOR_WHEN_MOVING, _FLOOR_WHEN_STATIC = 5e-3, 1e-4
-_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise; another pass could gain 0.4 dB at most
 
 
 class Estimates(NamedTuple):
@@ -131,7 +131,7 @@ class WienerFilter:
 
     def is_negligible(self, variance: float) -> bool:
         """Say whether symbols of this variance interfere far less than the noise."""
-        return variance * self.snr < _NEGLIGIBLE_INTERFERENCE
+        return variance * self.snr < NOTICEABLE_LOSS
 
     def local_means(self, values: Float1D) -> Float1D:
         """Average over each interval's data symbols and, at half the weight, its neighbours'."""

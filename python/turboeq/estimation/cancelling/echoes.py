@@ -11,7 +11,9 @@ from scipy import fft
 from ...dsp.significance import HARMFUL, HARMLESS, NEGLIGIBLE_LOSS, power_threshold
 from ...dsp.transforms import padded_spectra, signals_of
 from ...kernels.fourier import power_of_two
-from ...support.arrays import Array, power
+from ...kernels.jit import kernel
+from ...kernels.scalars import ZERO, single
+from ...support.arrays import Array, Float1D, power
 from ...waveforms import Layout
 from ...waveforms.waveform import MAX_CHANNEL_LENGTH
 from ..budget import Budget
@@ -100,26 +102,39 @@ def find_echoes(state: ChannelState) -> Echoes:
     middle = np.partition(ratios[::4], len(ratios) // 8)[len(ratios) // 8]
     floor = max(min(float(middle) / math.log(2), float(ratios.mean())), 1.0)
     ratios[reach : reach + covered] = floor
-    snrs = (ratios - floor) * scales * sum(1 / branch.noise for branch in state.branches)
+    precision = single(sum(1 / branch.noise for branch in state.branches))
+    snrs = (ratios - single(floor)) * scales * precision
     parts = 1 if state.evidence.means.imag.any() else 2  # of a real signal, which err alike too
     # One clear echo must not speak for a whole run of delays.
     np.minimum(ratios, 1.01 * floor * power_threshold(HARMFUL, 1 / parts), out=ratios)
     ratios[reach : reach + covered] = 0
-    evidence, gains = (np.concatenate([[0], each.cumsum(dtype=float)]) for each in (ratios, snrs))
 
     first, end, most = 0, covered, 0.0
     for width in _WIDTHS:
-        hop, looks = max(width // 2, 1), max(width / alike, 1) / parts
-        threshold = power_threshold(HARMFUL, looks) * width * floor
-        starts = hop * np.flatnonzero(evidence[width::hop] - evidence[:-width:hop] > threshold)
-        if (
-            len(starts)
-            and (powers := gains[starts + width] - gains[starts]).max() > NEGLIGIBLE_LOSS
-        ):
-            starts = starts[powers > NEGLIGIBLE_LOSS] - reach
-            first, end = min(first, int(starts[0])), max(end, int(starts[-1]) + width)
-            most = max(most, float(powers.max()))
+        threshold = power_threshold(HARMFUL, max(width / alike, 1) / parts) * width * floor
+        start, stop, strongest = _standing_out(ratios, snrs, width, threshold)
+        if strongest:
+            first, end = min(first, start - reach), max(end, stop - reach)
+            most = max(most, strongest)
     return Echoes(range(first, end - covered + len(state.span)), most)
+
+
+@kernel
+def _standing_out(
+    ratios: Float1D, snrs: Float1D, width: int, threshold: float
+) -> tuple[int, int, float]:
+    """Find the runs of `width` delays whose ratios pass the threshold, and whose SNR matters.
+
+    It returns where the first starts and the last ends, and the highest SNR, which is 0 for none.
+    """
+    first, end, strongest = len(ratios), 0, ZERO
+    for start in range(0, len(ratios) - width + 1, max(width // 2, 1)):
+        evidence = snr = ZERO
+        for delay in range(np.uintp(start), np.uintp(start + width)):
+            evidence, snr = evidence + ratios[delay], snr + snrs[delay]
+        if evidence > threshold and snr > NEGLIGIBLE_LOSS:
+            first, end, strongest = min(first, start), start + width, max(strongest, snr)
+    return first, end, strongest
 
 
 def _correlations(state: ChannelState, reach: int) -> tuple[Array, Array, float]:

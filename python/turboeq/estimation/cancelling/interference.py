@@ -18,7 +18,7 @@ from ...support.arrays import Array, Complex1D, Complex2D, Float1D, Index1D, pow
 from ..branch import Branch, Notches, Taps
 from ..budget import Budget
 from ..evidence import Source
-from ..fit import SETTLED_NOISE, fit_again
+from ..fit import fit_again
 from ..ladder import Proposal
 from ..residual import Residual, residual_of
 from ..state import ChannelState
@@ -26,9 +26,9 @@ from ..taps import SEGMENT
 
 _DEEPEST_NULL = single(0.01)  # of a channel; below it, the taps' errors would pass for interference
 _TAKEN_IN = 0.15  # of the power; blind excision also takes up to half of a peaky signal
-_IMPULSE_SIZE = single(
-    4
-)  # times the mean size around it; Gaussian noise gets there once in 300,000
+_WORTH_A_ROUND = 2.0  # the fall in noise; rounds that gain less start to eat into the signal
+# Gaussian noise reaches so many times the mean size around it once in 300,000 samples.
+_IMPULSE_SIZE = single(4)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Excision:
         # The noise level includes the interference at first, so only its peaks stand out, and the
         # signal is safe. Each round takes them out, and so lowers the level for the next.
         better = fit_again(state, branches, budget)
-        goes_on = SETTLED_NOISE * _noise_power(better) < _noise_power(state)
+        goes_on = _WORTH_A_ROUND * _noise_power(better) < _noise_power(state)
         return Proposal(evidence, 0.0, lambda: better, changes_much=goes_on)
 
 

@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from ...dsp.levels import LEAST_NOISE
+from ...dsp.significance import NEGLIGIBLE_LOSS, NOTICEABLE_LOSS
 from ...kernels.fourier import power_of_two
 from ...support.arrays import Array, Samples, power
 from ...waveforms.placement import select
@@ -20,18 +22,13 @@ from ..estimate import estimate_of
 from ..evidence import Source
 from ..fit import fit_again
 from ..ladder import Proposal
-from ..noise import LEAST_NOISE
 from ..state import ChannelState
 from ..taps import SEGMENT, convolve, correlate, paths_of
 from .interference import without_impulses
 
 _ORDERS = (0, 3, 12)  # Each lengthens the channel by as many symbols.
-# A gain in SNR. Samples half a symbol apart promise a little by themselves, and so does a long fit.
-_WORTH_WHITENING = 1.12
-_UNSEEN_SNR = 0.3  # below this, the taps may be too wrong to judge a whitener by
 # Half-symbol samples leave a third of the directions empty, and interferers fill up to half.
 _NOISE_RANK = 0.42  # between them lies the noise; raising what is below would only raise errors
-_LOADING = 0.03  # of the noise, in the quick test, where errors of the taps would pass for a gain
 _BLOCK = 4 * SEGMENT  # samples that share a weight
 
 
@@ -46,8 +43,7 @@ class SpatialWhitening:
         return len(state.branches) > 1 and state.evidence.source is Source.TRAINING
 
     def propose(self, state: ChannelState, budget: Budget) -> Proposal | None:
-        is_seen = sum(branch.snr for branch in state.branches) > _UNSEEN_SNR
-        if is_seen and not _SharedNoise(state).is_directional():
+        if not _SharedNoise(state).is_directional():
             return None
         noise = _SharedNoise(state if state.is_moving else _unshrunk(state, budget))
         if not noise.is_directional():
@@ -60,9 +56,9 @@ class SpatialWhitening:
         for order in _ORDERS:
             if state.taps_length + order <= state.capture.most_taps:
                 trial = _fit_whitened(state, cleaned, noise.whitener(order), budget)
-                if (trial_snr := _data_snr(trial)) > snr * (
-                    1 if best is state else _WORTH_WHITENING
-                ):
+                # A longer filter flatters itself a little, so it must be clearly better.
+                margin = 1 if best is state else 1 + NOTICEABLE_LOSS
+                if (trial_snr := _data_snr(trial)) > margin * snr:
                     best, snr = trial, trial_snr
 
         def whiten() -> ChannelState:
@@ -73,7 +69,7 @@ class SpatialWhitening:
             return replace(result, whitening_gain=state.whitening_gain * snr / before)
 
         count = state.layout.data_symbols
-        evidence, cost = count * math.log(snr / before), count * math.log(_WORTH_WHITENING)
+        evidence, cost = count * math.log(snr / before), count * math.log1p(NOTICEABLE_LOSS)
         return Proposal(evidence, cost, whiten, changes_much=True)
 
 
@@ -117,14 +113,14 @@ class _SharedNoise:
         half = fft.fft(tapered, bins, axis=0)
         noise = half + half.conj().transpose(0, 2, 1)
         levels = self._covariances[0].diagonal().real + 1e-30
-        noise += np.diag(_LOADING * levels)
+        noise += np.diag(NEGLIGIBLE_LOSS * levels)  # Errors of the taps must not pass for a gain.
         stride = -(-len(self._taps) // bins)
         response = fft.fft(self._taps, stride * bins, axis=0)[::stride]
         weights = response / levels[:, None]
         best = np.vdot(response, np.linalg.solve(noise, response)).real
         gains = (weights.conj() * response).real.sum(axis=1)
         passed = (weights.conj() * (noise @ weights)).real.sum(axis=1)
-        return bool(best > _WORTH_WHITENING * np.sum(gains**2 / (passed + 1e-30)))
+        return bool(best > (1 + NOTICEABLE_LOSS) * np.sum(gains**2 / (passed + 1e-30)))
 
     def whitener(self, order: int) -> Array:
         """Return the prediction error filter: (lags, branches out, branches in)."""
