@@ -18,13 +18,14 @@ from .state import ChannelState
 
 
 class Proposal(NamedTuple):
-    """A canceller offers a better state, which is made only if the offer is taken.
+    """A canceller offers a better state. It can leave making it until the offer is taken.
 
     Attributes:
         evidence: The state explains the samples better by so many nats.
         cost: Chance, or the harm that the remedy does, could account for so many nats.
         make_state: This returns the state.
-        changes_much: The state is so different that the earlier cancellers are asked again.
+        changes_much: The state is so different that all the cancellers are asked again, this
+            one too. `ChannelState.applied` tells a canceller that it has been taken.
     """
 
     evidence: float
@@ -81,6 +82,7 @@ class Ladder:
             if not canceller.applies_to(state):
                 continue
             self._tried[canceller.name] += 1
+            self._budget.spend(0)  # Every step costs something, so the climb always ends.
             proposal = canceller.propose(state, self._budget)
             if proposal and proposal.evidence >= proposal.cost:
                 self._taken[canceller.name] += 1

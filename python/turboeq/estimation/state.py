@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..dsp.significance import HARMLESS, NEGLIGIBLE_LOSS, NOTICEABLE_LOSS, power_threshold
 from ..support.arrays import Array, Complex1D, Samples
 from ..waveforms import Layout
@@ -143,5 +145,6 @@ class ChannelState:
 
     def subtracting(self, name: str, estimates: Sequence[Complex1D]) -> "ChannelState":
         """Take a canceller's estimates out of each branch as received, in place of its last."""
-        pairs, rotation = zip(self.branches, estimates, strict=True), self.carrier.rotation
+        rows = [np.asarray(each, np.complex64) for each in estimates]
+        pairs, rotation = zip(self.branches, rows, strict=True), self.carrier.rotation
         return self.with_branches([each.subtracting(name, own, rotation) for each, own in pairs])

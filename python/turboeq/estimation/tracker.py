@@ -22,6 +22,8 @@ from .state import Capture, ChannelState
 # error if there is none. It is then tried before any canceller is asked.
 _AMPLE_WITH_CHECK, _AMPLE_WITHOUT = 3.0, 12.0
 _SLOW = 0.75  # an iteration that leaves more of the soft symbols' variance converges slowly
+# From the second update on, errors of the taps above these fractions of the noise need a refit.
+_SLOW_TOLERANCE, _BRISK_TOLERANCE = 0.003, 0.01
 _MISCALIBRATION = 0.6  # how far soft symbols may be out of scale, over their variance
 
 
@@ -51,7 +53,7 @@ class ChannelTracker:
         self._allow_for(channel_length)
         self.ladder = Ladder(cancellers, self._budget)
         self._variance: float | None = None
-        self._is_slow = True
+        self._is_slow, self._tolerance = True, NEGLIGIBLE_LOSS
         self.state = first_fit(capture, range(channel_length), self._budget)
         self.estimate = estimate_of(self.state)
         self.looks_easy = self._may_decode_as_it_is()
@@ -60,25 +62,33 @@ class ChannelTracker:
         self.first_state = self.state
 
     def needs_update(self, variance: float, is_promising: bool) -> bool:
-        """Say whether `update` could gain anything. Call it once before each later iteration.
+        """Note how the loop converges, and say whether `update` could gain anything.
+
+        Call it once before each later iteration.
 
         `variance` is the mean variance of the decoder's soft symbols. `is_promising` says that
         the frame looks nearly decoded, which counts while there is no rate of convergence to go by.
         """
         before, self._variance = self._variance, variance
         self._is_slow = variance >= _SLOW * (1.0 if before is None else before)
+        later = _SLOW_TOLERANCE if self._is_slow else _BRISK_TOLERANCE
+        self._tolerance = NEGLIGIBLE_LOSS if before is None else later
         goes_well = is_promising if before is None else not self._is_slow
-        return not (self._budget.is_spent or (goes_well and self.state.is_within(NEGLIGIBLE_LOSS)))
+        return not (self._budget.is_spent or (goes_well and self.state.is_within(self._tolerance)))
 
     def update(self, data: SoftSymbols, decisions: Symbols | None = None) -> Outcome:
         """Climb the ladder with the decoder's soft data symbols, and refit to them if that helps.
 
         `decisions` are the best guesses of the symbols, which may lean on the samples.
         """
-        self.looks_easy = False
-        examined = self.state.against(self._evidence(self.state, data, decisions))
-        is_sound = not examined.is_stale and examined.is_within(NEGLIGIBLE_LOSS)
-        state = self.ladder.climb(examined) if self._is_slow or not is_sound else examined
+        was_easy, self.looks_easy = self.looks_easy, False
+        state = examined = self.state.against(self._evidence(self.state, data, decisions))
+        is_sound = not examined.is_stale and examined.is_within(self._tolerance)
+        if self._is_slow or not is_sound:
+            # What was skipped comes first: the soft symbols of a disturbed frame may mislead.
+            if was_easy and (cleaned := self.ladder.climb(self.state)) is not self.state:
+                state = cleaned.against(self._evidence(cleaned, data, decisions))
+            state = self.ladder.climb(state)
         if state.evidence.source is Source.EQUALIZER:
             self._adopt(state)
             self._variance = None

@@ -142,7 +142,7 @@ class ExpectationPropagation:
         if is_binary and iteration.is_first:  # The decoder's first run gains far more.
             return beliefs
         estimate = exact_estimates if self.is_diagonal else wiener_estimates
-        for _ in range(self.passes or (1 if is_binary else 2)):
+        for _ in range((1 if is_binary else 2) if self.passes is None else self.passes):
             feedback, filtered, estimates, posterior, *_ = beliefs
             assert filtered and estimates and posterior, "the Wiener stage comes first"
             if beliefs.are_final(iteration):

@@ -71,7 +71,8 @@ class ReceiverImage(_RadioFault):
             images = [c * np.exp(angles * frequency) * y.conj() for c, frequency, y in tones]
             return state.subtracting(self.name, [image.astype(np.complex64) for image in images])
 
-        return Proposal(evidence, self._cost(state), cancel)
+        searched = len(state.branches) * np.log(state.length)  # Any frequency could have won.
+        return Proposal(evidence, self._cost(state) + searched, cancel)
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class SpatialWhitening:
 
         def whiten() -> ChannelState:
             result = best
-            if state.branches[0].subtracted:
+            if any(branch.subtracted for branch in state.branches):
                 received = np.array([branch.received for branch in state.branches])
                 result = _fit_whitened(state, received, best.whiteners[-1], budget)
             return replace(result, whitening_gain=state.whitening_gain * snr / before)
