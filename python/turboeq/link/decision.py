@@ -11,6 +11,7 @@ from ..waveforms import Layout
 
 # Expected wrong bits in the frame. Early iterations are too sure of themselves, so it is small.
 _NEGLIGIBLE_ERRORS = 1e-4
+_NO_DOUBT = 1e-9  # likewise, where the check says that there are some
 
 _ERASED = 0.05  # an LLR: the sign of a smaller one, as of a bit that was lost, may change for ever
 
@@ -46,11 +47,11 @@ class Decider:
     def _is_settled(self, errors: float, crc_ok: bool | None, is_repeat: bool) -> bool:
         """Ask the best witness that there is: the frame's check, the parity checks, or the LLRs.
 
-        A failed check outweighs a sure decoder: the next iteration often mends such a frame.
+        A failed check outweighs a fairly sure decoder: the next iteration often mends such a frame.
         With no check of either kind, an iteration that changes no bit settles the frame.
         """
         if crc_ok is not None:
-            return crc_ok
+            return crc_ok or errors < _NO_DOUBT
         if self._decoder.parity_ok is not None:
             return self._decoder.parity_ok
         return is_repeat or errors < _NEGLIGIBLE_ERRORS
